@@ -1,0 +1,36 @@
+// Package cones lists the cones that a problem's rows can lie in. The
+// constructors accept anything; core.Reduce refuses a cone that makes no sense.
+package cones
+
+import (
+	"fmt"
+
+	"dopt/internal/geometry"
+)
+
+// Cone is a closed convex cone over consecutive rows. Only this package can
+// implement it, and all methods but Dim and String are for dOPT's own use.
+type Cone interface {
+	// Dim returns the number of rows.
+	Dim() int
+	// String names the kind of cone, such as "second-order".
+	String() string
+	// Check says what is wrong with the constructor's arguments, if anything.
+	Check() error
+	// Interior sets e to a point of the relative interior, with entries near 1.
+	Interior(e []float64)
+	// Project sets s = Π(v) and y = s − v, each to its own relative accuracy,
+	// and adds the directions and the kinks at v to g.
+	Project(s, y, v []float64, g *geometry.Split)
+}
+
+// maxDim keeps row indices within 32 bits.
+const maxDim = 1<<31 - 1
+
+// checkDim checks a cone's size against the least that its kind allows.
+func checkDim(dim, least int) error {
+	if dim < least || dim > maxDim {
+		return fmt.Errorf("its size is %d, but must be from %d to %d", dim, least, maxDim)
+	}
+	return nil
+}

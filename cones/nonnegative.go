@@ -1,0 +1,53 @@
+package cones
+
+import (
+	"math"
+
+	"dopt/internal/geometry"
+)
+
+type nonnegative int
+
+// Nonnegative returns the orthant of so many rows: inequality constraints.
+func Nonnegative(dim int) Cone { return nonnegative(dim) }
+
+func (k nonnegative) Dim() int              { return int(k) }
+func (nonnegative) String() string          { return "nonnegative" }
+func (k nonnegative) Check() error          { return checkDim(int(k), 0) }
+func (nonnegative) Separable() (fixed bool) { return false }
+
+func (nonnegative) Interior(e []float64) {
+	for i := range e {
+		e[i] = 1
+	}
+}
+
+func (nonnegative) Project(s, y, v []float64, g *geometry.Split) {
+	for i, vi := range v {
+		s[i], y[i] = clip(vi, g.Smoothing)
+		g.Axis(weight(s[i], y[i]), i)
+		g.Corner(math.Abs(vi), i, 1)
+	}
+}
+
+// clip splits an eigenvalue e as s − y, with s, y ≥ 0 and sy = mu.
+func clip(e, mu float64) (s, y float64) {
+	large, small := math.Abs(e), 0.0
+	if mu > 0 {
+		large = (large + math.Hypot(e, 2*math.Sqrt(mu))) / 2
+		small = mu / large
+	}
+	if e < 0 {
+		return small, large
+	}
+	return large, small
+}
+
+// weight returns w = y/s, the weight of the direction that joins eigenvalues
+// whose clipped parts add up to s and y. An exact tie counts as free.
+func weight(s, y float64) float64 {
+	if y == 0 {
+		return 0
+	}
+	return y / s
+}

@@ -1,0 +1,21 @@
+package cones
+
+import "dopt/internal/geometry"
+
+type zero int
+
+// Zero returns the cone {0} of so many rows: equality constraints.
+func Zero(dim int) Cone { return zero(dim) }
+
+func (k zero) Dim() int              { return int(k) }
+func (zero) String() string          { return "zero" }
+func (k zero) Check() error          { return checkDim(int(k), 0) }
+func (zero) Interior(e []float64)    { clear(e) }
+func (zero) Separable() (fixed bool) { return true }
+
+func (zero) Project(s, y, v []float64, g *geometry.Split) {
+	for i, vi := range v {
+		s[i], y[i] = 0, -vi
+		g.Axis(geometry.Pinned, i)
+	}
+}

@@ -1,0 +1,109 @@
+package geometry
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// kink is a place, margin away from v, where the projection has no derivative.
+// It is crossed by moving the n rows from start along a unit normal, or in any
+// way if normal is negative.
+type kink struct {
+	margin           float64
+	start, n, normal int32
+}
+
+// Kink records that the projection has a kink at about the distance margin from
+// v, along a unit normal with entries in the cone's rows from i on.
+func (g *Split) Kink(margin float64, i int, normal []float64) {
+	g.kinks = append(g.kinks, kink{margin, int32(g.Offset + i), int32(len(normal)), int32(len(g.normals))})
+	g.normals = append(g.normals, normal...)
+}
+
+// Corner records a kink that any move of the cone's n rows from i on crosses.
+func (g *Split) Corner(margin float64, i, n int) {
+	g.kinks = append(g.kinks, kink{margin, int32(g.Offset + i), int32(n), -1})
+}
+
+// across returns the size of the part of u that crosses k.
+func (g *Split) across(k kink, u []float64) float64 {
+	u = u[k.start : k.start+k.n]
+	switch {
+	case k.normal >= 0:
+		return math.Abs(floats.Dot(g.normals[k.normal:k.normal+k.n], u))
+	case k.n == 1:
+		return math.Abs(u[0])
+	}
+	return floats.Norm(u, 2)
+}
+
+// Weak is the set of weakly active directions of a split.
+type Weak struct {
+	split  *Split
+	kinks  []kink
+	blocks []weakBlock
+}
+
+type weakBlock struct {
+	Block
+	directions []int
+}
+
+// Weak labels the kinks that are no further away than tol plus the part of blur
+// that crosses them, where blur is the uncertainty of v.
+func (g *Split) Weak(tol float64, blur []float64) *Weak {
+	w := &Weak{split: g}
+	for _, k := range g.kinks {
+		if k.margin <= tol+g.across(k, blur) {
+			w.kinks = append(w.kinks, k)
+		}
+	}
+	for _, b := range g.Blocks {
+		if list := b.Basis.Weak(tol, blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
+			w.blocks = append(w.blocks, weakBlock{b, list})
+		}
+	}
+	return w
+}
+
+// Empty reports whether there are no weakly active directions.
+func (w *Weak) Empty() bool { return len(w.kinks)+len(w.blocks) == 0 }
+
+// Count returns the number of weakly active directions in each cone, given the
+// cones' first rows followed by the number of rows.
+func (w *Weak) Count(offsets []int) []int {
+	counts := make([]int, len(offsets)-1)
+	add := func(row, n int) {
+		next, _ := slices.BinarySearch(offsets, row+1)
+		counts[next-1] = min(counts[next-1]+n, offsets[next]-offsets[next-1])
+	}
+	for _, k := range w.kinks {
+		if k.normal < 0 {
+			add(int(k.start), int(k.n))
+		} else {
+			add(int(k.start), 1)
+		}
+	}
+	for _, b := range w.blocks {
+		add(b.Offset, len(b.directions))
+	}
+	return counts
+}
+
+// Crossing returns the largest part of the move dv along a weakly active direction.
+func (w *Weak) Crossing(dv []float64) float64 {
+	largest := 0.0
+	for _, k := range w.kinks {
+		largest = max(largest, w.split.across(k, dv))
+	}
+	for _, b := range w.blocks {
+		rotated := make([]float64, b.Basis.Dim())
+		b.Basis.In(rotated, dv[b.Offset:b.Offset+len(rotated)], 0)
+		for _, i := range b.directions {
+			largest = max(largest, math.Abs(rotated[i]))
+		}
+	}
+	return largest
+}

@@ -1,0 +1,125 @@
+// Package geometry describes a product of cones near a point v = s − y.
+//
+// To first order the condition s = Π(v) reads
+//
+//	dy = Tᵀλ,   T·ds = −Dλ,
+//
+// for some λ, where D is diagonal. A row of T with D = 0 is pinned, one with
+// D = 1/w > 0 is curved with weight w, and what T annihilates is free. So C* is
+// the pinned rows, and H* = −Σ w·ttᵀ over the curved rows t.
+//
+// The rows need not be orthogonal, which keeps T sparse: it is a sparse matrix
+// T₀, less a rank-one part on some runs of rows. Matrix cones give an
+// orthonormal Basis instead. Pinned rows must be independent, and all rows
+// should have a length near 1.
+package geometry
+
+import (
+	"math"
+
+	"dopt/internal/dense"
+)
+
+// Pinned is the weight of a pinned direction. That of a free one is 0.
+var Pinned = math.Inf(1)
+
+// Split is T and D, as the cones build them one after another.
+type Split struct {
+	// Backend is for the cones' own use.
+	Backend dense.Backend
+	// Smoothing μ > 0 asks the symmetric cones for the point with s∘y = μe in
+	// place of the projection. Other cones ignore it.
+	Smoothing float64
+	// Offset is the first row of the cone at work, to which indices are relative.
+	Offset int
+
+	// T₀ by rows. The rows that belong to a Block are empty.
+	Ptr []int
+	Idx []int32
+	Val []float64
+	D   []float64
+
+	Deflations []Deflation
+	Blocks     []Block
+	kinks      []kink
+	normals    []float64
+}
+
+// Deflation says that the rows of T from First on, as many as F has entries,
+// are (I − FFᵀ) times those of T₀. F has unit length, and the rows share one D.
+type Deflation struct {
+	First int
+	F     []float64
+}
+
+// Block says that the Active rows of T from First on are the first directions
+// of a Basis, for the cone that starts at row Offset.
+type Block struct {
+	First, Active, Offset int
+	Basis                 Basis
+}
+
+// NewSplit returns an empty split with room for so many rows.
+func NewSplit(backend dense.Backend, rows int) *Split {
+	return &Split{
+		Backend: backend,
+		Ptr:     make([]int, 1, rows+1),
+		Idx:     make([]int32, 0, rows),
+		Val:     make([]float64, 0, rows),
+		D:       make([]float64, 0, rows),
+	}
+}
+
+// Len returns the number of rows of T.
+func (g *Split) Len() int { return len(g.D) }
+
+// Entry adds an entry, at row i of the cone, to the direction being built.
+func (g *Split) Entry(i int, value float64) {
+	g.Idx = append(g.Idx, int32(g.Offset+i))
+	g.Val = append(g.Val, value)
+}
+
+// End finishes the direction being built and gives it the weight w. A free
+// direction is dropped.
+func (g *Split) End(w float64) {
+	if w == 0 {
+		start := g.Ptr[len(g.Ptr)-1]
+		g.Idx, g.Val = g.Idx[:start], g.Val[:start]
+		return
+	}
+	g.Ptr = append(g.Ptr, len(g.Idx))
+	g.D = append(g.D, min(1/w, 1e100))
+}
+
+// Axis adds the cone's row i as a direction of weight w.
+func (g *Split) Axis(w float64, i int) {
+	g.Entry(i, 1)
+	g.End(w)
+}
+
+// Direction adds a direction of weight w that has an entry in each of the
+// cone's first len(t) rows.
+func (g *Split) Direction(w float64, t []float64) {
+	if w == 0 {
+		return
+	}
+	for i, value := range t {
+		g.Entry(i, value)
+	}
+	g.End(w)
+}
+
+// Deflate removes the unit vector f from the last len(f) directions, which must
+// be curved with one weight. It keeps f.
+func (g *Split) Deflate(f []float64) {
+	g.Deflations = append(g.Deflations, Deflation{g.Len() - len(f), f})
+}
+
+// Rotate adds the first len(weights) directions of a basis. The weights are
+// positive, pinned ones first; the other directions are free.
+func (g *Split) Rotate(basis Basis, weights []float64) {
+	g.Blocks = append(g.Blocks, Block{g.Len(), len(weights), g.Offset, basis})
+	for _, w := range weights {
+		g.End(max(w, math.SmallestNonzeroFloat64))
+	}
+}

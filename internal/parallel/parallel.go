@@ -1,0 +1,67 @@
+// Package parallel spreads work over cores without letting a panic escape from
+// a worker, where it would end the host process.
+package parallel
+
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+)
+
+// Workers returns the number of threads that a request stands for.
+func Workers(requested int) int {
+	if cores := runtime.GOMAXPROCS(0); requested <= 0 || requested > cores {
+		return cores
+	}
+	return requested
+}
+
+// For calls do(i) for every i below n on at most workers goroutines, the
+// caller's among them. A panic in any of them is raised again in the caller
+// once all have stopped.
+func For(workers, n int, do func(i int)) {
+	workers = min(workers, n)
+	if workers <= 1 {
+		for i := range n {
+			do(i)
+		}
+		return
+	}
+	var next atomic.Int64
+	var failure atomic.Pointer[string]
+	var group sync.WaitGroup
+	work := func() {
+		defer group.Done()
+		defer func() {
+			if cause := recover(); cause != nil {
+				text := fmt.Sprintf("%v\n%s", cause, debug.Stack())
+				failure.Store(&text)
+				next.Store(int64(n))
+			}
+		}()
+		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+			do(i)
+		}
+	}
+	group.Add(workers)
+	for range workers - 1 {
+		go work()
+	}
+	work()
+	group.Wait()
+	if text := failure.Load(); text != nil {
+		panic(*text)
+	}
+}
+
+// Ranges cuts [0, n) into the given number of parts and runs them as For does.
+// The cuts do not depend on workers, so neither do sums taken part by part.
+func Ranges(workers, parts, n int, do func(part, lo, hi int)) {
+	For(workers, parts, func(p int) { do(p, p*n/parts, (p+1)*n/parts) })
+}
+
+// Parts returns into how many parts a streaming pass over so many entries is
+// worth cutting.
+func Parts(entries int) int { return max(1, min(8, entries>>17)) }
