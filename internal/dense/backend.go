@@ -1,5 +1,5 @@
-// Package dense is the narrow interface to dense linear algebra, with gonum as
-// the implementation that needs nothing from the host.
+// Package dense is the narrow interface to dense linear algebra. It has two
+// implementations: the host's BLAS and LAPACK, and gonum, which needs nothing.
 package dense
 
 import (
@@ -9,7 +9,8 @@ import (
 )
 
 // Backend holds the dense kernels, in gonum's terms: matrices are row-major.
-// Every method accepts empty dimensions and concurrent calls.
+// Every method accepts empty dimensions and concurrent calls, does not read an
+// output whose beta is 0, and panics in the caller if a slice is too short.
 type Backend interface {
 	Name() string
 	Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []float64, lda int, b []float64, ldb int, beta float64, c []float64, ldc int)
@@ -20,7 +21,8 @@ type Backend interface {
 	// Dpotrf factors a as UᵀU or LLᵀ, and reports whether it was positive definite.
 	Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool
 	// Eigen replaces the full symmetric n×n matrix a by its eigenvectors, one
-	// per row, and puts the eigenvalues in w in ascending order.
+	// per row, and puts the eigenvalues in w in ascending order. It reports
+	// false if a is not finite or the iteration fails.
 	Eigen(n int, a, w []float64) bool
 }
 
@@ -29,10 +31,10 @@ var current atomic.Pointer[Backend]
 // Use makes b the back end of later reductions.
 func Use(b Backend) { current.Store(&b) }
 
-// Current returns the back end last given to Use, or else Gonum.
+// Current returns the back end last given to Use, or else the system's.
 func Current() Backend {
 	if b := current.Load(); b != nil {
 		return *b
 	}
-	return Gonum{}
+	return System()
 }

@@ -5,17 +5,111 @@ import (
 	blasimpl "gonum.org/v1/gonum/blas/gonum"
 	"gonum.org/v1/gonum/lapack"
 	lapackimpl "gonum.org/v1/gonum/lapack/gonum"
+
+	"dopt/internal/memory"
+	"dopt/internal/parallel"
 )
 
 // Gonum is the pure Go back end.
-type Gonum struct{ blasimpl.Implementation }
+type Gonum struct{}
+
+var (
+	goBLAS   blasimpl.Implementation
+	goLAPACK lapackimpl.Implementation
+)
+
+const (
+	// gonum starts goroutines, which recover no panic, for a product with four
+	// or more 64×64 blocks. A tile has at most three.
+	tileRows, tileCols, tileDepth = 64, 192, 128
+	// Below this many multiplications, waking a thread costs more than it saves.
+	parallelWork = 1 << 20
+)
 
 // Name implements Backend.
 func (Gonum) Name() string { return "gonum" }
 
+// Dgemm implements Backend.
+func (Gonum) Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []float64, lda int, b []float64, ldb int, beta float64, c []float64, ldc int) {
+	if m == 0 || n == 0 || k == 0 {
+		scale(blas.All, m, n, beta, c, ldc)
+		return
+	}
+	if m <= tileRows && n <= tileCols {
+		goBLAS.Dgemm(tA, tB, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
+		return
+	}
+	workers, across := 1, (n+tileCols-1)/tileCols
+	if m*n*k >= parallelWork {
+		workers = parallel.Workers(0)
+	}
+	parallel.For(workers, (m+tileRows-1)/tileRows*across, func(tile int) {
+		i, j, keep := tile/across*tileRows, tile%across*tileCols, beta
+		for l := 0; l < k; l, keep = l+tileDepth, 1 {
+			goBLAS.Dgemm(tA, tB, min(tileRows, m-i), min(tileCols, n-j), min(tileDepth, k-l),
+				alpha, from(tA, a, lda, i, l), lda, from(tB, b, ldb, l, j), ldb, keep, c[i*ldc+j:], ldc)
+		}
+	})
+}
+
+// from returns an operand from its entry (i, j), counted after t, on.
+func from(t blas.Transpose, a []float64, ld, i, j int) []float64 {
+	i, j = stored(t, i, j)
+	return a[i*ld+j:]
+}
+
+// Dsyrk implements Backend. It halves c, so that most of the work is in Dgemm,
+// which is blocked for the cache.
+func (g Gonum) Dsyrk(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64, a []float64, lda int, beta float64, c []float64, ldc int) {
+	if n == 0 || k == 0 {
+		scale(ul, n, n, beta, c, ldc)
+		return
+	}
+	if n <= tileRows {
+		scale(ul, n, n, beta, c, ldc)
+		goBLAS.Dsyrk(ul, t, n, k, alpha, a, lda, 1, c, ldc)
+		return
+	}
+	h, other := n/2, blas.NoTrans
+	if t == blas.NoTrans {
+		other = blas.Trans
+	}
+	rest := from(t, a, lda, h, 0)
+	g.Dsyrk(ul, t, h, k, alpha, a, lda, beta, c, ldc)
+	g.Dsyrk(ul, t, n-h, k, alpha, rest, lda, beta, c[h*ldc+h:], ldc)
+	if ul == blas.Lower {
+		g.Dgemm(t, other, n-h, h, k, alpha, rest, lda, a, lda, beta, c[h*ldc:], ldc)
+	} else {
+		g.Dgemm(t, other, h, n-h, k, alpha, a, lda, rest, lda, beta, c[h:], ldc)
+	}
+}
+
+// Dtrsm implements Backend.
+func (Gonum) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Diag, m, n int, alpha float64, a []float64, lda int, b []float64, ldb int) {
+	if m != 0 && n != 0 {
+		goBLAS.Dtrsm(side, ul, t, d, m, n, alpha, a, lda, b, ldb)
+	}
+}
+
+// Dgemv implements Backend.
+func (Gonum) Dgemv(t blas.Transpose, m, n int, alpha float64, a []float64, lda int, x []float64, incX int, beta float64, y []float64, incY int) {
+	outputs, _ := stored(t, m, n)
+	scale(blas.All, outputs, 1, beta, y, incY)
+	if m != 0 && n != 0 {
+		goBLAS.Dgemv(t, m, n, alpha, a, lda, x, incX, 1, y, incY)
+	}
+}
+
+// Dtrsv implements Backend.
+func (Gonum) Dtrsv(ul blas.Uplo, t blas.Transpose, d blas.Diag, n int, a []float64, lda int, x []float64, incX int) {
+	if n != 0 {
+		goBLAS.Dtrsv(ul, t, d, n, a, lda, x, incX)
+	}
+}
+
 // Dpotrf implements Backend.
 func (Gonum) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
-	return n == 0 || lapackimpl.Implementation{}.Dpotrf(ul, n, a, lda)
+	return n == 0 || goLAPACK.Dpotrf(ul, n, a, lda) && finite(a, n, lda+1)
 }
 
 // Eigen implements Backend.
@@ -23,11 +117,12 @@ func (Gonum) Eigen(n int, a, w []float64) bool {
 	if n == 0 {
 		return true
 	}
-	var impl lapackimpl.Implementation
-	var size [1]float64
-	impl.Dsyev(lapack.EVCompute, blas.Upper, n, a, n, w, size[:], -1)
-	work := make([]float64, int(size[0]))
-	ok := impl.Dsyev(lapack.EVCompute, blas.Upper, n, a, n, w, work, len(work))
+	if !finite(a, n*n, 1) {
+		return false
+	}
+	work := memory.Get(34 * n) // (block size + 2)·n
+	defer memory.Put(work)
+	ok := goLAPACK.Dsyev(lapack.EVCompute, blas.Upper, n, a, n, w, work, len(work))
 	for i := range n {
 		for j := range i {
 			a[i*n+j], a[j*n+i] = a[j*n+i], a[i*n+j]

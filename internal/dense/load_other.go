@@ -1,0 +1,10 @@
+//go:build !cgo || !unix
+
+package dense
+
+import "fmt"
+
+// Load fails, because this build cannot call a shared library.
+func Load(path string) (Backend, error) {
+	return nil, fmt.Errorf("the BLAS library %q could not be loaded: that needs a Unix system and a build with CGO_ENABLED=1", path)
+}
