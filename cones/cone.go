@@ -28,9 +28,11 @@ type Cone interface {
 const maxDim = 1<<31 - 1
 
 // checkDim checks a cone's size against the least that its kind allows.
-func checkDim(dim, least int) error {
-	if dim < least || dim > maxDim {
-		return fmt.Errorf("its size is %d, but must be from %d to %d", dim, least, maxDim)
+func checkDim(dim, least int) error { return checkRange("size", dim, least, maxDim) }
+
+func checkRange(what string, value, least, most int) error {
+	if value < least || value > most {
+		return fmt.Errorf("its %s is %d, but must be from %d to %d", what, value, least, most)
 	}
 	return nil
 }

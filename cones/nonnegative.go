@@ -11,10 +11,12 @@ type nonnegative int
 // Nonnegative returns the orthant of so many rows: inequality constraints.
 func Nonnegative(dim int) Cone { return nonnegative(dim) }
 
-func (k nonnegative) Dim() int              { return int(k) }
-func (nonnegative) String() string          { return "nonnegative" }
-func (k nonnegative) Check() error          { return checkDim(int(k), 0) }
-func (nonnegative) Separable() (fixed bool) { return false }
+func (k nonnegative) Dim() int     { return int(k) }
+func (nonnegative) String() string { return "nonnegative" }
+func (k nonnegative) Check() error { return checkDim(int(k), 0) }
+
+// Rowwise marks a product of one-row cones, each of which may be scaled alone.
+func (nonnegative) Rowwise() (equality bool) { return false }
 
 func (nonnegative) Interior(e []float64) {
 	for i := range e {

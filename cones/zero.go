@@ -7,11 +7,13 @@ type zero int
 // Zero returns the cone {0} of so many rows: equality constraints.
 func Zero(dim int) Cone { return zero(dim) }
 
-func (k zero) Dim() int              { return int(k) }
-func (zero) String() string          { return "zero" }
-func (k zero) Check() error          { return checkDim(int(k), 0) }
-func (zero) Interior(e []float64)    { clear(e) }
-func (zero) Separable() (fixed bool) { return true }
+func (k zero) Dim() int           { return int(k) }
+func (zero) String() string       { return "zero" }
+func (k zero) Check() error       { return checkDim(int(k), 0) }
+func (zero) Interior(e []float64) { clear(e) }
+
+// Rowwise marks a product of one-row cones, each of which may be scaled alone.
+func (zero) Rowwise() (equality bool) { return true }
 
 func (zero) Project(s, y, v []float64, g *geometry.Split) {
 	for i, vi := range v {

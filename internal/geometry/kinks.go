@@ -60,7 +60,7 @@ func (g *Split) Weak(tol float64, blur []float64) *Weak {
 			w.kinks = append(w.kinks, k)
 		}
 	}
-	for _, b := range g.Blocks {
+	for _, b := range slices.Concat(g.Blocks, g.idle) {
 		if list := b.Basis.Weak(tol, blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
 			w.blocks = append(w.blocks, weakBlock{b, list})
 		}

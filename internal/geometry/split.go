@@ -41,6 +41,7 @@ type Split struct {
 
 	Deflations []Deflation
 	Blocks     []Block
+	idle       []Block // bases that give no direction, but still have kinks
 	kinks      []kink
 	normals    []float64
 }
@@ -116,9 +117,15 @@ func (g *Split) Deflate(f []float64) {
 }
 
 // Rotate adds the first len(weights) directions of a basis. The weights are
-// positive, pinned ones first; the other directions are free.
+// positive, pinned ones first; the other directions are free. With no weights
+// it records the basis's kinks alone.
 func (g *Split) Rotate(basis Basis, weights []float64) {
-	g.Blocks = append(g.Blocks, Block{g.Len(), len(weights), g.Offset, basis})
+	block := Block{g.Len(), len(weights), g.Offset, basis}
+	if len(weights) == 0 {
+		g.idle = append(g.idle, block)
+		return
+	}
+	g.Blocks = append(g.Blocks, block)
 	for _, w := range weights {
 		g.End(max(w, math.SmallestNonzeroFloat64))
 	}

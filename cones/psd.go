@@ -1,0 +1,152 @@
+package cones
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
+	"dopt/internal/memory"
+)
+
+// maxOrder keeps a matrix's n² entries within 32 bits.
+const maxOrder = 46340
+
+type psd struct {
+	order int
+	upper bool
+}
+
+// PSDLower returns the cone of positive semidefinite matrices of the given
+// order, packed as SCS does: the lower triangle by columns, off-diagonals times √2.
+func PSDLower(order int) Cone { return psd{order, false} }
+
+// PSDUpper is PSDLower for the upper triangle, as Clarabel packs it.
+func PSDUpper(order int) Cone { return psd{order, true} }
+
+func (k psd) Dim() int     { return triangle(k.order) }
+func (psd) String() string { return "PSD" }
+
+func (k psd) Check() error { return checkRange("order", k.order, 0, maxOrder) }
+
+func (k psd) Interior(e []float64) {
+	clear(e)
+	for i := range k.order {
+		e[k.index(i, i)] = 1
+	}
+}
+
+// Packing returns the order, and the row that holds each entry of the matrix.
+func (k psd) Packing() (order int, row func(i, j int) int) { return k.order, k.index }
+
+func triangle(n int) int { return n * (n + 1) / 2 }
+
+// index returns the row that holds entry (i, j).
+func (k psd) index(i, j int) int {
+	i, j = min(i, j), max(i, j)
+	if k.upper {
+		return triangle(j) + i
+	}
+	return i*k.order - triangle(i) + j
+}
+
+// column returns where column j's packed entries start, and their range of rows.
+func (k psd) column(j int) (start, lo, hi int) {
+	if k.upper {
+		return triangle(j), 0, j + 1
+	}
+	return k.index(j, j), j, k.order
+}
+
+// unpack sets the full matrix to the one that packed stands for.
+func (k psd) unpack(full, packed []float64) {
+	n := k.order
+	for j := range n {
+		start, lo, hi := k.column(j)
+		for i, value := range packed[start : start+hi-lo] {
+			if i += lo; i != j {
+				value /= math.Sqrt2
+			}
+			full[j*n+i], full[i*n+j] = value, value
+		}
+	}
+}
+
+// pack sets packed to stand for full + fullᵀ, times scale.
+func (k psd) pack(packed, full []float64, scale float64) {
+	n := k.order
+	for j := range n {
+		start, lo, hi := k.column(j)
+		for i := lo; i < hi; i++ {
+			packed[start+i-lo] = math.Sqrt2 * scale * (full[j*n+i] + full[i*n+j])
+		}
+		packed[start+j-lo] = 2 * scale * full[j*n+j]
+	}
+}
+
+// Project clips the eigenvalues. The direction that joins eigenvectors i and j
+// has the weight (yᵢ + yⱼ)/(sᵢ + sⱼ), in terms of the clipped parts.
+func (k psd) Project(s, y, v []float64, g *geometry.Split) {
+	n := k.order
+	if n < 2 {
+		nonnegative(n).Project(s, y, v, g)
+		return
+	}
+	b := &eigenbasis{psd: k, backend: g.Backend, vectors: make([]float64, n*n), values: make([]float64, n)}
+	k.unpack(b.vectors, v)
+	if !g.Backend.Eigen(n, b.vectors, b.values) {
+		panic("the eigensolver failed on a finite symmetric matrix")
+	}
+	sParts, yParts := make([]float64, n), make([]float64, n)
+	for i, e := range b.values {
+		sParts[i], yParts[i] = clip(e, g.Smoothing)
+		if e < 0 {
+			b.negative++
+		}
+	}
+	switch {
+	case g.Smoothing == 0 && b.negative == 0:
+		copy(s, v)
+		clear(y)
+		g.Rotate(b, nil)
+	case g.Smoothing == 0 && b.negative == n:
+		clear(s)
+		floats.ScaleTo(y, -1, v)
+		for i := range v {
+			g.Axis(geometry.Pinned, i)
+		}
+		g.Rotate(b, nil)
+	default:
+		b.compose(s, sParts)
+		b.compose(y, yParts)
+		weights := memory.Get(len(v))
+		defer memory.Put(weights)
+		b.pairs(func(at, i, j int) { weights[at] = weight(sParts[i]+sParts[j], yParts[i]+yParts[j]) })
+		active := len(v)
+		if g.Smoothing == 0 {
+			active -= triangle(n - b.negative)
+		}
+		g.Rotate(b, weights[:active])
+	}
+}
+
+// compose sets packed to the matrix with b's eigenvectors and these eigenvalues.
+func (b *eigenbasis) compose(packed, values []float64) {
+	n, rank := b.order, 0
+	factor, full := memory.Get(n*n), memory.Zeros(n*n)
+	defer memory.Put(factor, full)
+	for i, e := range values {
+		if e > 0 {
+			floats.ScaleTo(factor[rank*n:(rank+1)*n], math.Sqrt(e), b.vectors[i*n:(i+1)*n])
+			rank++
+		}
+	}
+	if rank > 0 {
+		b.backend.Dsyrk(blas.Upper, blas.Trans, n, rank, 1, factor, n, 0, full, n)
+	}
+	for i := range n {
+		full[i*n+i] /= 2
+	}
+	b.pack(packed, full, 1)
+}
