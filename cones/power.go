@@ -1,0 +1,46 @@
+package cones
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
+)
+
+type power struct {
+	solid
+	a float64
+}
+
+// Power returns the cone {(u, t, w): u^a·t^(1−a) ≥ |w|, u, t ≥ 0}, for 0 < a < 1.
+func Power(a float64) Cone { return power{a: a} }
+
+func (power) String() string       { return "power" }
+func (power) Interior(e []float64) { e[0], e[1], e[2] = 1, 1, 0 }
+
+func (k power) Check() error {
+	if k.a > 0 && k.a < 1 {
+		return nil
+	}
+	return fmt.Errorf("its exponent is %v, but must lie strictly between 0 and 1", k.a)
+}
+
+func (k power) Project(s, y, v []float64, g *geometry.Split) {
+	u, m := k.enter(v, g)
+	a := [2]float64{max(k.a, leastExponent), 1 - k.a}
+	var f frame
+	var scratch triple
+	at := projectPower(f.s[:], f.y[:], u[:], a[:], scratch[:], m)
+	if at.curved {
+		ray, normal := f.s.times(1/floats.Norm(f.s[:], 2)), f.y.times(1/floats.Norm(f.y[:], 2))
+		across := ray.cross(normal)
+		// −H* = r·μ·a(1−a)·hhᵀ with h = (1/s₀, −1/s₁, 0), and r·μ·aᵢ = sᵢ·yᵢ.
+		root := math.Sqrt(a[1]*f.y[0]/f.s[0])*across[0] - math.Sqrt(a[0]*f.y[1]/f.s[1])*across[1]
+		f = boundaryFrame(f.s, f.y, ray, normal, across, root*root)
+	} else {
+		f.weights = triple{at.headWeight(u[0]), at.headWeight(u[1]), at.tailWeight}
+	}
+	k.leave(s, y, &f, m)
+}

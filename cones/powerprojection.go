@@ -1,0 +1,217 @@
+package cones
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
+)
+
+// This file projects onto ∏uᵢ^aᵢ ≥ ‖w‖ for all the power cones. The rows of u
+// are the head, and those of w the tail.
+
+const (
+	// leastExponent keeps products in range. No smaller exponent gives another
+	// power of any float64.
+	leastExponent = 1e-30
+	// farLogit bounds the search for log(r/μ). Beyond it the smaller of r and μ
+	// is negligible, as is its effect on s, y and the derivative.
+	farLogit = 150
+	// tiedExponents is the rounding up to which a sum of exponents counts as ½.
+	tiedExponents = 1e-12
+	// drift is the change in the projection's derivative that is worth a warning.
+	drift = 1e-4
+)
+
+// powerPoint says where on a power cone a projection lies.
+type powerPoint struct {
+	// curved is set on the smooth boundary. Elsewhere the directions are the axes.
+	curved bool
+	// apex is set inside the polar cone.
+	apex bool
+	// tailWeight is that of the tail's directions; if curved, of those normal to w.
+	tailWeight float64
+}
+
+// headWeight returns the weight of a row of the head, off the smooth boundary.
+func (p powerPoint) headWeight(v float64) float64 {
+	if v < 0 || p.apex {
+		return geometry.Pinned
+	}
+	return 0
+}
+
+// projectPower projects a normalised v and records its kinks. On the smooth
+// boundary the tails of s and y have lengths r and μ that add up to ‖w‖, and
+// their heads satisfy sᵢ·yᵢ = aᵢ·r·μ.
+func projectPower(s, y, v, a, scratch []float64, m marker) powerPoint {
+	k := len(a)
+	head, tail := v[:k], v[k:]
+	norm := math.Sqrt(floats.Dot(tail, tail))
+	lowest, highest := floats.Min(head), floats.Max(head)
+	nearest := math.Inf(1)
+	for _, u := range head {
+		nearest = min(nearest, math.Abs(u))
+	}
+	// Faces and edges meet where the tail and an entry of the head vanish.
+	tailMargin := length(nearest, norm)
+
+	if inside, polar := lowest >= 0, highest <= 0; inside || polar {
+		if mean := powerMean(head, a, !inside); mean >= norm {
+			markPowerInterior(m, v, a, scratch, mean, norm)
+			m.corner(tailMargin, k, len(tail))
+			clear(s)
+			clear(y)
+			if inside {
+				copy(s, v)
+				return powerPoint{}
+			}
+			floats.ScaleTo(y, -1, v)
+			return powerPoint{apex: true, tailWeight: geometry.Pinned}
+		}
+	}
+
+	at := powerPoint{curved: norm > 0, tailWeight: faceWeight(head, a)}
+	var kept, removed float64 // r/‖w‖ and μ/‖w‖
+	if at.curved {
+		kept, removed = logistic(powerLogit(head, a, norm))
+		// The derivative is continuous at a face, but approaches its value there
+		// only like a small power of ‖w‖. So slow an approach is as bad as a kink.
+		if lowest < 0 && highest > 0 && math.Abs(kept-1/(1+at.tailWeight)) > drift {
+			tailMargin = norm
+		}
+		at.tailWeight = removed / kept
+	}
+	for i, u := range head {
+		s[i], y[i] = splitEntry(u, a[i]*kept*removed*norm*norm)
+		m.corner(length(u, norm), i, 1)
+	}
+	m.corner(tailMargin, k, len(tail))
+	floats.ScaleTo(s[k:], kept, tail)
+	floats.ScaleTo(y[k:], -removed, tail)
+	if at.curved {
+		for _, part := range [][]float64{s, y} {
+			size := floats.Norm(part, 2)
+			m.kink(size, floats.ScaleTo(scratch, 1/size, part))
+		}
+	}
+	return at
+}
+
+// splitEntry is clip for numbers whose squares are in range, and faster.
+func splitEntry(v, product float64) (s, y float64) {
+	large := (math.Abs(v) + math.Sqrt(v*v+4*product)) / 2
+	switch {
+	case product == 0:
+		return max(v, 0), max(-v, 0)
+	case v < 0:
+		return product / large, large
+	}
+	return large, product / large
+}
+
+// powerMean returns ∏|uᵢ|^aᵢ, or for the dual cone ∏(|uᵢ|/aᵢ)^aᵢ.
+func powerMean(head, a []float64, dual bool) float64 {
+	sum := 0.0
+	for i, u := range head {
+		if dual {
+			u /= a[i]
+		}
+		sum += a[i] * math.Log(math.Abs(u))
+	}
+	return math.Exp(sum)
+}
+
+// markPowerInterior records the boundary for a point inside the cone or its
+// polar, by planes that touch it: each uᵢ = 0, and the one where the tail has
+// grown to the head's mean.
+func markPowerInterior(m marker, v, a, normal []float64, mean, norm float64) {
+	for i := range a {
+		m.corner(math.Abs(v[i]), i, 1)
+	}
+	if norm == 0 {
+		return
+	}
+	for i, u := range v {
+		if i < len(a) {
+			normal[i] = a[i] * mean / u
+		} else {
+			normal[i] = -u / norm
+		}
+	}
+	size := floats.Norm(normal, 2)
+	floats.Scale(1/size, normal)
+	m.kink((mean-norm)/size, normal)
+}
+
+// faceWeight returns the limit of μ/r as the tail vanishes. With A the sum of
+// the exponents of the head's negative entries, r^(1−A) = C·μ^A near there: the
+// tail is free if A < ½ and pinned if A > ½, and has the weight 1/C² between.
+func faceWeight(head, a []float64) float64 {
+	excess := 0.0 // 2A − 1
+	for i, u := range head {
+		if u < 0 {
+			excess += a[i]
+		} else {
+			excess -= a[i]
+		}
+	}
+	switch {
+	case excess < -tiedExponents:
+		return 0
+	case excess > tiedExponents:
+		return geometry.Pinned
+	}
+	logC := 0.0
+	for i, u := range head {
+		if u < 0 {
+			u = -a[i] / u
+		}
+		logC += a[i] * math.Log(u)
+	}
+	return math.Exp(-2 * logC)
+}
+
+// logistic splits 1 into two parts with the ratio exp τ.
+func logistic(tau float64) (first, second float64) {
+	ratio := math.Exp(tau)
+	second = 1 / (1 + ratio)
+	return ratio * second, second
+}
+
+// powerLogit returns the τ = log(r/μ) at which F = Σ aᵢ·log(r/sᵢ) vanishes. F
+// increases, and far out it is linear or levels off like an exponential, so each
+// step solves the model F + F′·(exp(κδ) − 1)/κ with κ = F″/F′.
+func powerLogit(head, a []float64, norm float64) float64 {
+	return findRoot(-farLogit, farLogit, 0, func(tau float64) probe {
+		kept, removed := logistic(tau)
+		r := kept * norm
+		// log sᵢ and log yᵢ move with log rμ at the rates yᵢ/(sᵢ + yᵢ) and sᵢ/(sᵢ + yᵢ).
+		var f, noise, sRate, yRate, bend float64
+		for i, u := range head {
+			s, y := splitEntry(u, a[i]*r*removed*norm)
+			term, inverse := a[i]*math.Log(r/s), 1/(s+y)
+			f, noise = f+term, noise+math.Abs(term)
+			s, y = s*inverse, y*inverse
+			sRate, yRate, bend = sRate+a[i]*y, yRate+a[i]*s, bend+a[i]*s*y*(s-y)
+		}
+		if math.Abs(f) <= 0x1p-52*(1+noise) {
+			return probe{last: true}
+		}
+		slope := yRate*removed + sRate*kept
+		kappa := (kept*removed*(sRate-yRate) - bend*(kept-removed)*(kept-removed)) / slope
+		newton := -f / slope
+		step := newton
+		if x := kappa * newton; math.Abs(x) < 1e-3 {
+			step *= 1 - x/2
+		} else {
+			step *= math.Log(max(1+x, 0x1p-52)) / x
+		}
+		if kappa*newton <= -1 {
+			// The model levels off short of zero, so the root is further than Newton's.
+			step = 2 * newton
+		}
+		return probe{f < 0, step, math.Abs(newton) < lastStep}
+	})
+}
