@@ -2,9 +2,13 @@ package sparse
 
 import (
 	"math/bits"
+	"slices"
 
 	"dopt/internal/memory"
 )
+
+// Past this degree the factor takes gigabytes, and the first question is whether it fits.
+const enormous = 1 << 14
 
 // minimumDegree places the remaining nodes by approximate minimum degree, the
 // method of Amestoy, Davis and Duff. It returns false if cancelled.
@@ -12,7 +16,12 @@ func (o *ordering) minimumDegree(left []int32, arena *memory.Arena, cancelled fu
 	q := newQuotient(o, left, arena)
 	for work := 0; q.remaining > 0; {
 		before := len(o.order)
-		work += 1 + q.eliminate(q.choose())
+		p := q.choose()
+		if q.lowest > max(enormous, q.remaining/8) {
+			q.finish()
+			break
+		}
+		work += 1 + q.eliminate(p)
 		if q.sleepers > 0 {
 			q.notify(o.order[before:])
 		}
@@ -23,6 +32,25 @@ func (o *ordering) minimumDegree(left []int32, arena *memory.Arena, cancelled fu
 		}
 	}
 	return true
+}
+
+// finish places all variables in the order of their present degrees, sleepers
+// and then late ones last, since what remains is nearly dense.
+func (q *quotient) finish() {
+	var rest []int32
+	for v := range q.n {
+		if node := &q.nodes[v]; node.weight > 0 {
+			if rest = append(rest, v); node.elements == asleep {
+				if node.degree = q.n; q.state[v] == late {
+					node.degree++
+				}
+			}
+		}
+	}
+	slices.SortStableFunc(rest, func(u, v int32) int { return int(q.nodes[u].degree - q.nodes[v].degree) })
+	for _, v := range rest {
+		q.emit(v)
+	}
 }
 
 // choose takes a variable of least degree off its list.

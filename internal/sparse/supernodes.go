@@ -16,7 +16,8 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 	// width is 0 for a thin column.
 	width := filled(arena, s.n, 0)
 	for j, p := range t.parent {
-		if t.below[j] <= thinLimit && width[j] == 0 {
+		// The columns of dense nodes are better off in a panel, which a source visits once.
+		if below := t.below[j]; width[j] == 0 && (below < 4 || below <= thinLimit && t.degree(t.order[j]) <= heavy) {
 			s.thin++
 			continue
 		}
@@ -77,22 +78,28 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 	return top
 }
 
-// amalgamate joins supernodes to their parents' where that stores few zeros. It
-// returns, for each thick column, its parent if joined and otherwise itself, and
-// leaves the width of each supernode at its top column.
+// amalgamate joins columns to their parents: first where their rows agree, then
+// where few zeros need be stored. It returns, for each thick column, a later one
+// of its supernode or else itself, and leaves each supernode's width at its top.
 func amalgamate(t *tree, thick, width []int32, arena *memory.Arena) []int32 {
 	joined, zeros := arena.Indices(int(t.n)), arena.Zeros(int(t.n))
 	for _, j := range thick {
 		joined[j] = j
-		p := t.parent[j]
-		if p == none {
+		if p := t.parent[j]; p != none && t.below[j] == width[p]+t.below[p] {
+			joined[j] = p
+			width[p] += width[j]
+		}
+	}
+	for _, j := range thick {
+		if joined[j] != j || t.parent[j] == none {
 			continue
 		}
-		added := float64(width[j]) * float64(width[p]+t.below[p]-t.below[j])
-		columns, padding := float64(width[j]+width[p]), zeros[j]+zeros[p]+added
+		p := root(joined, t.parent[j])
+		columns := float64(width[j] + width[p])
+		padding := zeros[j] + zeros[p] + float64(width[j])*float64(width[p]+t.below[p]-t.below[j])
 		stored := columns * ((columns+1)/2 + float64(t.below[p]))
 		// A narrow supernode costs more in overhead than in arithmetic.
-		if added == 0 || padding <= stored*min(0.4, 0.03+4/columns) {
+		if padding <= stored*min(0.4, 0.03+4/columns) {
 			joined[j], zeros[p] = p, padding
 			width[p] += width[j]
 		}

@@ -10,18 +10,23 @@ import (
 func TestLateNodesFollowTheirNeighbours(t *testing.T) {
 	for seed := range uint64(500) {
 		m := randomMatrix(seed)
-		place := make([]int, len(m.diag))
-		for j, v := range m.analyse(t).order {
-			place[v] = j + 1
-		}
-		if slices.Contains(place, 0) {
-			t.Fatalf("seed %d: the order is no permutation", seed)
-		}
-		for j, rows := range m.rows {
-			for _, i := range rows {
-				if m.diag[i] == 0 && place[i] < place[j] || m.diag[j] == 0 && place[j] < place[i] {
-					t.Fatalf("seed %d: nodes %d and %d are out of order", seed, i, j)
-				}
+		checkOrder(t, m, m.analyse(t))
+	}
+}
+
+func checkOrder(t *testing.T, m *matrix, s *Symbolic) {
+	t.Helper()
+	place := make([]int, s.n)
+	for j, v := range s.order {
+		place[v] = j + 1
+	}
+	if slices.Contains(place, 0) {
+		t.Fatalf("order %d: a node is missing", s.n)
+	}
+	for j, rows := range m.rows {
+		for _, i := range rows {
+			if m.diag[i] == 0 && place[i] < place[j] || m.diag[j] == 0 && place[j] < place[i] {
+				t.Fatalf("order %d: of nodes %d and %d, the late one comes first", s.n, i, j)
 			}
 		}
 	}
@@ -79,9 +84,11 @@ func TestFillStaysSmall(t *testing.T) {
 }
 
 func TestHopelessPatternIsSizedInLinearMemory(t *testing.T) {
-	const n = 30000
-	s := newMatrix(1, n, 0.5).joinAtRandom(4 * n).analyse(t)
-	if s.Bytes() < 3e8 || s.Flops() < 1e11 {
+	const n = 60000
+	m := newMatrix(1, n, 0.5).joinAtRandom(4*n).addHubs(3, 1000).addLate(100, 10)
+	s := m.analyse(t)
+	checkOrder(t, m, s)
+	if s.Bytes() < 1e9 || s.Flops() < 1e12 {
 		t.Errorf("%g bytes and %g flops are too few for a random graph", s.Bytes(), s.Flops())
 	}
 	if len(s.rows) > 50*n {
