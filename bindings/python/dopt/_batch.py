@@ -1,0 +1,278 @@
+"""Reductions of problems with one structure, with one C call per phase.
+
+Everything here works on flat float64 value arrays with a leading batch axis, and
+returns warnings rather than issuing them.
+"""
+
+import re
+from collections.abc import Container
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _library as C
+from ._arrays import Array, address, items, leading
+from ._call import DEFAULTS, Options, call
+from ._errors import InputError, SolverError, warn
+from ._pattern import Pattern
+from ._report import INFO, Report, read_report
+from ._structure import Data, Structure
+
+# The library's message for a batch starts with the item's place in that call.
+_ITEM = re.compile(r"item (\d+): ")
+_FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0)], INFO)
+
+
+class Solution(NamedTuple):
+    """The solutions of a batch. The rows of failed items are NaN."""
+
+    x: Array
+    y: Array
+    s: Array
+    value: Array
+
+
+class Derivatives(NamedTuple):
+    """The result of a JVP or a VJP, with one row per right-hand side."""
+
+    parts: tuple[Any, ...]  # (x, y, s) or (A, b, c, P): arrays, or None where not wanted
+    info: NDArray[Any]  # fields: warnings, residual, inconsistent
+    message: str  # explains the first warning, if there is one
+
+    def warn(self) -> None:
+        """Issue the DerivativeWarning, if there is one."""
+        if self.message:
+            warn(self.message)
+
+
+class Batch:
+    """The reductions of `count` problems. An item that failed has zero derivatives."""
+
+    def __init__(self, structure: Structure, count: int | None) -> None:
+        """Start with no item reduced. A count of None is one item, which messages do not number."""
+        self.structure = structure
+        self.numbered, self.count = count is not None, 1 if count is None else count
+        self.lib = C.library()
+        self.handles = np.zeros(self.count, np.uint64)
+        self._address = address(self.handles)  # the finaliser may outlive this module's names
+        self.errors: dict[int, Exception] = {}
+        self.warnings: dict[int, str] = {}  # about the points
+        self.source = ["given"] * self.count
+        # Per item, the warm starts in a row that did not end in a re-solve.
+        self.misses: NDArray[np.int64] | None = None
+        self._solution: Solution | None = None
+        self._borrowed: list[Any] = []
+        self._open = [True]
+
+    @classmethod
+    def reduce(
+        cls,
+        structure: Structure,
+        data: Data,
+        x: Array,
+        y: Array | None,
+        s: Array | None = None,
+        options: Options = DEFAULTS,
+        *,
+        keep_going: bool = False,
+    ) -> "Batch":
+        """Reduce given solutions. Unless keep_going is set, raise the first item's error."""
+        data = structure.check(data)
+        batch = cls(structure, leading({**data._asdict(), "x": x, "y": y, "s": s}))
+        batch.fill(data, x, y, s, options)
+        if not keep_going:
+            batch.raise_first()
+        return batch
+
+    def fill(self, data: Data, x: Array, y: Array | None, s: Array | None, options: Options) -> None:
+        """Reduce every item of a new batch, from checked data."""
+        count, structure = self.count, self.structure
+        point = items(x, "x", count, structure.n), items(y, "y", count, structure.m), items(s, "s", count, structure.m)
+        before = count, structure.problem(data), address(point[0]), address(point[1]), address(point[2])
+        self._create(self.lib.dopt_reduce_batch, before, data, options)
+
+    def resolve(self, previous: NDArray[np.uint64], data: Data, options: Options) -> None:
+        """Re-solve every item of a new batch from a previous handle, with checked data."""
+        before = self.count, address(previous), self.structure.problem(data)
+        self._create(self.lib.dopt_resolve_batch, before, data, options)
+        self.source = ["resolve"] * self.count
+
+    def _create(self, function: Any, before: tuple[Any, ...], data: Data, options: Options) -> None:
+        if options.borrow:
+            self._borrowed.append(data)
+        statuses = np.zeros(self.count, np.int32)
+        after = self._address, address(statuses)
+        work = self.count * self.structure.work
+        status, text = call(self.lib, work, options, lambda packed: function(*before, packed, *after))
+        if status == 0:
+            return
+        named = _ITEM.match(text)
+        if named is None:  # the call as a whole was refused
+            raise C.exception(status, text)
+        first, text = int(named[1]), text[named.end() :]
+        for i in np.flatnonzero(statuses).tolist():
+            code = int(statuses[i])
+            if code == C.WARNING:
+                self.warnings[i] = text if i == first else f"the point is flagged as {self.report(i).warnings}"
+            else:
+                self.errors[i] = C.exception(code, text if i == first else "it was refused; reduce it alone to see why")
+
+    def adopt(self, index: int, other: "Batch", place: int) -> None:
+        """Swap an item for one of another batch, which then frees the old one."""
+        self.handles[index], other.handles[place] = other.handles[place], self.handles[index]
+        self.source[index] = other.source[place]
+        self.errors.pop(index, None)
+        self.warnings.pop(index, None)
+        if place in other.warnings:
+            self.warnings[index] = other.warnings[place]
+        if other._borrowed and not any(held is other._borrowed for held in self._borrowed):
+            self._borrowed.append(other._borrowed)
+
+    def _about(self, index: int, text: object) -> str:
+        return f"item {index}: {text}" if self.numbered else str(text)
+
+    def raise_first(self) -> None:
+        """If an item failed, close the batch and raise an error that names the item."""
+        if self.errors:
+            self.close()
+            index = min(self.errors)
+            error = self.errors[index]
+            if self.numbered:
+                error.args = (self._about(index, error),)
+            raise error
+
+    @property
+    def status(self) -> list[str]:
+        """Per item: "solved", "infeasible", "unbounded", "failed" or "invalid"."""
+        status = ["solved"] * self.count
+        for index, error in self.errors.items():
+            other = "invalid" if isinstance(error, InputError) else "failed"
+            status[index] = error.status if isinstance(error, SolverError) else other
+        return status
+
+    def warn(self) -> None:
+        """Issue one DerivativeWarning if any of the points has a warning."""
+        if self.warnings:
+            index = min(self.warnings)
+            warn(self._about(index, self.warnings[index]))
+
+    @property
+    def solution(self) -> Solution:
+        """The solutions, polished if that was asked for. They are read once."""
+        if self._solution is None:
+            m, n, count = self.structure.m, self.structure.n, self.count
+            found = Solution(np.empty((count, n)), np.empty((count, m)), np.empty((count, m)), np.empty(count))
+            if len(self.errors) < count:
+                C.check(self.lib, self.lib.dopt_get_solution_batch(self._address, count, *map(address, found)))
+            if self.errors:
+                for part in found:
+                    part[list(self.errors)] = np.nan
+            self._solution = found
+        return self._solution
+
+    def jvp(
+        self,
+        dA: Array | None = None,
+        db: Array | None = None,
+        dc: Array | None = None,
+        dP: Array | None = None,
+        *,
+        want: Container[str] = "xys",
+        index: Any = None,
+        patterns: tuple[Pattern | None, Pattern | None] | None = None,
+    ) -> Derivatives:
+        """Return the changes of (x, y, s).
+
+        Right-hand side k belongs to the item index[k], by default k. dA and dP lie
+        on the patterns of the structure, unless others are given.
+        """
+        handles, structure = self.handles if index is None else self.handles[index], self.structure
+        count, m, n = len(handles), structure.m, structure.n
+        on_A, on_P = patterns or (None, None)
+        on_A, on_P = on_A or structure.A, on_P or structure.P or Pattern((n, n))
+        dA, dP = items(dA, "dA", count, on_A.size), items(dP, "dP", count, on_P.size)
+        db, dc = items(db, "db", count, m), items(dc, "dc", count, n)
+        inputs = _matrix(on_A, dA), address(db), address(dc), _matrix(on_P, dP)
+        return self._differentiate(self.lib.dopt_jvp_batch, handles, inputs, "xys", (n, m, m), want)
+
+    def vjp(
+        self,
+        dx: Array | None = None,
+        dy: Array | None = None,
+        ds: Array | None = None,
+        *,
+        want: Container[str],
+        index: Any = None,
+    ) -> Derivatives:
+        """Return the gradients in the values of (A, b, c, P), item by item as in `jvp`."""
+        handles, structure = self.handles if index is None else self.handles[index], self.structure
+        count, m = len(handles), structure.m
+        dx, dy, ds = items(dx, "dx", count, structure.n), items(dy, "dy", count, m), items(ds, "ds", count, m)
+        inputs = address(dx), address(dy), address(ds)
+        return self._differentiate(self.lib.dopt_vjp_batch, handles, inputs, "AbcP", structure.sizes, want)
+
+    def _differentiate(
+        self,
+        function: Any,
+        handles: NDArray[np.uint64],
+        inputs: tuple[Any, ...],
+        names: str,
+        sizes: tuple[int, ...],
+        want: Container[str],
+    ) -> Derivatives:
+        count = len(handles)
+        info = _FIRST_INFO.repeat(count)
+        idle = count == 0 or bool(self.errors) and not handles.any()
+        new: Any = np.zeros if idle else np.empty
+        parts = tuple([new((count, size)) if name in want else None for name, size in zip(names, sizes, strict=True)])
+        if idle:
+            return Derivatives(parts, info, "")
+        before = address(handles), count, *inputs, *map(address, parts)
+        work = count * self.structure.work
+        status, text = call(self.lib, work, DEFAULTS, lambda packed: function(*before, packed, address(info)))
+        if status and count == 1 and not self.numbered:
+            text = _ITEM.sub("", text, count=1)
+        if status < 0:
+            raise C.exception(status, text)
+        return Derivatives(parts, info, text)
+
+    def value_gradient(self, want: Container[str]) -> Derivatives:
+        """Return the gradients of the optimal values in (A, b, c, P)."""
+        sizes = zip("AbcP", self.structure.sizes, strict=True)
+        parts = tuple(np.zeros((self.count, size)) if name in want else None for name, size in sizes)
+        rows = [(address(part), 0 if part is None else 8 * part.shape[1]) for part in parts]
+        first = ""
+        for i, handle in enumerate(self.handles.tolist()):
+            status = handle and self.lib.dopt_value_gradient(handle, *[start + i * step for start, step in rows])
+            C.check(self.lib, status)
+            if status and not first:
+                first = self._about(i, C.message(self.lib))
+        return Derivatives(parts, _FIRST_INFO[:0], first)
+
+    def report(self, index: int) -> Report:
+        """Describe an item that did not fail."""
+        return read_report(self.lib, int(self.handles[index]), self.structure.cones, self.source[index])
+
+    @property
+    def usable(self) -> bool:
+        """Whether the batch is open and belongs to this process."""
+        return bool(self._open) and self.lib is C.library()
+
+    def close(self) -> None:
+        """Free the reductions, after any calls that are using them."""
+        try:
+            self._open.pop()  # atomic, so that one thread alone goes on
+        except (IndexError, AttributeError):
+            return
+        self.lib.dopt_free_batch(self._address, self.count)
+        self._borrowed = []
+
+    __del__ = close
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a reduction cannot be pickled or copied; keep the problem and its solution, and reduce again")
+
+
+def _matrix(pattern: Pattern, values: Array | None) -> bytes | None:
+    return None if values is None else C.MATRIX.pack(*pattern.fields(values))

@@ -1,0 +1,88 @@
+"""Calls into the library in a way that Ctrl-C can stop."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ._errors import InputError
+from ._library import METHODS, OPTIONS, message
+
+# A call with less work than this (see Structure.work) ends too soon to be worth a thread.
+_LONG = 1 << 20
+
+
+class Options(NamedTuple):
+    """The fields of dopt_options that Python sets."""
+
+    method: str = "auto"
+    polish: bool = False
+    lazy: bool = False
+    borrow: bool = False
+    threads: int = 0
+    tolerance: float = 0.0
+
+    def pack(self, cancel: int) -> bytes:
+        """Return the C struct, given the address of its flag."""
+        if self.method not in METHODS:
+            raise InputError(f"method is {self.method!r}, but must be one of {', '.join(map(repr, METHODS))}")
+        return OPTIONS.pack(OPTIONS.size, METHODS.index(self.method), *self[1:], 0, cancel)
+
+
+DEFAULTS = Options()
+
+
+def call(lib: ctypes.CDLL, work: int, options: Options, function: Callable[[bytes], Any], /) -> tuple[int, str]:
+    """Run function(packed options), and return its status and message.
+
+    Python handles a signal only on the main thread and between calls. So a long
+    call runs on another thread while the main one waits, ready to cancel it.
+    """
+
+    def run(cancel: int) -> tuple[int, str]:
+        status = function(options.pack(cancel))
+        return status, message(lib) if status else ""
+
+    if work < _LONG or threading.current_thread() is not threading.main_thread():
+        return run(0)
+    return _on_another_thread(run)
+
+
+def _on_another_thread(run: Callable[[int], tuple[int, str]]) -> tuple[int, str]:
+    flag = ctypes.c_int32()
+    outcome: list[tuple[int, str] | BaseException] = []
+    inside, done = threading.Lock(), threading.Event()
+
+    def work() -> None:
+        with inside:
+            try:
+                if not flag.value:
+                    outcome.append(run(ctypes.addressof(flag)))
+            except BaseException as error:
+                outcome.append(error)
+        done.set()
+
+    try:
+        try:
+            threading.Thread(target=work, name="dopt").start()
+        except RuntimeError:  # no more threads, or the interpreter is shutting down
+            work()
+        # The kernel may give a signal to any thread, which would not end an untimed wait.
+        while not done.wait(0.05):
+            pass
+    finally:
+        flag.value = 1
+        _wait_for(inside)
+    if isinstance(outcome[0], BaseException):
+        raise outcome.pop()  # type: ignore[misc]
+    return outcome[0]
+
+
+def _wait_for(lock: threading.Lock) -> None:
+    """Wait through further interrupts: the caller frees what the call is writing."""
+    while True:
+        try:
+            with lock:
+                return
+        except KeyboardInterrupt:
+            continue

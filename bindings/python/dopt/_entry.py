@@ -1,0 +1,185 @@
+"""The functions that make a Reduction."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from . import _forward
+from . import _library as C
+from ._arrays import FLOAT32, FLOAT64, address, real, vector
+from ._batch import Batch
+from ._call import Options, call
+from ._errors import InputError, warn
+from ._pattern import split
+from ._reduction import Forms, Reduction
+from ._structure import Data, Structure
+
+# Below this many entries, copying A costs less than finding out that it need not be copied.
+_WORTH_LENDING = 1 << 14
+
+
+def reduce(
+    A: Any,
+    b: ArrayLike,
+    c: ArrayLike,
+    cones: Mapping[str, Any],
+    x: ArrayLike,
+    y: ArrayLike | None,
+    s: ArrayLike | None = None,
+    *,
+    P: Any = None,
+    polish: bool = False,
+    method: str = "auto",
+) -> Reduction:
+    """Reduce a problem at a solution from any solver.
+
+    The problem is to minimize ½xᵀPx + cᵀx subject to Ax + s = b and s ∈ K.
+
+    Args:
+        A: a dense array or a SciPy sparse matrix, m by n.
+        b: may be +inf on a nonnegative row.
+        c: the linear objective.
+        cones: K, as SCS's dictionary.
+        x: the primal solution.
+        y: the multipliers, with Px + Aᵀy + c = 0; None recovers them from x.
+        s: the slacks; None is b − Ax.
+        P: if sparse and stored on one side of its diagonal, that triangle of a
+            symmetric matrix. Any other P counts by its symmetric part.
+        polish: improve the point by Newton steps first.
+        method: "condensed", "cone_variables" or "sparse" forces that elimination.
+
+    Raises:
+        InputError: an argument is malformed, or the point is no solution.
+        MemoryError: the factorisation would not fit.
+    """
+    structure, data, forms, private = _problem(A, b, c, cones, P)
+    m, n = structure.m, structure.n
+    point = vector(x, "x", n), None if y is None else vector(y, "y", m), None if s is None else vector(s, "s", m)
+    batch = Batch(structure, None)
+    batch.fill(data, *point, Options(method, bool(polish), False, private))
+    batch.raise_first()
+    batch.warn()
+    return Reduction(batch, forms, "Abc" if P is None else "AbcP")
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    c: ArrayLike,
+    cones: Mapping[str, Any],
+    *,
+    P: Any = None,
+    solver: str | Callable[..., Any] | None = None,
+    solver_args: Mapping[str, Any] | None = None,
+    warm_start: Reduction | None = None,
+    polish: bool = True,
+    method: str = "auto",
+) -> Reduction:
+    """Solve a problem and reduce it. The other arguments are those of `reduce`.
+
+    Args:
+        solver: "clarabel", "scs", the name of any solver that CVXPY has, or a function
+            `solver(A, b, c, cones, P=P, **solver_args)` that returns (x, y) or (x, y, s).
+            None chooses by the problem.
+        solver_args: the solver's settings.
+        warm_start: the reduction of a nearby problem with the same sizes and cones.
+            Newton's method from its solution is tried before the solver.
+
+    Raises:
+        SolverError: the problem is infeasible or unbounded, or the solver failed.
+    """
+    structure, data, forms, private = _problem(A, b, c, cones, P)
+    previous = None
+    if warm_start is not None:
+        if not isinstance(warm_start, Reduction):
+            raise InputError(f"warm_start is a {type(warm_start).__name__}, but must be a Reduction or None")
+        previous = warm_start._batch
+        if not _forward.same_shape(previous.structure, structure):
+            raise InputError("warm_start has other sizes or cones than this problem; leave it out")
+    options = Options(method, bool(polish), False, private)
+    batch = _forward.solve(structure, data, options, solver=solver, solver_args=solver_args, warm_start=previous)
+    batch.warn()
+    return Reduction(batch, forms, "Abc" if P is None else "AbcP")
+
+
+def reduce_nlp(
+    hessian: Any,
+    jacobian: Any,
+    constraints: ArrayLike,
+    cones: Mapping[str, Any],
+    z: ArrayLike,
+    y: ArrayLike | None,
+    *,
+    gradient: ArrayLike | None = None,
+    method: str = "auto",
+) -> Reduction:
+    """Reduce a nonlinear program, minimize f(z, θ) subject to G(z, θ) ∈ K, at a solution.
+
+    Its Lagrangian is L = f − yᵀG, and its equalities are zero cones. In the result's
+    `jvp`, db is (∂G/∂θ)dθ and dc is (∂²L/∂z∂θ)dθ. The b and c of its `vjp` are the
+    vectors to multiply those two derivatives by.
+
+    Args:
+        hessian: that of L in z, read like P; None for zero.
+        jacobian: that of G in z.
+        constraints: G(z).
+        cones: K, as SCS's dictionary.
+        z: the solution.
+        y: the multipliers, in K*; None recovers them from `gradient`.
+        gradient: that of f. Without it, stationarity is taken on trust.
+        method: as in `reduce`.
+    """
+    on_jacobian, first = split(jacobian, "jacobian")
+    m, n = on_jacobian.shape
+    on_hessian, second = (None, None) if hessian is None else split(hessian, "hessian", (n, n))
+    structure = Structure(on_jacobian, cones, on_hessian)
+    values = vector(constraints, "constraints", m), None if gradient is None else vector(gradient, "gradient", n)
+    point = vector(z, "z", n), None if y is None else vector(y, "y", m)
+    batch = Batch(structure, None)
+    lib, before = batch.lib, (structure.nlp(second, first, *values), *map(address, point))
+    status, text = call(
+        lib,
+        structure.work,
+        Options(method),
+        lambda packed: lib.dopt_reduce_nlp(*before, packed, address(batch.handles)),
+    )
+    if status < 0:
+        raise C.exception(status, text)
+    if status:
+        warn(text)
+    return Reduction(batch, _forms(jacobian, constraints, z, hessian), "bc")
+
+
+def _problem(A: Any, b: Any, c: Any, cones: Any, P: Any) -> tuple[Structure, Data, Forms | None, bool]:
+    """Convert a problem, and say whether its matrices are private copies."""
+    on_A, in_A = split(A, "A")
+    m, n = on_A.shape
+    on_P, in_P = (None, None) if P is None else split(P, "P", (n, n))
+    data = Data(in_A, vector(b, "b", m), vector(c, "c", n), in_P)
+    plain = data.b is b and data.c is c and _dtype(A) is FLOAT64 and (P is None or _dtype(P) is FLOAT64)
+    private = on_A.size >= _WORTH_LENDING and _is_copy(in_A, A)
+    if private and in_P is not None and not _is_copy(in_P, P):
+        data = data._replace(P=in_P.copy())
+    return Structure(on_A, cones, on_P), data, None if plain else _forms(A, b, c, P), private
+
+
+def _is_copy(values: Any, matrix: Any) -> bool:
+    source = getattr(matrix, "data", None) if sp.issparse(matrix) else matrix
+    return isinstance(source, np.ndarray) and not np.may_share_memory(values, source)
+
+
+def _dtype(value: Any) -> np.dtype[Any]:
+    dtype = getattr(value, "dtype", None)
+    return dtype if isinstance(dtype, np.dtype) else real(value, "the data").dtype
+
+
+def _forms(A: Any, b: Any, c: Any, P: Any) -> Forms:
+    """Results are float32 if all floating data are; a gradient follows its own input."""
+    given = [None if part is None else _dtype(part) for part in (A, b, c, P)]
+    floats = [None if d is None or d.kind != "f" else FLOAT32 if d.itemsize <= 4 else FLOAT64 for d in given]
+    single = any(d is FLOAT32 for d in floats) and not any(d is FLOAT64 for d in floats)
+    dtype = FLOAT32 if single else FLOAT64
+    return Forms(dtype, tuple(dtype if d is None else d for d in floats), (np.shape(b), np.shape(c)))

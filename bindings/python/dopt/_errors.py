@@ -1,0 +1,40 @@
+"""The exceptions and the warning of the package."""
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(__file__)
+
+
+class InputError(ValueError):
+    """An argument is malformed, or the point given does not solve the problem."""
+
+    __module__ = "dopt"
+
+
+class SolverError(RuntimeError):
+    """The forward solver found no solution.
+
+    `status` is "infeasible", "unbounded" or "failed".
+    """
+
+    __module__ = "dopt"
+
+    def __init__(self, message: str, status: str = "failed") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class DerivativeWarning(UserWarning):
+    """A derivative does not exist, differs from side to side, or may be inaccurate."""
+
+    __module__ = "dopt"
+
+
+def warn(message: str) -> None:
+    """Issue a DerivativeWarning, at the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DerivativeWarning, stacklevel=level)

@@ -1,0 +1,92 @@
+"""Calls Clarabel."""
+
+import functools
+from collections.abc import Iterable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from .._cones import Cones
+from .._errors import InputError, SolverError
+from .._structure import Data, Structure
+from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
+from ._rewrite import rewritings
+
+TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "chordal_decomposition_enable": False}
+
+_LACKS = ("r", "box", "s", "cs", "ed", "dual p")
+_USABLE = ("Solved", "AlmostSolved", "MaxIterations", "MaxTime")
+# Clarabel reads sequences entry by entry, which is fastest from lists. Long ones cost memory.
+_LONGEST_LIST = 1 << 22
+
+
+def knows(names: Iterable[str]) -> bool:
+    """Say whether all of these are Clarabel's settings."""
+    import clarabel
+
+    return all(isinstance(name, str) and hasattr(clarabel.DefaultSettings, name) for name in names)
+
+
+def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolver:
+    """Return a function that solves an item of the data."""
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    for name, value in ({"verbose": False} | args).items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError) as error:
+            raise InputError(f"solver_args has {name}={value!r}, which Clarabel refuses: {error}") from None
+    convert, rewriting_for = matrices(structure, data, upper=True), rewritings(structure, _LACKS)
+    cone_list = functools.cache(functools.partial(_cone_list, clarabel))
+
+    def solve(item: Data, _: Start | None) -> Answer:
+        original, P = convert(item)
+        rewriting = rewriting_for(item.b)
+        A, b, c, P = rewriting.problem(original, item.b, item.c, P)
+        problem = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), cone_list(rewriting.cones)
+        try:
+            found = clarabel.DefaultSolver(*problem, settings).solve()
+        except BaseException as error:
+            # A panic in Rust is no Exception, and its class cannot be imported.
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
+            raise SolverError(gave_up("Clarabel", error)) from None
+        status = str(found.status)
+        if status.endswith("Infeasible"):
+            raise no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
+        point = rewriting.point(original, item.b, np.array(found.x), np.array(found.z), np.array(found.s))
+        return Answer.checked("clarabel", *point, "" if status in _USABLE else gave_up("Clarabel", status))
+
+    return solve
+
+
+def _matrix(matrix: Any, n: int) -> Any:
+    if matrix is None:
+        return SimpleNamespace(shape=(n, n), data=[], indices=[], indptr=[0] * (n + 1), has_canonical_format=True)
+    if len(matrix.data) > _LONGEST_LIST:
+        return matrix
+    data, indices, indptr = matrix.data.tolist(), matrix.indices.tolist(), matrix.indptr.tolist()
+    return SimpleNamespace(shape=matrix.shape, data=data, indices=indices, indptr=indptr, has_canonical_format=True)
+
+
+def _cone_list(clarabel: Any, cones: Cones) -> list[Any]:
+    sized = {
+        "z": clarabel.ZeroConeT,
+        "l": clarabel.NonnegativeConeT,
+        "q": clarabel.SecondOrderConeT,
+        "s": clarabel.PSDTriangleConeT,
+    }
+    listed = []
+    for key, dim, exponents, repeat in cones.runs:
+        if key == "ep":
+            cone = clarabel.ExponentialConeT()
+        elif key == "p":
+            cone = clarabel.PowerConeT(exponents[0])
+        elif key == "pnd":
+            cone = clarabel.GenPowerConeT(list(exponents), dim - len(exponents))
+        else:
+            cone = sized[key](dim)
+        listed += [cone] * repeat
+    return listed
