@@ -48,6 +48,7 @@ func TestSolveUndoesProductOnEveryStructure(t *testing.T) {
 		"band with hubs": grid(4, 2, 3000).addHubs(3, 6000).addHubs(6, 400),
 		"factor model":   newMatrix(5, 1500, 1).addHubs(40, 1200),
 		"several panels": newMatrix(6, 900, 0.5).joinAtRandom(12000),
+		"heavy clique":   grid(8, 2, 3000).addClique(250).addLate(30, 100),
 		"late nodes":     grid(7, 10, 500).addLate(1, 1500).addLate(100, 9),
 	}
 	eachBackend(t, func(t *testing.T, be dense.Backend) {
@@ -60,6 +61,21 @@ func TestSolveUndoesProductOnEveryStructure(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestSolveUndoesProductAroundHeavyNodes(t *testing.T) {
+	for seed := range uint64(20) {
+		m := grid(seed, 1+int(seed%5), 1000).joinAtRandom(int(seed%3) * 300)
+		for range 1 + seed%4 {
+			m.addHubs(1+m.rng.IntN(40), heavy+m.rng.IntN(heavy))
+		}
+		want := m.addLate(m.rng.IntN(50), 1+m.rng.IntN(2*heavy)).vector()
+		x := m.times(want)
+		m.factor(t, dense.System(), 1e-12).Solve(x)
+		if gap := floats.Distance(x, want, 2); !(gap < 1e-8) {
+			t.Errorf("seed %d: off by %g", seed, gap)
+		}
+	}
 }
 
 func TestRefinementSolvesARegularisedSaddlePoint(t *testing.T) {

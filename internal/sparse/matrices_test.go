@@ -81,6 +81,16 @@ func (m *matrix) addHubs(count, degree int) *matrix {
 	return m
 }
 
+// addClique joins the first size nodes to one another.
+func (m *matrix) addClique(size int) *matrix {
+	for j := range size {
+		for i := range j {
+			m.join(i, j)
+		}
+	}
+	return m
+}
+
 // addLate adds positive late nodes, each on its own run of up to size negative nodes.
 func (m *matrix) addLate(count, size int) *matrix {
 	var negative []int
