@@ -59,6 +59,7 @@ class Batch:
         self.errors: dict[int, Exception] = {}
         self.warnings: dict[int, str] = {}  # about the points
         self.source = ["given"] * self.count
+        self.stopped: set[int] = set()  # by the user's limit on the solver
         # Per item, the warm starts in a row that did not end in a re-solve.
         self.misses: NDArray[np.int64] | None = None
         self._solution: Solution | None = None
@@ -144,8 +145,8 @@ class Batch:
 
     @property
     def status(self) -> list[str]:
-        """Per item: "solved", "infeasible", "unbounded", "failed" or "invalid"."""
-        status = ["solved"] * self.count
+        """Per item: "solved", "stopped", "infeasible", "unbounded", "failed" or "invalid"."""
+        status = ["stopped" if i in self.stopped else "solved" for i in range(self.count)]
         for index, error in self.errors.items():
             other = "invalid" if isinstance(error, InputError) else "failed"
             status[index] = error.status if isinstance(error, SolverError) else other

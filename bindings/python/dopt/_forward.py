@@ -122,11 +122,13 @@ def _try(
 
     if attempt.trusted and not options.tolerance:
         options = options._replace(tolerance=math.inf)
-    for has_y in (True, False):
-        group = [i for i, answer in answers.items() if (answer.y is not None) == has_y]
-        if not group:
-            continue
-        found = _reduce(batch, data, group, [answers[i] for i in group], options)
+    groups: dict[tuple[bool, bool], list[int]] = {}  # of items that one call can reduce
+    for i, answer in answers.items():
+        groups.setdefault((answer.y is None, answer.stopped and attempt.limited), []).append(i)
+    for (_, stopped), group in groups.items():
+        as_it_is = options._replace(polish=False, tolerance=math.inf)
+        found = _reduce(batch, data, group, [answers[i] for i in group], as_it_is if stopped else options)
+        batch.stopped.update(group if stopped else ())
         found.source = [attempt.name] * len(group)
         for place, i in enumerate(group):
             if not _keep(batch, i, found, place, answers[i]):
@@ -171,7 +173,7 @@ def _reduce(batch: Batch, data: Data, group: list[int], answers: list[Answer], o
     def stack(parts: tuple[Any, ...]) -> Array | None:
         return None if any(part is None for part in parts) else np.array(parts)
 
-    xs, ys, ss, _ = zip(*answers, strict=True)
+    xs, ys, ss, *_ = zip(*answers, strict=True)
     found = Batch(batch.structure, len(group))
     found.fill(data if len(group) == batch.count else data.take(group), np.array(xs), stack(ys), stack(ss), options)
     return found

@@ -16,6 +16,7 @@ __all__ = ["Answer", "Attempt", "Start", "plan"]
 # Clarabel factors a dense block with a row for each row of a PSD cone. Past the first
 # of these sizes SCS with polish is faster, and past the second Clarabel is no fallback.
 _CLARABEL_BEST_UP_TO, _CLARABEL_USABLE_UP_TO = 120, 3000
+_LIMITS = ("max_iter", "max_iters", "time_limit", "time_limit_secs")
 
 
 class Attempt(NamedTuple):
@@ -25,6 +26,7 @@ class Attempt(NamedTuple):
     prepare: Callable[[Data], ItemSolver]  # converts once what the items share
     parallel: bool = False  # whether items may be solved on several threads
     trusted: bool = True  # whether its point is kept however rough, as at an iteration limit
+    limited: bool = False  # whether the user set its limits, and so wants the point at which they stop it
 
 
 def plan(
@@ -40,14 +42,15 @@ def plan(
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"solver is {solver!r}, but must be a solver's name or a function")
 
-    def clarabel(**settings: Any) -> Attempt:
-        return Attempt("clarabel", functools.partial(_clarabel.prepare, structure, args | settings), parallel=True)
-
-    def scs(**settings: Any) -> Attempt:
-        return Attempt("scs", functools.partial(_scs.prepare, structure, args | settings), parallel=True)
-
     # Settings are the user's last word, and tell which solver is meant.
     tuned = args.keys() - {"verbose"}
+
+    def direct(name: str, prepare: Callable[..., ItemSolver], **settings: Any) -> Attempt:
+        prepared = functools.partial(prepare, structure, args | settings)
+        return Attempt(name, prepared, parallel=True, limited=not tuned.isdisjoint(_LIMITS))
+
+    clarabel = functools.partial(direct, "clarabel", _clarabel.prepare)
+    scs = functools.partial(direct, "scs", _scs.prepare)
     name = solver.lower() if solver is not None else None
     if name is None and tuned:
         name = "clarabel" if _clarabel.knows(tuned) else "scs"
@@ -98,8 +101,8 @@ def _foreign(structure: Structure, name: str, function: Callable[..., Any]) -> A
                 None if part is None else vector(part, f"the {key} from solver {name}", size).copy()
                 for part, (key, size) in zip([*result, None], sizes.items(), strict=False)
             )
-            return Answer.checked(name, x, y, s)
+            return Answer.checked(name, x, y, s, stopped=getattr(result, "stopped", False))
 
         return solve
 
-    return Attempt(name, prepare)
+    return Attempt(name, prepare, limited=True)

@@ -57,7 +57,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
         if status.endswith("Infeasible"):
             raise no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
         point = rewriting.point(original, item.b, np.array(found.x), np.array(found.z), np.array(found.s))
-        return Answer.checked("clarabel", *point, "" if status in _USABLE else gave_up("Clarabel", status))
+        doubt = "" if status in _USABLE else gave_up("Clarabel", status)
+        return Answer.checked("clarabel", *point, doubt, stopped=status.startswith("Max"))
 
     return solve
 

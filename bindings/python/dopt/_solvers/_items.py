@@ -21,13 +21,16 @@ class Answer(NamedTuple):
     y: Array | None
     s: Array | None
     doubt: str = ""  # the error to raise unless the point proves accurate
+    stopped: bool = False  # by a limit on iterations or time
 
     @staticmethod
-    def checked(name: str, x: Any, y: Array | None, s: Array | None, doubt: str = "") -> "Answer":
+    def checked(
+        name: str, x: Any, y: Array | None, s: Array | None, doubt: str = "", stopped: bool = False
+    ) -> "Answer":
         """Return the answer, unless it is not finite."""
         if not (np.isfinite(x).all() and (y is None or np.isfinite(y).all())):
             raise SolverError(doubt or f"solver {name} returned a point that is not finite")
-        return Answer(x, y, s, doubt)
+        return Answer(x, y, s, doubt, stopped)
 
 
 ItemSolver = Callable[[Data, Start | None], Answer]

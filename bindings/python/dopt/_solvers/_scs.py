@@ -47,6 +47,7 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
             raise no_solution("SCS", "infeasible" if code == scs.INFEASIBLE else "unbounded", status)
         if code not in (scs.SOLVED, scs.SOLVED_INACCURATE):
             raise SolverError(gave_up("SCS", status))
-        return Answer.checked("scs", *rewriting.point(original, item.b, found["x"], found["y"], found["s"]))
+        point = rewriting.point(original, item.b, found["x"], found["y"], found["s"])
+        return Answer.checked("scs", *point, stopped=code == scs.SOLVED_INACCURATE)
 
     return solve
