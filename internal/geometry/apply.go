@@ -15,7 +15,7 @@ func (g *Split) In(dst, src []float64) {
 		}
 		dst[r] = sum
 	}
-	g.deflate(dst)
+	Deflate(dst, g.Deflations)
 	for _, b := range g.Blocks {
 		b.Basis.In(dst[b.First:b.First+b.Active], src[b.Offset:b.Offset+b.Basis.Dim()], 0)
 	}
@@ -27,7 +27,7 @@ func (g *Split) Out(dst, src []float64) {
 		deflated := memory.Get(len(src))
 		defer memory.Put(deflated)
 		copy(deflated, src)
-		g.deflate(deflated)
+		Deflate(deflated, g.Deflations)
 		src = deflated
 	}
 	clear(dst)
@@ -41,8 +41,9 @@ func (g *Split) Out(dst, src []float64) {
 	}
 }
 
-func (g *Split) deflate(u []float64) {
-	for _, d := range g.Deflations {
+// Deflate takes each deflation's F out of u.
+func Deflate(u []float64, deflations []Deflation) {
+	for _, d := range deflations {
 		part := u[d.First : d.First+len(d.F)]
 		floats.AddScaled(part, -floats.Dot(d.F, part), d.F)
 	}

@@ -3,6 +3,7 @@ package memory
 import (
 	"fmt"
 	"runtime/debug"
+	"runtime/metrics"
 )
 
 // Requests below this many bytes are granted without asking the system, which
@@ -29,12 +30,23 @@ func size(bytes float64) string {
 // Check returns a *Shortage unless so many bytes fit, both in what the system
 // leaves and in limit, if that is positive.
 func Check(what string, bytes float64, limit int64) error {
+	if shortage := Short(what, bytes, limit); shortage != nil {
+		return shortage
+	}
+	return nil
+}
+
+// Short is Check for callers that compare shortages.
+func Short(what string, bytes float64, limit int64) *Shortage {
 	if limit > 0 && bytes > float64(limit) {
 		return &Shortage{what, bytes, float64(limit)}
 	}
 	bytes *= 1.125 // the size classes of Get
 	if bytes < trivial || bytes <= available() {
 		return nil
+	}
+	if have := available(); bytes > have+heldBytes() {
+		return &Shortage{what, bytes, have}
 	}
 	// A pool lets go of its buffers at the second collection.
 	debug.FreeOSMemory()
@@ -43,4 +55,11 @@ func Check(what string, bytes float64, limit int64) error {
 		return &Shortage{what, bytes, have}
 	}
 	return nil
+}
+
+// heldBytes returns the size of the heap's objects, the most that collecting frees.
+func heldBytes() float64 {
+	sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(sample)
+	return float64(sample[0].Value.Uint64())
 }

@@ -1,0 +1,169 @@
+package matrix
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/memory"
+	"dopt/internal/parallel"
+)
+
+// Rows is a matrix whose rows are each dense or sparse, as suits them. Sparse
+// rows are sorted, and hold neither zeros nor repeats.
+type Rows struct {
+	M, N int
+	// Squares is each row's squared length.
+	Squares []float64
+	// All is the subset of all rows.
+	All Subset
+
+	slot  []int32 // of a dense row within dense, or −1
+	dense []float64
+	ptr   []int
+	idx   []int32
+	val   []float64
+}
+
+// Subset lists some rows of a matrix.
+type Subset struct{ Dense, Sparse []int32 }
+
+// Row returns row i. The indices are nil if, and only if, it is dense.
+func (a *Rows) Row(i int) ([]int32, []float64) {
+	if slot := int(a.slot[i]); slot >= 0 {
+		return nil, a.dense[slot*a.N : (slot+1)*a.N]
+	}
+	return a.idx[a.ptr[i]:a.ptr[i+1]], a.val[a.ptr[i]:a.ptr[i+1]]
+}
+
+// Stored returns the number of values that row i stores.
+func (a *Rows) Stored(i int) int {
+	if a.slot[i] >= 0 {
+		return a.N
+	}
+	return a.ptr[i+1] - a.ptr[i]
+}
+
+// Each visits the entries of row i that are not zero.
+func (a *Rows) Each(i int, visit func(j int, value float64)) {
+	idx, val := a.Row(i)
+	for p, value := range val {
+		if idx != nil {
+			visit(int(idx[p]), value)
+		} else if value != 0 {
+			visit(p, value)
+		}
+	}
+}
+
+// Select returns the subset of the rows i with keep[i].
+func (a *Rows) Select(keep []bool) Subset {
+	filter := func(rows []int32) []int32 {
+		kept := make([]int32, 0, len(rows))
+		for _, i := range rows {
+			if keep[i] {
+				kept = append(kept, i)
+			}
+		}
+		return kept
+	}
+	return Subset{filter(a.All.Dense), filter(a.All.Sparse)}
+}
+
+// AddRow adds alpha times row i to dst.
+func (a *Rows) AddRow(dst []float64, alpha float64, i int) {
+	idx, val := a.Row(i)
+	if idx == nil {
+		floats.AddScaled(dst, alpha, val)
+		return
+	}
+	for p, j := range idx {
+		dst[j] += alpha * val[p]
+	}
+}
+
+// Products sets ax = A·x and aty = Aᵀ·y in one pass over a subset of the rows.
+// Either may be nil, and the other rows of ax stay as they are.
+func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
+	clear(aty)
+	parts := min(parallel.Parts(len(rows.Dense)*a.N), (len(rows.Dense)+3)/4)
+	var partial []float64
+	if parts > 1 {
+		partial = memory.Zeros((parts - 1) * len(aty))
+		defer memory.Put(partial)
+	}
+	parallel.Ranges(workers, parts, len(rows.Dense), func(part, lo, hi int) {
+		sum := aty
+		if part > 0 {
+			sum = partial[(part-1)*len(aty) : part*len(aty)]
+		}
+		for _, i := range rows.Dense[lo:hi] {
+			row := a.dense[int(a.slot[i])*a.N:][:a.N]
+			if ax != nil {
+				ax[i] = dot(row, x)
+			}
+			if aty != nil && y[i] != 0 {
+				floats.AddScaled(sum, y[i], row)
+			}
+		}
+	})
+	for ; len(partial) > 0; partial = partial[len(aty):] {
+		floats.Add(aty, partial[:len(aty)])
+	}
+	for _, i := range rows.Sparse {
+		idx := a.idx[a.ptr[i]:a.ptr[i+1]]
+		val := a.val[a.ptr[i]:][:len(idx)]
+		if ax != nil {
+			sum := 0.0
+			for p, j := range idx {
+				sum += val[p] * x[j]
+			}
+			ax[i] = sum
+		}
+		if aty != nil && y[i] != 0 {
+			yi := y[i]
+			for p, j := range idx {
+				aty[j] += val[p] * yi
+			}
+		}
+	}
+}
+
+// RowSquares sets dst[i] = Σⱼ weight[j]·Aᵢⱼ² on a subset of the rows.
+func (a *Rows) RowSquares(dst, weight []float64, rows Subset, workers int) {
+	parallel.Ranges(workers, parallel.Parts(len(rows.Dense)*a.N), len(rows.Dense), func(_, lo, hi int) {
+		scaled := memory.Get(a.N)
+		defer memory.Put(scaled)
+		for _, i := range rows.Dense[lo:hi] {
+			_, row := a.Row(int(i))
+			dst[i] = dot(floats.MulTo(scaled, row, weight), row)
+		}
+	})
+	for _, i := range rows.Sparse {
+		sum := 0.0
+		for p := a.ptr[i]; p < a.ptr[i+1]; p++ {
+			sum += weight[a.idx[p]] * a.val[p] * a.val[p]
+		}
+		dst[i] = sum
+	}
+}
+
+// ColumnSquares estimates dst[j] = Σᵢ weight[i]·Aᵢⱼ² over a subset of the rows.
+// It serves to choose scales, so many dense rows are only sampled.
+func (a *Rows) ColumnSquares(dst, weight []float64, rows Subset) {
+	clear(dst)
+	stride := max(1, len(rows.Dense)/64) | 1
+	for k := 0; k < len(rows.Dense); k += stride {
+		i := int(rows.Dense[k])
+		_, row := a.Row(i)
+		w := weight[i] * float64(stride)
+		for j, value := range row {
+			dst[j] += w * value * value
+		}
+	}
+	for _, i := range rows.Sparse {
+		if w := weight[i]; w != 0 {
+			for p := a.ptr[i]; p < a.ptr[i+1]; p++ {
+				dst[a.idx[p]] += w * a.val[p] * a.val[p]
+			}
+		}
+	}
+}
