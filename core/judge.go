@@ -1,0 +1,72 @@
+package core
+
+import (
+	"math"
+	"slices"
+
+	"dopt/internal/linsys"
+	"dopt/internal/memory"
+)
+
+// This file decides when a derivative deserves a warning.
+
+// negligible is the relative size below which an effect is taken for rounding.
+const negligible = 1e-8
+
+// geometryError returns the error that the point's own puts in the reduced system.
+// There is none where the active cones are flat.
+func (r *Reduction) geometryError() float64 {
+	split := r.at.split
+	if len(split.Blocks) == 0 && !slices.ContainsFunc(split.D, func(d float64) bool { return d > 0 }) {
+		return 0
+	}
+	return r.quality.uncertainty()
+}
+
+// noise returns the relative size below which an effect may be the point's error.
+func (r *Reduction) noise() float64 {
+	return min(max(negligible, 10*r.geometryError(), 10*r.quality.kkt()), 1e-3)
+}
+
+func (r *Reduction) judge(out linsys.Outcome) (warnings Warnings) {
+	if out.Inconsistent > r.noise() {
+		warnings |= NoDerivative
+	}
+	// Errors in the system grow in the answer as the right-hand side did.
+	if out.Residual > 1e-6 || out.Amplification*r.geometryError() > 0.1 && r.warnings&Rough == 0 {
+		warnings |= Inaccurate
+	}
+	return warnings
+}
+
+// crosses reports whether a solution of the reduced system moves v through a kink.
+// Making a weakly active direction pinned instead of free changes the system by
+// rank one, and ⟨u, Jd⟩ by a multiple of the product of that direction's moves under
+// the seed u and under d. So the one test serves the JVP and the VJP.
+func (r *Reduction) crosses(change Point) bool {
+	if r.weak.Empty() {
+		return false
+	}
+	dv := memory.Get(r.m)
+	defer memory.Put(dv)
+	r.pack(dv, change.S, change.Y)
+	// Only the moves that the system solved for set the scale.
+	size := 0.0
+	for j, dx := range change.X {
+		size = max(size, math.Abs(dx)/r.Col[j])
+	}
+	for i, dy := range change.Y {
+		size = max(size, r.Cost*math.Abs(dy)/r.Row[i])
+	}
+	return r.weak.Crossing(dv) > r.noise()*size
+}
+
+// fragile warns if a gradient that is asked for has a part on degenerate
+// inequalities. It is then right only along the changes that keep them degenerate.
+func (r *Reduction) fragile(dst Gradient, out linsys.Outcome) Warnings {
+	rows, cols := dst.A != nil || dst.B != nil, dst.A != nil || dst.C != nil || dst.P != nil
+	if level := max(r.noise(), 1e-6); rows && out.FragileRows > level || cols && out.FragileCols > level {
+		return Kink
+	}
+	return 0
+}

@@ -1,0 +1,164 @@
+package core
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/linsys"
+	"dopt/internal/memory"
+)
+
+// scaling puts x, s and y in units where the solution's entries are near 1, so
+// that s and y can be compared. Multiplying a cone's rows or the objective by any
+// positive number leaves the scaled problem as it was.
+type scaling struct {
+	linsys.Scale
+	// primalWeight weighs each row's residual: Row, or less where b is large.
+	primalWeight []float64
+}
+
+// balance returns factors that give the rows of A unit length and its columns
+// like lengths. The rows of one cone share a factor.
+func (d *data) balance(env linsys.Env) (col, row []float64) {
+	col, row = d.arena.Get(d.n), d.arena.Clone(d.a.Squares)
+	weight, squares := memory.Get(d.m), memory.Get(d.n)
+	defer memory.Put(weight, squares)
+	for j := range col {
+		col[j] = 1
+	}
+	for pass := 0; ; pass++ {
+		linsys.ShareMean(row, d.groups)
+		for i, square := range row {
+			// A bound on one variable says nothing of that variable's unit.
+			if weight[i] = 0; square > 0 && d.a.Stored(i) > 1 {
+				weight[i] = 1 / square
+			}
+		}
+		if d.a.ColumnSquares(squares, weight, d.a.All); pass == 4 || !d.balanceColumns(col, squares) {
+			break
+		}
+		d.a.RowSquares(row, floats.MulTo(squares, col, col), d.a.All, env.Workers)
+	}
+	for i, square := range row {
+		if square > 0 {
+			row[i] = 1 / math.Sqrt(square)
+		}
+	}
+	return col, row
+}
+
+// balanceColumns evens out the columns, whose squared lengths before col are given,
+// and reports whether they were uneven enough to need it.
+func (d *data) balanceColumns(col, squares []float64) bool {
+	floats.Mul(squares, col)
+	floats.Mul(squares, col)
+	if d.p != nil {
+		// P counts as one more row, whose largest entry is 1.
+		most := 0.0
+		for j, p := range d.p.Diagonal {
+			most = max(most, p*col[j]*col[j])
+		}
+		for j, p := range d.p.Diagonal {
+			if p > 0 {
+				squares[j] += p * col[j] * col[j] / most
+			}
+		}
+	}
+	least, most := math.Inf(1), 0.0
+	for _, square := range squares {
+		if square > 0 {
+			least, most = min(least, square), max(most, square)
+		}
+	}
+	if most <= 1e3*least {
+		return false
+	}
+	middle := geometricMean(squares)
+	for j, square := range squares {
+		if square > 0 {
+			col[j] = min(max(col[j]*math.Sqrt(middle/square), 1e-6), 1e6)
+		}
+	}
+	return true
+}
+
+// geometricMean returns that of the positive values, or 0 if there are none.
+func geometricMean(values []float64) float64 {
+	product, exponent, count := 1.0, 0, 0.0
+	for _, value := range values {
+		if value > 0 {
+			if product, count = product*value, count+1; product < 1e-8 || product > 1e8 {
+				fraction, more := math.Frexp(product)
+				product, exponent = fraction, exponent+more
+			}
+		}
+	}
+	if count == 0 {
+		return 0
+	}
+	return math.Exp2((math.Log2(product) + float64(exponent)) / count)
+}
+
+// scaleAt completes balance with the sizes of a point. If unitX is set, x is taken
+// for a solver's noise around 0, which says nothing of its unit. y may be nil.
+func (d *data) scaleAt(col, row, x, y []float64, unitX bool, env linsys.Env) scaling {
+	scratch := memory.Zeros(d.n)
+	defer memory.Put(scratch)
+	primal, dual := 0.0, 0.0
+	if d.p != nil {
+		d.p.AddProduct(scratch, x, env.Workers)
+	}
+	for j, c := range col {
+		primal = max(primal, math.Abs(x[j])/c)
+		dual = max(dual, math.Abs(d.c[j])*c, math.Abs(scratch[j])*c)
+	}
+	if unitX || primal < 1e-100 {
+		primal = 1
+	}
+	if d.p != nil {
+		for j, c := range col {
+			scratch[j] = d.p.Diagonal[j] * c * c
+		}
+		dual = max(dual, geometricMean(scratch)*primal)
+	}
+	if dual < 1e-100 {
+		// Without an objective, y is a solver's noise around 0, or else a ray.
+		dual = 1
+		for i, value := range y {
+			if row[i] > 0 {
+				dual = max(dual, math.Abs(value)/row[i])
+			}
+		}
+	}
+
+	sc := scaling{linsys.Scale{Col: d.arena.Get(d.n), Row: d.arena.Get(d.m), Cost: 1 / (primal * dual)}, d.arena.Get(d.m)}
+	floats.ScaleTo(sc.Col, primal, col)
+	bound := sc.primalWeight
+	for i, b := range d.b {
+		bound[i] = math.Abs(b)
+	}
+	shareLargest(bound, d.groups)
+	for i, b := range bound {
+		switch {
+		case row[i] > 0:
+			sc.Row[i] = row[i] / primal
+		case b > 1e-100:
+			sc.Row[i] = 1 / b // the row is constant
+		default:
+			sc.Row[i] = 1 / primal
+		}
+		sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i])
+	}
+	return sc
+}
+
+func shareLargest(values []float64, groups [][2]int) {
+	for _, group := range groups {
+		part := values[group[0]:group[1]]
+		most := largest(part)
+		for i := range part {
+			part[i] = most
+		}
+	}
+}
