@@ -65,7 +65,7 @@ func (l *coneList) block(key string, cone func(dim int) cones.Cone) {
 }
 
 func (l *coneList) sized(key string, cone func(size int) cones.Cone) {
-	sizes := l.sizes(key)
+	sizes := slices.DeleteFunc(l.sizes(key), func(size int) bool { return size == 0 })
 	l.add(key, len(sizes), func(i int) cones.Cone { return cone(sizes[i]) })
 }
 

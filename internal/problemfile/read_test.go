@@ -126,7 +126,7 @@ func TestTypesAndShapesReadAlike(t *testing.T) {
 		"bool":        {"b": typed("|b1", "False", "(3,)", []bool{true, false, true})},
 		"column":      {"b": typed("<i8", "True", "(3, 1)", []int64{1, 0, 1})},
 		"row":         {"b": shaped("(1, 3)", 1, 0, 1)},
-		"empty cones": {"cone_z": shaped("()", 0), "cone_q": vector(), "cone_bl": vector(), "cone_bu": vector(), "cone_pnd": vector()},
+		"empty cones": {"cone_z": shaped("()", 0), "cone_q": vector(), "cone_r": vector(0), "cone_bl": vector(), "cone_bu": vector(), "cone_pnd": vector()},
 		"version":     {"version": shaped("()", 1)},
 	} {
 		t.Run(name, func(t *testing.T) { same(t, mustParse(t, edited(change)), want) })

@@ -11,6 +11,7 @@ from types import ModuleType
 
 from ._entry import reduce, reduce_nlp, solve
 from ._errors import DerivativeWarning, InputError, SolverError
+from ._files import load, save
 from ._reduction import Gradient, Point, ReducedQP, Reduction
 from ._report import Report
 
@@ -25,8 +26,10 @@ __all__ = [
     "Reduction",
     "Report",
     "SolverError",
+    "load",
     "reduce",
     "reduce_nlp",
+    "save",
     "solve",
 ]
 
