@@ -36,7 +36,9 @@ class LibraryHook(BuildHookInterface):
         self.scratch = tempfile.mkdtemp()
         # An editable install reads the package from the checkout.
         library = Path(self.root, "bindings/python/dopt", name) if version == "editable" else Path(self.scratch, name)
-        flags = "-s -w" + (" -extldflags=-Wl,--version-script=exports.map" if sys.platform == "linux" else "")
+        flags = "-s -w"
+        if sys.platform == "linux":
+            flags += f""" -extldflags "'-Wl,--version-script={self.root}/capi/exports.map'" """
         command = ["go", "build", "-trimpath", "-buildvcs=false", "-buildmode=c-shared", f"-ldflags={flags}"]
         subprocess.run(
             [*command, "-o", str(Path(self.scratch, name)), "."],

@@ -1,0 +1,84 @@
+# Needs Go, a C compiler and Python. Targets that run Python set up .venv with what
+# they need; `make test PYTHON=python3` uses an environment of your own instead.
+
+GO ?= go
+GOLANGCI_LINT_VERSION := v2.15.0
+
+.PHONY: lib demo test test-go test-python lint lint-go lint-python bench clean
+.DEFAULT_GOAL := lib
+
+# ---- The library, where the Python package of this checkout finds it ----
+
+ifeq ($(shell uname -s),Darwin)
+LIBRARY := libdopt.dylib
+else
+LIBRARY := libdopt.so
+ONLY_PUBLIC_SYMBOLS := -ldflags "-extldflags \"'-Wl,--version-script=$(CURDIR)/capi/exports.map'\""
+endif
+
+LIBRARY_SOURCES := go.mod include/dopt.h capi/exports.map \
+	$(shell find capi cones core internal -type f \( -name '*.go' -o -name '*.[chs]' \) ! -name '*_test.go')
+
+lib: bindings/python/dopt/$(LIBRARY)
+
+build/$(LIBRARY): $(LIBRARY_SOURCES)
+	CGO_ENABLED=1 $(GO) build -trimpath -buildvcs=false -buildmode=c-shared $(ONLY_PUBLIC_SYMBOLS) -o $@ ./capi
+	@touch $@
+
+# Writing over the file would crash a process that has it loaded.
+bindings/python/dopt/$(LIBRARY): build/$(LIBRARY)
+	@rm -f $@
+	cp $< $@
+
+# ---- Python environments: $(call needs,GROUP) is the prerequisite for a group of pyproject.toml ----
+
+ifeq ($(origin PYTHON),undefined)
+PYTHON := $(CURDIR)/.venv/bin/python
+needs = .venv/has-$(1)
+endif
+RUN_PYTHON = PYTHONPATH="$(CURDIR)/bindings/python" "$(PYTHON)"
+
+.venv/ready:
+	python3 -m venv .venv
+	.venv/bin/python -m pip install --quiet 'pip>=25.1'
+	@touch $@
+
+.venv/has-%: pyproject.toml | .venv/ready
+	.venv/bin/python -m pip install --progress-bar off --no-compile --group $*
+	@touch $@
+
+# ---- Running ----
+
+demo: lib $(call needs,demo)
+	$(RUN_PYTHON) examples/demo.py
+
+test: test-go test-python
+
+test-go:
+	CGO_ENABLED=0 $(GO) build ./cones/... ./core/...
+	$(GO) test -race ./...
+
+test-python: lib $(call needs,test)
+	$(RUN_PYTHON) -m pytest $(PYTEST_ARGS)
+
+lint: lint-go lint-python
+
+lint-go: build/golangci-lint
+	$(GO) vet ./...
+	build/golangci-lint run
+
+build/golangci-lint:
+	GOBIN="$(CURDIR)/build" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+lint-python: $(call needs,test)
+	$(RUN_PYTHON) -m ruff check .
+	$(RUN_PYTHON) -m ruff format --check .
+	$(RUN_PYTHON) -m mypy
+
+bench: lib $(call needs,bench)
+	$(RUN_PYTHON) benchmarks/backward.py $(BENCH_ARGS)
+
+clean:
+	rm -rf build dist bindings/python/dopt/$(LIBRARY)
+
+-include mk/*.mk

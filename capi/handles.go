@@ -1,0 +1,110 @@
+package main
+
+// #include "dopt.h"
+import "C"
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync"
+
+	"dopt/core"
+)
+
+// Handles are never reused, so a stale one cannot name another reduction. They
+// start at random, so neither can a stray number or one from another process.
+var table = struct {
+	sync.RWMutex
+	last cHandle
+	open map[cHandle]*core.Reduction
+}{last: cHandle(1+rand.Uint32N(1<<22)) << 40, open: map[cHandle]*core.Reduction{}}
+
+func register(r *core.Reduction) cHandle {
+	table.Lock()
+	defer table.Unlock()
+	table.last++
+	table.open[table.last] = r
+	return table.last
+}
+
+func unknown(h cHandle) error {
+	return &refusal{C.DOPT_ERROR_HANDLE, fmt.Sprintf("the handle %#x is freed or was never made; reduce the problem again", uint64(h))}
+}
+
+func lookUp(h cHandle) (*core.Reduction, error) {
+	table.RLock()
+	defer table.RUnlock()
+	if r, ok := table.open[h]; ok {
+		return r, nil
+	}
+	return nil, unknown(h)
+}
+
+func release(h cHandle) error {
+	table.Lock()
+	r, ok := table.open[h]
+	delete(table.open, h)
+	table.Unlock()
+	if !ok {
+		return unknown(h)
+	}
+	r.Close()
+	return nil
+}
+
+// reductions returns one per item, nil for the handle 0 in a batch, and the
+// sizes that they share. A single call has one handle for all its items.
+func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes) {
+	var sizes core.Sizes
+	found, first := make([]*core.Reduction, a.count), -1
+	if !a.batch {
+		r, err := lookUp(*handles)
+		if a.fail(err) {
+			return nil, sizes
+		}
+		for i := range found {
+			found[i] = r
+		}
+		return found, r.Sizes()
+	}
+	for i, h := range required(a, "handles", handles, a.count) {
+		if h == 0 {
+			continue
+		}
+		r, err := lookUp(h)
+		if err != nil {
+			a.fail(fmt.Errorf("item %d: %w", i, err))
+			return nil, sizes
+		}
+		found[i] = r
+		own := r.Sizes()
+		if first < 0 {
+			first, sizes = i, own
+		}
+		if own.Cones = sizes.Cones; own != sizes {
+			a.refuse("handles[%d] and handles[%d] differ in their sizes or patterns, so they cannot share a batch", first, i)
+		}
+	}
+	if first < 0 && a.count > 0 {
+		a.fail(&refusal{C.DOPT_ERROR_HANDLE, "every one of the handles is 0, but at least one must be valid"})
+	}
+	return found, sizes
+}
+
+//export doptgoFree
+func doptgoFree(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t) C.dopt_status {
+	return serve(message, func() error {
+		a := newArguments(batch != 0, count)
+		for i, h := range required(a, "handles", handles, a.count) {
+			if h == 0 {
+				continue
+			}
+			if err := release(h); err != nil && a.batch {
+				a.fail(fmt.Errorf("item %d: %w", i, err))
+			} else {
+				a.fail(err)
+			}
+		}
+		return a.err
+	})
+}

@@ -1,0 +1,116 @@
+package main
+
+// #include "dopt.h"
+import "C"
+
+import (
+	"unsafe"
+
+	"dopt/core"
+)
+
+//export doptgoSolution
+func doptgoSolution(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t, x, y, s, value *C.double) C.dopt_status {
+	return serve(message, func() error {
+		a := newArguments(batch != 0, count)
+		if a.batch && a.err == nil && allZero(required(a, "handles", handles, a.count)) {
+			return a.err
+		}
+		found, sizes := a.reductions(handles)
+		dst, values := a.points([3]string{"x", "y", "s"}, x, y, s, sizes), optional(a, "value", floats(value), a.count)
+		for i, r := range found {
+			if r == nil || a.err != nil {
+				continue
+			}
+			optimal, err := r.Solution(dst.item(i))
+			if !a.fail(err) && values != nil {
+				values[i] = optimal
+			}
+		}
+		return a.err
+	})
+}
+
+func allZero(handles []cHandle) bool {
+	for _, h := range handles {
+		if h != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+func describe(handle cHandle) (*core.Reduction, core.Report, error) {
+	r, err := lookUp(handle)
+	if err != nil {
+		return nil, core.Report{}, err
+	}
+	report, err := r.Report()
+	return r, report, err
+}
+
+func flag(set bool) cInt32 {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+//export doptgoReport
+func doptgoReport(message **C.char, handle C.dopt_handle, report *C.dopt_report, activity *C.int64_t) C.dopt_status {
+	return serve(message, func() error {
+		_, found, err := describe(handle)
+		a := &arguments{err: err}
+		var dst []byte
+		if report != nil {
+			dst, _ = a.sized("report", unsafe.Pointer(report), 1)
+		}
+		counts := optional(a, "activity", (*[4]cInt64)(unsafe.Pointer(activity)), len(found.Cones))
+		if a.err != nil {
+			return a.err
+		}
+		for i := range counts {
+			c := found.Cones[i]
+			counts[i] = [4]cInt64{cInt64(c.Pinned), cInt64(c.Curved), cInt64(c.Free), cInt64(c.WeaklyActive)}
+		}
+		if dst != nil {
+			write(dst, convertReport(found))
+		}
+		return nil
+	})
+}
+
+func convertReport(r core.Report) *cReport {
+	c := &cReport{
+		warnings: cUint32(r.Warnings), kkt_residual: cDouble(r.KKTResidual),
+		pinned: cInt64(r.Pinned), curved: cInt64(r.Curved), weakly_active: cInt64(r.WeaklyActive),
+		primal_unique: flag(r.PrimalUnique), dual_unique: flag(r.DualUnique),
+		method: cInt32(r.Method), newton_steps: cInt32(r.NewtonSteps), resolved: flag(r.Resolved),
+	}
+	if r.Method == core.Auto {
+		c.primal_unique, c.dual_unique = -1, -1
+	}
+	copy(bytesOf(&c.backend)[:len(c.backend)-1], r.Backend)
+	return c
+}
+
+//export doptgoReducedQP
+func doptgoReducedQP(message **C.char, handle C.dopt_handle, quadratic, linear, e, f, c, h *C.double) C.dopt_status {
+	return serve(message, func() error {
+		r, report, err := describe(handle)
+		if err != nil {
+			return err
+		}
+		a := &arguments{}
+		m, n, p := r.Sizes().M, r.Sizes().N, report.Pinned
+		dst := core.ReducedQP{
+			Quadratic: optional(a, "Q", floats(quadratic), n*n), Linear: optional(a, "q", floats(linear), n),
+			E: optional(a, "E", floats(e), p*n), F: optional(a, "f", floats(f), p),
+			C: optional(a, "C", floats(c), p*m), H: optional(a, "H", floats(h), m*m),
+		}
+		if a.err != nil {
+			return a.err
+		}
+		return r.ReducedQP(dst)
+	})
+}

@@ -1,0 +1,130 @@
+package main
+
+// #include "dopt.h"
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+
+	"dopt/core"
+	"dopt/internal/memory"
+)
+
+// refusal is an error with its status, found before the core was called.
+type refusal struct {
+	status cStatus
+	text   string
+}
+
+func (r *refusal) Error() string { return r.text }
+
+func badInput(format string, args ...any) error {
+	return &refusal{C.DOPT_ERROR_INPUT, fmt.Sprintf(format, args...)}
+}
+
+// warning carries warnings along the path of errors.
+type warning core.Warnings
+
+func (w warning) Error() string { return core.Warnings(w).String() }
+
+// outcome returns err, or else the warnings if there are any.
+func outcome(w core.Warnings, err error) error {
+	if err == nil && w != 0 {
+		return warning(w)
+	}
+	return err
+}
+
+var statuses = []struct {
+	kind   error
+	status cStatus
+}{
+	{core.ErrInput, C.DOPT_ERROR_INPUT},
+	{core.ErrNotSolution, C.DOPT_ERROR_NOT_SOLUTION},
+	{core.ErrMemory, C.DOPT_ERROR_MEMORY},
+	{core.ErrClosed, C.DOPT_ERROR_HANDLE},
+	{core.ErrCancelled, C.DOPT_ERROR_CANCELLED},
+	{core.ErrNotConverged, C.DOPT_ERROR_NOT_CONVERGED},
+}
+
+func statusOf(err error) cStatus {
+	if err == nil {
+		return C.DOPT_OK
+	}
+	var refused *refusal
+	var shortage *memory.Shortage
+	switch {
+	case errors.As(err, new(warning)):
+		return C.DOPT_WARNING
+	case errors.As(err, &refused):
+		return refused.status
+	case errors.As(err, &shortage):
+		return C.DOPT_ERROR_MEMORY
+	}
+	for _, s := range statuses {
+		if errors.Is(err, s.kind) {
+			return s.status
+		}
+	}
+	return C.DOPT_ERROR_INTERNAL
+}
+
+// guarded turns a panic, which would end the host, into an error.
+func guarded(do func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error, please report it with the problem: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return do()
+}
+
+// serve is the body of every export.
+func serve(message **cChar, do func() error) cStatus {
+	err := guarded(do)
+	if err != nil {
+		*message = C.CString(err.Error())
+	}
+	return statusOf(err)
+}
+
+// eachItem runs do for every item, across the cores, and returns their outcomes.
+func eachItem(count int, item core.Sizes, o *core.Options, do func(i int, o *core.Options) error) []error {
+	outcomes := make([]error, count)
+	run := func(i int, o *core.Options) {
+		if o.Cancelled != nil && o.Cancelled() {
+			outcomes[i] = core.ErrCancelled
+			return
+		}
+		outcomes[i] = guarded(func() error { return do(i, o) })
+	}
+	if count == 1 {
+		run(0, o)
+	} else {
+		core.Batch(count, item, o, run)
+	}
+	return outcomes
+}
+
+// summary returns the first error, or else the first warning.
+func summary(outcomes []error, numbered bool) error {
+	first := -1
+	for i, err := range outcomes {
+		if statusOf(err) < 0 {
+			first = i
+			break
+		}
+		if err != nil && first < 0 {
+			first = i
+		}
+	}
+	switch {
+	case first < 0:
+		return nil
+	case numbered:
+		return fmt.Errorf("item %d: %w", first, outcomes[first])
+	}
+	return outcomes[first]
+}
