@@ -29,7 +29,7 @@ func (r *Reduction) JVP(dst Point, d Direction, o *Options) (info SolveInfo, err
 		return info, err
 	}
 	change := Point{X: arena.Get(r.n), Y: arena.Get(r.m), S: dst.S}
-	if info, _, err = r.solve(change, r1, r2, env); err != nil {
+	if info, _, err = r.solve(change, r1, r2, r.gross(d.C, d.B), env); err != nil {
 		return info, err
 	}
 	copy(dst.X, change.X)
@@ -125,7 +125,7 @@ func (r *Reduction) VJP(dst Gradient, seed Point, o *Options) (info SolveInfo, e
 		floats.Add(r1, seed.X)
 	}
 	adjoint := Point{X: arena.Get(r.n), Y: arena.Get(r.m)}
-	info, outcome, err := r.solve(adjoint, r1, seed.Y, env)
+	info, outcome, err := r.solve(adjoint, r1, seed.Y, r.gross(seed.X, nil), env)
 	if err != nil {
 		return info, err
 	}
@@ -190,7 +190,8 @@ func (r *Reduction) spread(dst Gradient, gc, gb []float64, share float64, env li
 }
 
 // solve sets dst from the reduced system, and judges the result. dst.S may be nil.
-func (r *Reduction) solve(dst Point, r1, r2 []float64, env linsys.Env) (info SolveInfo, out linsys.Outcome, err error) {
+// gross is the size of the terms that r1 and r2 were summed from.
+func (r *Reduction) solve(dst Point, r1, r2 []float64, gross float64, env linsys.Env) (info SolveInfo, out linsys.Outcome, err error) {
 	system, err := r.factored(env)
 	if err != nil {
 		return info, out, err
@@ -201,7 +202,7 @@ func (r *Reduction) solve(dst Point, r1, r2 []float64, env linsys.Env) (info Sol
 	if size := largest(dst.X) + largest(dst.Y); math.IsNaN(size) || math.IsInf(size, 0) {
 		return info, out, fail(ErrInput, "the derivative overflows; scale the direction, the seed or the problem's data towards 1")
 	}
-	info = SolveInfo{Warnings: r.judge(out), Residual: out.Residual, Inconsistent: out.Inconsistent}
+	info = SolveInfo{Warnings: r.judge(out, max(gross, r.gross(r1, r2))), Residual: out.Residual, Inconsistent: out.Inconsistent}
 	if dst.S == nil && !r.weak.Empty() {
 		dst.S = memory.Get(r.m)
 		defer memory.Put(dst.S)

@@ -28,8 +28,25 @@ func (r *Reduction) noise() float64 {
 	return min(max(negligible, 10*r.geometryError(), 10*r.quality.kkt()), 1e-3)
 }
 
-func (r *Reduction) judge(out linsys.Outcome) (warnings Warnings) {
-	if out.Inconsistent > r.noise() {
+// gross returns the largest scaled entry of a right-hand side. Either half may be nil.
+func (f frame) gross(r1, r2 []float64) (size float64) {
+	for j, value := range r1 {
+		if value = math.Abs(value) * f.Cost * f.Col[j]; value > size {
+			size = value
+		}
+	}
+	for i, value := range r2 {
+		if value = math.Abs(value) * f.Row[i]; value > size {
+			size = value
+		}
+	}
+	return size
+}
+
+// judge warns about a solve. Its right-hand side came from terms of the size gross,
+// and if those cancelled, what is left is error, however inconsistent.
+func (r *Reduction) judge(out linsys.Outcome, gross float64) (warnings Warnings) {
+	if out.Inconsistent > r.noise() && out.Inconsistent*out.Size > min(1e-11+r.geometryError(), 1e-4)*gross {
 		warnings |= NoDerivative
 	}
 	// Errors in the system grow in the answer as the right-hand side did.

@@ -40,14 +40,19 @@ func rowsOf(list []cones.Cone) (m int) {
 }
 
 func projectOnto(list []cones.Cone, v []float64) (s, y []float64) {
+	s, y, _ = splitAt(list, v)
+	return s, y
+}
+
+func splitAt(list []cones.Cone, v []float64) (s, y []float64, split *geometry.Split) {
 	s, y = make([]float64, len(v)), make([]float64, len(v))
-	split := geometry.NewSplit(dense.Gonum{}, len(v))
+	split = geometry.NewSplit(dense.Gonum{}, len(v))
 	for _, cone := range list {
 		lo, hi := split.Offset, split.Offset+cone.Dim()
 		cone.Project(s[lo:hi], y[lo:hi], v[lo:hi], split)
 		split.Offset = hi
 	}
-	return s, y
+	return s, y, split
 }
 
 // times returns a·x, or aᵀ·x, for a row-major matrix with so many columns.
@@ -113,8 +118,7 @@ func standardSDP(rng *rand.Rand, cone cones.Cone, order int, density float64) *p
 	list := []cones.Cone{cones.Zero(equalities), cone}
 	for {
 		q := plant(list, a, nil, normals(rng, n), normals(rng, equalities+n))
-		split := geometry.NewSplit(dense.Gonum{}, n)
-		cone.Project(make([]float64, n), make([]float64, n), floats.SubTo(make([]float64, n), q.S[equalities:], q.Y[equalities:]), split)
+		_, _, split := splitAt(list[1:], floats.SubTo(make([]float64, n), q.S[equalities:], q.Y[equalities:]))
 		if pinned := floats.Count(func(d float64) bool { return d == 0 }, split.D); pinned+order <= n-equalities && n-split.Len()+order <= equalities {
 			return q
 		}

@@ -40,8 +40,10 @@ func (d *data) balance(env linsys.Env) (col, row []float64) {
 		}
 		d.a.RowSquares(row, floats.MulTo(squares, col, col), d.a.All, env.Workers)
 	}
+	// A row at the level of rounding in the others counts as empty, with the factor 0.
+	noise := 1e-29 * largest(row)
 	for i, square := range row {
-		if square > 0 {
+		if row[i] = 0; square > noise {
 			row[i] = 1 / math.Sqrt(square)
 		}
 	}
@@ -140,13 +142,8 @@ func (d *data) scaleAt(col, row, x, y []float64, unitX bool, env linsys.Env) sca
 	}
 	shareLargest(bound, d.groups)
 	for i, b := range bound {
-		switch {
-		case row[i] > 0:
-			sc.Row[i] = row[i] / primal
-		case b > 1e-100:
-			sc.Row[i] = 1 / b // the row is constant
-		default:
-			sc.Row[i] = 1 / primal
+		if sc.Row[i] = row[i] / primal; row[i] == 0 {
+			sc.Row[i] = 1 / max(b, primal)
 		}
 		sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i])
 	}

@@ -16,6 +16,8 @@ type Outcome struct {
 	Residual float64
 	// Inconsistent is the relative size of the other part.
 	Inconsistent float64
+	// Size is the length of the right-hand side.
+	Size float64
 	// Amplification is the size of the answer over that of the right-hand side.
 	Amplification float64
 	// FragileRows and FragileCols are the relative parts of dy and dx that lie on
@@ -118,7 +120,7 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 	size := norm(rhs)
 	it := iteration{System: s, env: env}
 	copy(rest, rhs)
-	var out Outcome
+	out := Outcome{Size: size * unit}
 	if it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular() {
 		out.Inconsistent = it.leastSquares(z, rest, rhs) / size
 	}
