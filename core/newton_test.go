@@ -43,8 +43,8 @@ func TestPolishNeverMakesAPointWorse(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 3))
 		q, _ := wild(rng)
 		rough, p := q.disturbed(rng, 1e-5), q.problem(CSC)
-		before := report(t, mustReduce(t, p, rough, &Options{Lazy: true})).KKTResidual
-		if after := report(t, mustReduce(t, p, rough, &Options{Polish: true, Lazy: true})).KKTResidual; after > max(before, solvedLevel) {
+		before := report(t, mustReduce(t, p, rough, &Options{Lazy: true, Tolerance: 1})).KKTResidual
+		if after := report(t, mustReduce(t, p, rough, &Options{Polish: true, Lazy: true, Tolerance: 1})).KKTResidual; after > max(before, solvedLevel) {
 			t.Errorf("seed %d: polish took the residual from %.2g to %.2g", seed, before, after)
 		}
 	}
