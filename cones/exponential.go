@@ -121,14 +121,14 @@ func exponentialRatio(u, t, w float64) float64 {
 		// The equation is plus = minus, where plus rises and minus falls.
 		plus, minus := a*up+max(-w, 0), b*down+max(w, 0)
 		dPlus, dMinus := (a+da)*up, (b-db)*down
-		if plus > 0 && minus > 0 && (plus > 3*minus || minus > 3*plus) {
+		rate := 1 / (dPlus + dMinus)
+		newton := (minus - plus) * rate
+		if plus > 0 && minus > 0 && math.Abs(newton) > 0.5 {
 			// Far from the root the logarithms are nearly linear: Newton's step on them.
 			return probe{below: plus < minus, step: math.Log(minus/plus) / (dPlus/plus + dMinus/minus)}
 		}
 		dda, ddb := -2*(slope*da+a)*inverse, -2*(slope*db+b)*inverse
 		bend := (a+2*da+dda)*up - (b-2*db+ddb)*down
-		rate := 1 / (dPlus + dMinus)
-		newton := (minus - plus) * rate
 		halley := newton / max(1+newton*bend*rate/2, 0.5)
 		return probe{plus < minus, halley, math.Abs(newton) < lastStep}
 	})

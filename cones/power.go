@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"dopt/internal/geometry"
 )
 
@@ -34,7 +32,7 @@ func (k power) Project(s, y, v []float64, g *geometry.Split) {
 	var scratch triple
 	at := projectPower(f.s[:], f.y[:], u[:], a[:], scratch[:], m)
 	if at.curved {
-		ray, normal := f.s.times(1/floats.Norm(f.s[:], 2)), f.y.times(1/floats.Norm(f.y[:], 2))
+		ray, normal := f.s.times(1/f.s.norm()), f.y.times(1/f.y.norm())
 		across := ray.cross(normal)
 		// −H* = r·μ·a(1−a)·hhᵀ with h = (1/s₀, −1/s₁, 0), and r·μ·aᵢ = sᵢ·yᵢ.
 		root := math.Sqrt(a[1]*f.y[0]/f.s[0])*across[0] - math.Sqrt(a[0]*f.y[1]/f.s[1])*across[1]

@@ -57,5 +57,23 @@ func (m marker) corner(margin float64, i, n int) {
 	}
 }
 
+// The next two are floats.Norm and floats.ScaleTo for small cones: gonum's would
+// move their arrays to the heap.
+
+func euclidean(v []float64) float64 {
+	sum := 0.0
+	for _, vi := range v {
+		sum += vi * vi
+	}
+	return math.Sqrt(sum)
+}
+
+func scaleTo(dst []float64, c float64, v []float64) []float64 {
+	for i, vi := range v {
+		dst[i] = c * vi
+	}
+	return dst
+}
+
 // length returns ‖(a, b)‖, for numbers whose squares are in range.
 func length(a, b float64) float64 { return math.Sqrt(a*a + b*b) }

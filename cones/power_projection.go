@@ -2,8 +2,7 @@ package cones
 
 import (
 	"math"
-
-	"gonum.org/v1/gonum/floats"
+	"slices"
 
 	"dopt/internal/geometry"
 )
@@ -48,8 +47,8 @@ func (p powerPoint) headWeight(v float64) float64 {
 func projectPower(s, y, v, a, scratch []float64, m marker) powerPoint {
 	k := len(a)
 	head, tail := v[:k], v[k:]
-	norm := math.Sqrt(floats.Dot(tail, tail))
-	lowest, highest := floats.Min(head), floats.Max(head)
+	norm := euclidean(tail)
+	lowest, highest := slices.Min(head), slices.Max(head)
 	nearest := math.Inf(1)
 	for _, u := range head {
 		nearest = min(nearest, math.Abs(u))
@@ -67,33 +66,34 @@ func projectPower(s, y, v, a, scratch []float64, m marker) powerPoint {
 				copy(s, v)
 				return powerPoint{}
 			}
-			floats.ScaleTo(y, -1, v)
+			scaleTo(y, -1, v)
 			return powerPoint{apex: true, tailWeight: geometry.Pinned}
 		}
 	}
 
-	at := powerPoint{curved: norm > 0, tailWeight: faceWeight(head, a)}
+	at := powerPoint{curved: norm > 0}
+	if norm < nearest || norm == 0 {
+		var reach float64
+		at.tailWeight, reach = powerFace(head, a)
+		tailMargin = min(tailMargin, max(norm, reach))
+	}
+	m.corner(tailMargin, k, len(tail))
 	var kept, removed float64 // r/‖w‖ and μ/‖w‖
 	if at.curved {
 		kept, removed = logistic(powerLogit(head, a, norm))
-		// The derivative is continuous at a face, but approaches its value there
-		// only like a small power of ‖w‖. So slow an approach is as bad as a kink.
-		if lowest < 0 && highest > 0 && math.Abs(kept-1/(1+at.tailWeight)) > drift {
-			tailMargin = norm
-		}
 		at.tailWeight = removed / kept
 	}
 	for i, u := range head {
 		s[i], y[i] = splitEntry(u, a[i]*kept*removed*norm*norm)
-		m.corner(length(u, norm), i, 1)
+		// The row turns from free to pinned within this distance: a kink, or all but.
+		m.corner(s[i]+y[i], i, 1)
 	}
-	m.corner(tailMargin, k, len(tail))
-	floats.ScaleTo(s[k:], kept, tail)
-	floats.ScaleTo(y[k:], -removed, tail)
+	scaleTo(s[k:], kept, tail)
+	scaleTo(y[k:], -removed, tail)
 	if at.curved {
 		for _, part := range [][]float64{s, y} {
-			size := floats.Norm(part, 2)
-			m.kink(size, floats.ScaleTo(scratch, 1/size, part))
+			size := euclidean(part)
+			m.kink(size, scaleTo(scratch, 1/size, part))
 		}
 	}
 	return at
@@ -140,37 +140,35 @@ func markPowerInterior(m marker, v, a, normal []float64, mean, norm float64) {
 			normal[i] = -u / norm
 		}
 	}
-	size := floats.Norm(normal, 2)
-	floats.Scale(1/size, normal)
-	m.kink((mean-norm)/size, normal)
+	size := euclidean(normal)
+	m.kink((mean-norm)/size, scaleTo(normal, 1/size, normal))
 }
 
-// faceWeight returns the limit of μ/r as the tail vanishes. With A the sum of
-// the exponents of the head's negative entries, r^(1−A) = C·μ^A near there: the
-// tail is free if A < ½ and pinned if A > ½, and has the weight 1/C² between.
-func faceWeight(head, a []float64) float64 {
-	excess := 0.0 // 2A − 1
+// powerFace returns the limit of μ/r as the tail vanishes. With A the sum of the
+// exponents of the head's negative entries, r^(1−A) = C·μ^A near there: the tail
+// is free if A < ½ and pinned if A > ½, and has the weight 1/C² between.
+//
+// The projection is differentiable there, but its derivative stays within drift
+// of the limit only up to the length reach, which can be so short that the face
+// is as bad as a kink.
+func powerFace(head, a []float64) (w, reach float64) {
+	var negative, positive, logC float64
 	for i, u := range head {
 		if u < 0 {
-			excess += a[i]
+			negative, u = negative+a[i], -a[i]/u
 		} else {
-			excess -= a[i]
-		}
-	}
-	switch {
-	case excess < -tiedExponents:
-		return 0
-	case excess > tiedExponents:
-		return geometry.Pinned
-	}
-	logC := 0.0
-	for i, u := range head {
-		if u < 0 {
-			u = -a[i] / u
+			positive += a[i]
 		}
 		logC += a[i] * math.Log(u)
 	}
-	return math.Exp(-2 * logC)
+	excess := positive - negative // 1 − 2A
+	switch {
+	case excess > tiedExponents:
+		return 0, math.Exp((logC + negative*math.Log(drift)) / excess)
+	case excess < -tiedExponents:
+		return geometry.Pinned, math.Exp((logC - positive*math.Log(drift)) / excess)
+	}
+	return math.Exp(-2 * logC), math.Inf(1)
 }
 
 // logistic splits 1 into two parts with the ratio exp τ.
