@@ -1,0 +1,1 @@
+"""Everything that touches CVXPY. Only `chain` uses what is not its public API."""

@@ -1,0 +1,222 @@
+"""A parametrised CVXPY problem as a program: sparse maps into conic data, and out of solutions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from dopt._cvxpy.chain import Chain
+from dopt._errors import InputError
+from dopt._layers.interface import Argument, Interface, Result, Source
+from dopt._layers.maps import SparseMap
+from dopt._layers.program import ONE, Program, covering
+from dopt._pattern import Pattern
+from dopt._structure import Structure
+
+# Above this share of stored entries, A is faster as a dense matrix.
+_DENSE = 0.5
+
+
+def canonicalise(
+    problem: Any,
+    parameters: Sequence[Any],
+    variables: Sequence[Any],
+    *,
+    gp: bool = False,
+    quadratic: bool = True,
+    verbose: bool = False,
+    canon_backend: str | None = None,
+) -> Interface:
+    """`variables` holds variables, constraints' dual variables, and the problem's objective."""
+    check_problem(problem)
+    _check_lists(problem, parameters, variables)
+    chain = Chain(problem, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
+    return _interface(chain, problem, parameters, variables, gp)
+
+
+def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Interface, list[Any]]:
+    """The interface whose results are these variables, primal and then dual, and the value."""
+    chain = Chain(problem, gp=gp, quadratic=True, verbose=False, backend=None)
+    recovered = chain.duals(np.ones(chain.m), problem.constraints, mirror=False)
+    duals = [v for c in problem.constraints for v in c.dual_variables if v.id in recovered]
+    variables = problem.variables() + duals
+    return _interface(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
+
+
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, cp.Problem):
+        raise InputError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
+
+
+def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables: Sequence[Any], gp: bool) -> Interface:
+    arguments = tuple(
+        Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
+    )
+    sources, selection = _select_parameters(chain, parameters)
+    inputs = tuple(arguments[source.argument].shape for source in sources)
+    A, P, parts = _data_maps(chain)
+    sizes: dict[Any, int] = {k: math.prod(shape) for k, shape in enumerate(inputs)}
+    data = SparseMap(
+        sp.vstack(list(parts.values()), format="csr") @ selection,
+        {name: part.shape[0] for name, part in parts.items()},
+        sizes | {ONE: 1},
+    )
+    results, outputs, readout = _readout(chain, problem, variables, gp)
+    names = tuple(
+        f"the logarithm of {arguments[index].name}" if function == "log" else arguments[index].name
+        for index, function in sources
+    )
+    program = Program(Structure(A, chain.cones, P), names, inputs, outputs, data, readout)
+    return Interface(program, arguments, sources, results)
+
+
+def _check_lists(problem: Any, parameters: Sequence[Any], variables: Sequence[Any]) -> None:
+    for name, items in (("parameters", parameters), ("variables", variables)):
+        if not isinstance(items, list | tuple):
+            raise InputError(f"{name} must be a list or tuple, not {type(items).__name__}")
+    if sorted(getattr(p, "id", -1) for p in parameters) != sorted(p.id for p in problem.parameters()):
+        names = ", ".join(p.name() for p in problem.parameters())
+        raise InputError(f"parameters must exactly match problem.parameters(), each once in any order: {names}")
+    known = {v.id for v in problem.variables()}
+    known |= {v.id for constraint in problem.constraints for v in constraint.dual_variables}
+    for i, variable in enumerate(variables):
+        is_known = isinstance(variable, cp.Variable) and variable.id in known
+        if not is_known and variable is not problem.objective:
+            raise InputError(
+                "variables must be a subset of problem.variables(), the constraints' "
+                f"dual_variables and problem.objective; variables[{i}] is none of these"
+            )
+
+
+def _select_parameters(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Source, ...], Any]:
+    """The program's inputs, and the matrix from (inputs, 1) to (canonical parameters, 1)."""
+    logarithms = chain.logarithm_ids()
+    sources: list[Source] = []
+    mirrors: list[Any] = []
+    signs = []
+
+    def positions(source: Source) -> Any:
+        """Adds an input, and numbers its entries from 1."""
+        parameter = parameters[source.argument]
+        start = sum(map(len, mirrors))
+        numbers = start + np.arange(parameter.size).reshape(parameter.shape)
+        folded = any(parameter.attributes[a] for a in ("symmetric", "hermitian", "PSD", "NSD"))
+        sources.append(source)
+        mirrors.append(np.ravel(np.swapaxes(numbers, -1, -2) if folded else numbers))
+        signs.append(np.full(parameter.size, -1.0 if folded and source.function == "imag" else 1.0))
+        return numbers + 1.0
+
+    values = {}
+    for i, parameter in enumerate(parameters):
+        if parameter.is_complex():
+            values[parameter.id] = positions(Source(i, "real")) + 1j * positions(Source(i, "imag"))
+            continue
+        if parameter.id in logarithms:
+            values[logarithms[parameter.id]] = positions(Source(i, "log"))
+        if parameter.id not in logarithms or chain.uses(parameter):
+            values[parameter.id] = positions(Source(i))
+    mirror = np.concatenate([*mirrors, [sum(map(len, mirrors))]]).astype(np.intp)
+    sign = np.concatenate([*signs, [1.0]])
+    picked = np.append(chain.canonical_parameters(values), len(mirror)).astype(np.intp) - 1
+    # CVXPY reads one triangle of a symmetric parameter. Its symmetric part is read here, so
+    # that the gradient is symmetric too.
+    rows = np.tile(np.arange(len(picked)), 2)
+    weights = np.concatenate([np.full(len(picked), 0.5), 0.5 * sign[picked]])
+    entries = weights, (rows, np.concatenate([picked, mirror[picked]]))
+    return tuple(sources), sp.csr_array(entries, shape=(len(picked), len(mirror)))
+
+
+def _data_maps(chain: Chain) -> tuple[Pattern, Pattern | None, dict[str, Any]]:
+    """The patterns of A and P, and each part's map from (canonical parameters, 1)."""
+    m, n = chain.m, chain.n
+    constraints, objective, quadratic = chain.tensors()
+
+    def part(tensor: Any, keep: Any, rows: Any, size: int, scale: Any = 1.0) -> Any:
+        entries = scale * tensor.data[keep], (rows, tensor.col[keep])
+        return sp.csr_array(entries, shape=(size, tensor.shape[1]))
+
+    column, row = np.divmod(constraints.row.astype(np.int64), max(m, 1))
+    in_A, in_b = (column < n) & (constraints.data != 0), column == n
+    A: Pattern
+    A, places = covering((m, n), row[in_A], column[in_A])
+    if m > 0 and A.size > _DENSE * m * n:
+        A, places = Pattern((m, n)), row[in_A] * n + column[in_A]
+    in_c = objective.row < n
+    parts = {
+        "A": part(constraints, in_A, places, A.size, -1.0),
+        "b": part(constraints, in_b, row[in_b], m),
+        "c": part(objective, in_c, objective.row[in_c], n),
+        "d": part(objective, ~in_c, objective.row[~in_c] - n, 1),
+    }
+    in_P = quadratic.data != 0
+    if not in_P.any():
+        return A, None, parts
+    column, row = np.divmod(quadratic.row[in_P].astype(np.int64), n)
+    P, places = covering((n, n), np.minimum(row, column), np.maximum(row, column))
+    parts["P"] = part(quadratic, in_P, places, P.size, np.where(row == column, 1.0, 0.5))
+    return A, P, parts
+
+
+def _readout(
+    chain: Chain, problem: Any, variables: Sequence[Any], gp: bool
+) -> tuple[tuple[Result, ...], tuple[tuple[int, ...], ...], SparseMap]:
+    """The layer's results, the shapes of the program's outputs, and the map to them from (x, y)."""
+    m, n = chain.m, chain.n
+    primal_ids = {v.id for v in problem.variables()}
+    asked = {v.id for v in variables if v is not problem.objective}
+    constraints = [c for c in problem.constraints if any(v.id in asked for v in c.dual_variables)]
+    primal = _Probe(lambda z: chain.variables(z[:n]), n + m)
+    duals = [
+        _Probe(lambda z, mirror=mirror: chain.duals(z[n:], constraints, mirror=mirror), n + m)  # type: ignore[misc]
+        for mirror in ((False, True) if constraints else ())
+    ]
+    results, shapes = [], []
+    blocks: list[Any] = []
+    for i, variable in enumerate(variables):
+        if variable is problem.objective:
+            results.append(Result(None, exp=gp, negate=isinstance(variable, cp.Maximize)))
+            continue
+        is_primal = variable.id in primal_ids
+        if not is_primal and variable.id not in duals[0]:
+            raise InputError(f"variables[{i}] is a dual variable that CVXPY does not recover")
+        probes = [primal] if is_primal else duals
+        is_complex = variable.is_complex() if is_primal else duals[0].is_complex(variable.id)
+        imag = len(blocks) + 1 if is_complex else None
+        results.append(Result(len(blocks), imag, exp=gp and is_primal))
+        for take in (np.real, np.imag)[: 1 + is_complex]:
+            blocks.append(sum(probe.matrix(variable, take) for probe in probes) / len(probes))
+            shapes.append(variable.shape)
+    matrix = sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr")
+    sizes = {k: math.prod(shape) for k, shape in enumerate(shapes)}
+    return tuple(results), tuple(shapes), SparseMap(matrix, sizes, {"x": n, "y": m})
+
+
+class _Probe:
+    """Finds the matrix of a map whose every result is a multiple of one entry of its argument."""
+
+    def __init__(self, function: Callable[[Any], dict[int, Any]], size: int) -> None:
+        self._trial = np.random.default_rng(0).uniform(1, 2, size)
+        self._values = [function(z) for z in (np.ones(size), np.arange(1.0 * size), self._trial)]
+
+    def __contains__(self, key: int) -> bool:
+        return key in self._values[0]
+
+    def is_complex(self, key: int) -> bool:
+        return bool(np.iscomplexobj(self._values[0][key]))
+
+    def matrix(self, variable: Any, take: Callable[[Any], Any]) -> Any:
+        shape = variable.size, len(self._trial)
+        if variable.id not in self:  # nothing depends on it, and CVXPY left it out
+            return sp.csr_array(shape)
+        weights, scaled, check = (np.ravel(take(values[variable.id])) for values in self._values)
+        (rows,) = np.nonzero(weights)
+        columns = np.rint(scaled[rows] / weights[rows]).astype(np.intp)
+        matrix = sp.csr_array((weights[rows], (rows, columns)), shape=shape)
+        if not np.allclose(matrix @ self._trial, check, rtol=1e-12, atol=0):
+            raise InputError(f"dOPT cannot follow how CVXPY {cp.__version__} recovers {variable}")
+        return matrix

@@ -1,0 +1,238 @@
+"""CVXPY's canonicalisation, read as sparse matrices.
+
+This is the one module that relies on CVXPY's internals, as they are in version 1.9.
+The chain's reductions only select, reorder and scale entries, so passing arrays of
+positions through them reveals their matrices.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.constraints import PSD, SOC, Equality, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
+from cvxpy.reductions.complex2real.complex2real import Complex2Real
+from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.utilities import scopes
+from cvxpy.utilities.psd_utils import TriangleKind
+
+from dopt._errors import InputError
+
+
+class _Target(ConicSolver):  # type: ignore[misc]
+    """Asks for SCS's conventions, and stops before any parameter needs a value.
+
+    Generalised power cones become three-dimensional ones, which more solvers take.
+    """
+
+    SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
+    EXP_CONE_ORDER = (0, 1, 2)
+    PSD_TRIANGLE_KIND = TriangleKind.LOWER
+    PSD_SQRT2_SCALING = True
+
+    def __init__(self, quadratic: bool) -> None:
+        super().__init__()
+        self._quadratic = quadratic
+
+    def name(self) -> str:
+        return "DOPT"
+
+    def supports_quad_obj(self) -> bool:
+        return self._quadratic
+
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        _, data, inverse = self._prepare_data_and_inv_data(problem)
+        return data, inverse
+
+    def import_solver(self) -> None:
+        """There is nothing to import."""
+
+    def cite(self, data: Any) -> str:
+        return ""
+
+    def solve_via_data(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("this target only canonicalises")
+
+
+class Chain:
+    """A problem in conic form: minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K."""
+
+    def __init__(self, problem: Any, *, gp: bool, quadratic: bool, verbose: bool, backend: str | None) -> None:
+        quadratic = quadratic and not gp and _suits_quadratic_form(problem.objective.expr)
+        _check_convex(problem, gp, quadratic)
+        # A copy keeps the caller's problem, and what it has cached, as they are.
+        own = cp.Problem(problem.objective, problem.constraints)
+        with scopes.quad_form_dpp_scope() if quadratic else contextlib.nullcontext():
+            try:
+                data, chain, inverses = own.get_problem_data(
+                    _Target(quadratic),
+                    gp=gp,
+                    enforce_dpp=True,
+                    verbose=verbose,
+                    canon_backend=backend,
+                )
+            except cp.SolverError as error:
+                raise InputError(f"problem has no conic form that dOPT takes: {error}") from error
+        self._conic = data[cp.settings.PARAM_PROB]
+        self._steps = list(zip(chain.reductions[:-1], inverses[:-1], strict=True))
+        self.n: int = self._conic.x.size
+        self.m: int = self._conic.constr_size
+
+    @property
+    def cones(self) -> dict[str, Any]:
+        dims = self._conic.cone_dims
+        cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd}
+        cones |= {"ep": dims.exp, "p": dims.p3d}
+        return {key: value for key, value in cones.items() if value}
+
+    def tensors(self) -> tuple[Any, Any, Any]:
+        """The maps from (canonical parameters, 1) to [−A | b], (c, d) and P, column by column."""
+        conic = self._conic
+        columns = conic.total_param_size + 1
+        return tuple(
+            sp.coo_array((0, columns) if tensor is None or 0 in tensor.shape else tensor)
+            for tensor in (conic.A, conic.q, conic.P)
+        )
+
+    def logarithm_ids(self) -> dict[int, int]:
+        """In a geometric program, the id of each parameter's logarithm, by the parameter's id."""
+        for step, _ in self._steps:
+            if isinstance(step, Dgp2Dcp):
+                return {old: new for old, (new,) in step.param_id_map.items()}
+        return {}
+
+    def uses(self, parameter: Any) -> bool:
+        """Whether the conic form holds this parameter as it is."""
+        return parameter.id in self._conic.param_id_to_col
+
+    def canonical_parameters(self, values: Mapping[int, Any]) -> Any:
+        """The canonical parameters, from values by id; a logarithm is given under its own id."""
+        values = dict(values)
+        for step, _ in self._steps:
+            if not isinstance(step, Dgp2Dcp):
+                values = step.param_forward(values)
+        stacked = np.zeros(self._conic.total_param_size)
+        for parameter in self._conic.parameters:
+            start = self._conic.param_id_to_col[parameter.id]
+            stacked[start : start + parameter.size] = np.ravel(values[parameter.id], order="F")
+        return stacked
+
+    def variables(self, x: Any) -> dict[int, Any]:
+        """The variables' values by id; in a geometric program, their logarithms."""
+        values = self._conic.split_solution(x)
+        for step, _ in reversed(self._steps):
+            if isinstance(step, Dgp2Dcp):
+                values = {old: values[new] for old, (new,) in step.var_id_map.items()}
+            else:
+                values = step.var_forward(values)
+        return {key: v.toarray() if sp.issparse(v) else v for key, v in values.items()}
+
+    def duals(self, y: Any, constraints: list[Any], *, mirror: bool) -> dict[int, Any]:
+        """The values of these constraints' dual variables by id, where CVXPY recovers them.
+
+        The dual of a complex matrix inequality is found twice in that of its real form;
+        `mirror` picks the copy. Only their mean is determined.
+        """
+        duals, start = {}, 0
+        for constraint in self._conic.constraints:
+            duals[constraint.id] = y[start : start + constraint.size]
+            start += constraint.size
+        solution = Solution(cp.OPTIMAL, 0.0, {0: np.zeros(self.n)}, duals, {})
+        for step, inverse in reversed(self._steps):
+            if isinstance(step, Complex2Real):
+                solution.dual_vars = _complex_duals(solution.dual_vars, inverse, mirror)
+            else:
+                solution = step.invert(solution, inverse)
+                solution.primal_vars = {}
+        values: dict[int, Any] = {}
+        for constraint in constraints:
+            if solution.dual_vars.get(constraint.id) is not None:
+                scratch = copy.copy(constraint)
+                scratch.dual_variables = [cp.Variable(v.shape) for v in constraint.dual_variables]
+                scratch.save_dual_value(solution.dual_vars[constraint.id])
+                pairs = zip(constraint.dual_variables, scratch.dual_variables, strict=True)
+                values |= {v.id: filled.value for v, filled in pairs if filled.value is not None}
+        return values
+
+
+def solve_quietly(problem: Any, solver: str, options: dict[str, Any]) -> str:
+    """As `problem.solve`, but returns the status, and does not warn of a rough point."""
+    verbose = options.pop("verbose", False)
+    data, chain, inverses = problem.get_problem_data(solver, solver_opts=options)
+    raw = chain.solve_via_data(problem, data, False, verbose, options)
+    solution = chain.invert(raw, inverses)
+    if solution.status in cp.settings.SOLUTION_PRESENT:
+        problem.unpack(solution)
+    return str(solution.status)
+
+
+def set_outcome(problem: Any, status: str, value: float | None) -> None:
+    """Gives the problem the status and value that solving it would have."""
+    problem._status = status
+    problem._value = value
+
+
+def _complex_duals(duals: dict[int, Any], inverse: Any, mirror: bool) -> dict[int, Any]:
+    joined = {}
+    for key, constraint in inverse.id2cons.items():
+        if not constraint.is_complex():
+            joined[key] = duals.get(key)
+        elif isinstance(constraint, Equality | Zero):
+            joined[key] = duals.get(key, 0.0) + 1j * duals.get(inverse.real2imag[key], 0.0)
+        elif isinstance(constraint, PSD):
+            n, dual = constraint.shape[0], duals[key]
+            if len(dual) == n:
+                joined[key] = dual
+            elif mirror:
+                joined[key] = 2 * (dual[n:, n:] - 1j * dual[:n, n:])
+            else:
+                joined[key] = 2 * (dual[:n, :n] + 1j * dual[n:, :n])
+    return joined
+
+
+def _nodes(expression: Any, on_top: bool = True) -> Iterator[tuple[Any, bool]]:
+    """Every node, and whether only affine atoms lie above it."""
+    yield expression, on_top
+    for argument in expression.args:
+        yield from _nodes(argument, on_top and isinstance(expression, AffAtom))
+
+
+def _suits_quadratic_form(objective: Any) -> bool:
+    """False where CVXPY, on its way to P, would freeze a parameter at its current value."""
+    for node, on_top in _nodes(objective):
+        if isinstance(node, QuadForm) and not on_top and node.args[1].parameters():
+            return False
+        if isinstance(node, Power) and node.is_constant() and node.parameters():
+            return False
+        if isinstance(node, cp.quad_over_lin) and node.args[1].parameters():
+            return False
+    return True
+
+
+def _check_convex(problem: Any, gp: bool, quadratic: bool) -> None:
+    if not problem.variables():
+        raise InputError("problem has no variables")
+    if problem.is_mixed_integer():
+        raise InputError("problem has integer variables, so it has no derivative; relax them")
+    if gp:
+        if not problem.is_dgp(dpp=True):
+            raise InputError("problem must be DPP: with gp=True, problem.is_dgp(dpp=True) must hold")
+    elif not problem.is_dcp():
+        hint = "; it is a geometric program, so pass gp=True" if problem.is_dgp() else ""
+        raise InputError(f"problem must be DPP, but is not even DCP{hint}")
+    elif not problem.is_dpp(quad_form_dpp="qp" if quadratic else None):
+        raise InputError(
+            "problem must be DPP, so that its data are affine in the parameters: make a product "
+            "or a function of parameters a parameter of its own. A parameter as the matrix of "
+            "quad_form is only supported in the objective, as one of its terms"
+        )

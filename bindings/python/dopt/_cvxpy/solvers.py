@@ -1,0 +1,121 @@
+"""Any solver that CVXPY has, on conic data in SCS's conventions.
+
+The data are posed as a CVXPY problem and y is read from its dual values, so that CVXPY undoes
+each solver's own conventions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from dopt._arrays import Array
+from dopt._cones import parse
+from dopt._cvxpy.chain import solve_quietly
+from dopt._errors import InputError, SolverError
+from dopt._solvers._items import no_solution
+from dopt._solvers._rewrite import Rewriting
+
+_LACKS = ("r", "box", "cs", "ed", "dual p", "pnd")
+
+
+class _Posed(NamedTuple):
+    """A constraint on the next rows of s. It is on `unpacking @ s`, if that is given."""
+
+    constraint: Any
+    unpacking: Any = None
+
+    def multiplier(self) -> Any:
+        values = [np.ravel(v.value, order="F") for v in self.constraint.dual_variables]
+        if self.unpacking is not None:
+            return self.unpacking.T @ values[0]
+        return np.stack(values, axis=1).ravel() if len(values) == 3 else np.concatenate(values)
+
+
+class _Stopped(tuple[Any, ...]):
+    """A point at which the user's limit on iterations or time stopped the solver."""
+
+    stopped = True
+
+
+def solve_with(
+    name: str,
+    A: Any,
+    b: Array,
+    c: Array,
+    cones: Mapping[str, Any],
+    P: Any = None,
+    solver_args: Mapping[str, Any] | None = None,
+) -> tuple[Array, Array | None, Array]:
+    """Solves by the solver that CVXPY calls `name`. P is whole. y is None if the solver gave none."""
+    name = name.upper()
+    rewriting = Rewriting(parse(cones), _LACKS, b < np.inf)
+    new_A, new_b, new_c, new_P = rewriting.problem(A, b, c, P)
+    x = cp.Variable(len(new_c))
+    posed = list(_pose(sp.csr_array(new_A), new_b, rewriting.cones.dictionary(), x))
+    constraints = [item.constraint for item in posed]
+    problem = cp.Problem(cp.Minimize(new_c @ x + _quadratic(new_P, x)), constraints)
+    try:
+        status = solve_quietly(problem, name, dict(solver_args or {}))
+    except cp.SolverError as error:
+        if name not in (installed := cp.installed_solvers()):
+            raise InputError(f"solver {name!r} is not installed; CVXPY has {', '.join(installed)}") from None
+        raise SolverError(f"{name} failed ({error}); try another solver") from error
+    if status in (cp.INFEASIBLE, cp.UNBOUNDED):
+        raise no_solution(name, status, status)
+    if x.value is None:
+        raise SolverError(f"{name} found no solution, and reports {status}; try another solver")
+    has_y = all(v.value is not None for constraint in constraints for v in constraint.dual_variables)
+    new_y = np.concatenate([item.multiplier() for item in posed]) if has_y else np.zeros(len(new_b))
+    solution, y, s = rewriting.point(A, b, x.value, new_y, new_b - new_A @ x.value)
+    point = solution, y if has_y else None, s
+    return _Stopped(point) if status == cp.USER_LIMIT else point
+
+
+def _quadratic(P: Any, x: Any) -> Any:
+    used = () if P is None else np.flatnonzero(P.diagonal())
+    if len(used) == 0:
+        return 0.0
+    # Solvers without a quadratic objective need a factor of P, which its empty rows would hinder.
+    if len(used) < x.size:
+        P, x = P[used][:, used], x[used]
+    return cp.quad_form(x, sp.csc_array(P), assume_PSD=True) / 2
+
+
+def _pose(A: Any, b: Array, cones: Mapping[str, Any], x: Any) -> Iterator[_Posed]:
+    start = 0
+
+    def slack(size: int) -> Any:
+        nonlocal start
+        start += size
+        return b[start - size : start] - A[start - size : start] @ x
+
+    if cones.get("z"):
+        yield _Posed(-slack(cones["z"]) == 0)
+    if cones.get("l"):
+        yield _Posed(slack(cones["l"]) >= 0)
+    for size in cones.get("q", ()):
+        s = slack(size)
+        yield _Posed(cp.SOC(s[0], s[1:]) if size > 1 else s >= 0)
+    for order in cones.get("s", ()):
+        unpacking = _unpacking(order)
+        matrix = cp.reshape(unpacking @ slack(unpacking.shape[1]), (order, order), order="F")
+        yield _Posed(matrix >> 0, unpacking)
+    if cones.get("ep"):
+        s = slack(3 * cones["ep"])
+        yield _Posed(cp.ExpCone(s[0::3], s[1::3], s[2::3]))
+    if cones.get("p"):
+        s = slack(3 * len(cones["p"]))
+        yield _Posed(cp.PowCone3D(s[0::3], s[1::3], s[2::3], np.array(cones["p"])))
+
+
+def _unpacking(order: int) -> Any:
+    """From the packed lower triangle to the whole matrix."""
+    j, i = np.triu_indices(order)
+    weights, packed = np.where(i == j, 0.5, 0.5**0.5), np.arange(len(i))
+    entries = np.tile(weights, 2), (np.append(i + order * j, j + order * i), np.tile(packed, 2))
+    return sp.csr_array(entries, shape=(order**2, len(i)))

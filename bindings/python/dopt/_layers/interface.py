@@ -1,0 +1,111 @@
+"""Between the arrays that a user sees and the real inputs and outputs of a program.
+
+The steps here are taken with the framework's own functions (`xp`), so it differentiates them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from dopt._errors import InputError
+from dopt._layers.program import Program, Shape
+
+
+class Argument(NamedTuple):
+    """An array that the user passes."""
+
+    name: str
+    shape: Shape
+    complex: bool = False
+
+
+class Source(NamedTuple):
+    """Where an input of the program comes from: an argument, or this function of it."""
+
+    argument: int
+    function: Literal["log", "real", "imag"] | None = None
+
+
+class Result(NamedTuple):
+    """An array that the user gets, by the outputs that hold its parts."""
+
+    real: int | None  # None stands for the optimal value
+    imag: int | None = None
+    exp: bool = False
+    negate: bool = False
+
+
+@dataclass(frozen=True)
+class Interface:
+    """A program, with the arguments and results of the layer around it."""
+
+    program: Program
+    arguments: tuple[Argument, ...]
+    sources: tuple[Source, ...]
+    results: tuple[Result, ...]
+
+    def check_count(self, values: Sequence[Any]) -> None:
+        if len(values) != len(self.arguments):
+            names = ", ".join(argument.name for argument in self.arguments)
+            raise InputError(f"the layer takes {len(self.arguments)} values ({names}), but got {len(values)}")
+
+    def check(self, values: Sequence[Any], is_complex: Callable[[Any], bool]) -> None:
+        """Each value has its argument's shape, or one more leading axis of a common length."""
+        batch: tuple[str, int] | None = None
+        for value, (name, shape, may_be_complex) in zip(values, self.arguments, strict=True):
+            extra = value.ndim - len(shape)
+            if extra not in (0, 1) or tuple(value.shape[extra:]) != shape:
+                fault = "shape" if extra in (0, 1) else "dimensionality"
+                raise InputError(
+                    f"Invalid parameter {fault}: {name} has shape {tuple(value.shape)}; give it "
+                    f"the shape {shape}, or one more leading axis for a batch"
+                )
+            if extra and batch is None:
+                batch = name, value.shape[0]
+            elif extra and batch is not None and batch[1] != value.shape[0]:
+                raise InputError(
+                    f"Inconsistent batch sizes: {batch[0]} has {batch[1]} items and {name} has "
+                    f"{value.shape[0]}; leave the batch axis off a value that all items share"
+                )
+            if is_complex(value) and not may_be_complex:
+                raise InputError(f"{name} is real, but its value is complex; pass the real part")
+
+    def inputs(self, xp: Any, values: Sequence[Any], widen: Callable[[Any], Any]) -> list[Any]:
+        """The program's inputs. `widen` raises a value's precision before its logarithm."""
+        inputs = []
+        for index, function in self.sources:
+            value = values[index]
+            if function == "log":
+                value = xp.log(widen(value))
+            elif function is not None:
+                value = getattr(xp, function)(value + 0j)
+            inputs.append(value)
+        return inputs
+
+    def outputs(self, xp: Any, outputs: Sequence[Any], value: Callable[[], Any]) -> list[Any]:
+        """The layer's results, from the program's outputs and its optimal value."""
+        results = []
+        for real, imag, exp, negate in self.results:
+            result = value() if real is None else outputs[real]
+            if imag is not None:
+                result = result + 1j * outputs[imag]
+            if negate:
+                result = -result
+            results.append(xp.exp(result) if exp else result)
+        return results
+
+
+def numeric(value: Any, name: str) -> Any:
+    """A number, list, NumPy array or SciPy sparse matrix as a dense NumPy array."""
+    try:
+        array = np.array(value.toarray() if sp.issparse(value) else value, order="C")
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must be an array of numbers, not {type(value).__name__}")
+    return array

@@ -1,0 +1,200 @@
+"""A solved batch of a program, and its derivatives."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dopt._arrays import Array
+from dopt._batch import Batch
+from dopt._errors import warn
+from dopt._layers import envelope
+from dopt._layers.operations import Operation, flatten, lead_of, sum_to
+from dopt._layers.program import Program, Shape
+
+# The columns of a state, which has a row for each item. Its x, y and s follow.
+SERIAL, ITEM, STATUS, VALUE = range(4)
+
+_STATUS = {"infeasible": -1, "unbounded": -2, "failed": -3, "invalid": -4}
+_ROUGH_STATUS = 1
+
+# The library's warnings that are about a derivative, rather than about the point.
+_NO_DERIVATIVE, _KINK, _INACCURATE = 2, 4, 8
+_EXPLANATIONS = {
+    _NO_DERIVATIVE: "this derivative does not exist: the solution is not unique, or the change "
+    "makes active constraints conflict. The least-squares one is returned; add a strictly convex "
+    "term to the objective, or drop redundant constraints",
+    _KINK: "the solution has a kink here, where constraints are weakly active or degenerate, so "
+    "this derivative differs from side to side. One of its values is returned",
+    _INACCURATE: "the problem is ill-conditioned, so this derivative may be inaccurate; rescale or regularise it",
+}
+
+Blocks = dict[Any, Array]
+
+_serials = itertools.count(1)
+
+
+def state_size(program: Program) -> int:
+    return VALUE + 1 + program.structure.n + 2 * program.structure.m
+
+
+def point_of(program: Program, state: Array) -> list[Array]:
+    """The x, y and s in a state."""
+    n, m = program.structure.n, program.structure.m
+    return [np.ascontiguousarray(part) for part in np.split(state[:, VALUE + 1 :], [n, n + m], 1)]
+
+
+class Run:
+    """The reductions of one call. They are freed with it."""
+
+    def __init__(self, program: Program, batch: Batch) -> None:
+        self.program, self.batch, self.serial = program, batch, next(_serials)
+
+    def results(self, lead: Shape, offset: Array) -> tuple[Array, list[Array]]:
+        """The state and the outputs. `offset` is the objective's constant."""
+        program, batch = self.program, self.batch
+        state = np.empty((batch.count, state_size(program)))
+        x, y, s, value = batch.solution
+        np.concatenate([x, y, s], axis=1, out=state[:, VALUE + 1 :])
+        state[:, SERIAL], state[:, ITEM], state[:, STATUS] = self.serial, np.arange(batch.count), 0
+        state[:, VALUE] = value + offset
+        state[list(batch.warnings), STATUS] = _ROUGH_STATUS
+        if batch.errors:
+            failed, names = list(batch.errors), batch.status
+            state[failed, VALUE:] = 0
+            state[failed, STATUS] = [_STATUS[names[item]] for item in failed]
+        point = dict(zip("xys", point_of(program, state), strict=True))
+        blocks = program.readout.apply(point, range(len(program.outputs)))
+        outputs = [
+            np.broadcast_to(block, (batch.count, block.shape[1])).copy().reshape(lead + shape)
+            for block, shape in zip(blocks, program.outputs, strict=True)
+        ]
+        return state.reshape((*lead, state.shape[1])), outputs
+
+    def evaluate(self, operation: Operation, state: Array, operands: Sequence[Any]) -> list[Array]:
+        """The operation's results. It warns about what can affect them, and nothing else."""
+        program, shapes = self.program, operation.operand_shapes
+        leads = {state.shape[:-1], *operation.leads, *map(lead_of, operands, shapes)}
+        lead = np.broadcast_shapes(*leads)
+        items = np.broadcast_to(state[..., ITEM], lead).ravel().astype(np.intp)
+        given = dict(zip(operation.given, flatten(operands, shapes, lead), strict=True))
+        last = program.readout if operation.kind == "jvp" else program.data.adjoint
+        blocks: Blocks = {}
+        if len(items):
+            compute = {
+                "jvp": self._jvp,
+                "vjp": self._vjp,
+                "gradient": self._gradient,
+                "hessian": self._hessian,
+            }[operation.kind]
+            blocks = compute(items, given, operation.wanted)
+
+        # Summing over the items comes first, so that a shared input is mapped to only once.
+        results: list[Any] = [None] * len(operation.wanted)
+        result_shapes = operation.result_shapes
+        for own in set(operation.leads):
+            places = [i for i, other in enumerate(operation.leads) if other == own]
+            wanted = tuple(operation.wanted[i] for i in places)
+            needed = [key for key in last.adjoint.reach(wanted) if key in blocks]
+            summed = {key: sum_to(blocks[key], lead, own) for key in needed}
+            count = math.prod(own)
+            for i, block in zip(places, last.apply(summed, wanted), strict=True):
+                whole = block if len(block) == count else block.repeat(count, axis=0)
+                results[i] = whole.reshape(own + result_shapes[i])
+        return results
+
+    # Each of these returns a row for each of `items`, in the conic problem's own terms.
+
+    def _jvp(self, items: Any, tangents: Blocks, outputs: Sequence[int]) -> Blocks:
+        directions = self._directions(tangents)
+        changes, flags = self._solve("jvp", items, directions, self.program.readout.adjoint.reach(outputs))
+        (kinked,) = np.nonzero(flags & _KINK)
+        if len(kinked):
+            # The kink may be in variables that are no output.
+            seeds = self._seeds(_noise(self.program.outputs, outputs))
+            _, again = self._solve("vjp", items[kinked], seeds, tuple(directions))
+            flags[kinked[again & (_KINK | _NO_DERIVATIVE) == 0]] -= _KINK
+        self._warn(items, flags)
+        return changes
+
+    def _vjp(self, items: Any, seeds: Blocks, inputs: Sequence[int]) -> Blocks:
+        gradients, flags = self._solve("vjp", items, self._seeds(seeds), self.program.data.reach(inputs))
+        (kinked,) = np.nonzero(flags & _KINK)
+        if len(kinked):
+            # The kink may be in data that the inputs cannot move.
+            flags[kinked[self._probe(items[kinked], inputs) & (_KINK | _NO_DERIVATIVE) == 0]] -= _KINK
+        self._warn(items, flags)
+        return gradients
+
+    def _gradient(self, items: Any, _: Blocks, inputs: Sequence[int]) -> Blocks:
+        parts, batch = self.program.data.reach(inputs), self.batch
+        found = batch.value_gradient(parts)
+        if found.message:
+            # The value has a kink along a direction exactly when the solution has no derivative.
+            everything = np.arange(batch.count)
+            self._warn(everything, self._probe(everything, inputs) & _NO_DERIVATIVE)
+        gradients = _named("AbcP", found.parts) | {"d": (batch.handles != 0)[:, None] * 1.0}
+        if np.array_equal(items, np.arange(batch.count)):
+            return gradients
+        return {name: gradient[items] for name, gradient in gradients.items()}
+
+    def _hessian(self, items: Any, tangents: Blocks, inputs: Sequence[int]) -> Blocks:
+        changes, flags = self._solve("jvp", items, self._directions(tangents), "xy")
+        self._warn(items, flags)
+        x, y = (np.nan_to_num(part[items]) for part in self.batch.solution[:2])
+        parts = self.program.data.reach(inputs)
+        return envelope.change(self.program.structure, parts, x, y, changes["x"], changes["y"])
+
+    def _directions(self, tangents: Blocks) -> Blocks:
+        data = self.program.data
+        return {name: data.apply(tangents, (name,))[0] for name in data.reach(tangents)}
+
+    def _seeds(self, seeds: Blocks) -> Blocks:
+        adjoint = self.program.readout.adjoint
+        return {name: adjoint.apply(seeds, (name,))[0] for name in adjoint.reach(seeds)}
+
+    def _probe(self, items: Any, inputs: Sequence[int]) -> Any:
+        """The warnings of a JVP along one fixed, generic direction of these inputs."""
+        return self._solve("jvp", items, self._directions(_noise(self.program.inputs, inputs)), "x")[1]
+
+    def _solve(self, kind: str, items: Any, given: Blocks, want: Any) -> tuple[Blocks, Any]:
+        """One JVP or VJP for each item, and its warnings."""
+        names, results = ("AbcP", "xys") if kind == "jvp" else ("xys", "AbcP")
+        sides = [given.get(name) for name in names]
+        # An overflow upstream must reach the optimiser as NaN, as it does through other layers.
+        spoilt = np.zeros(len(items), bool)
+        for i, side in enumerate(sides):
+            if side is not None:
+                finite = np.isfinite(side)
+                if not finite.all():
+                    spoilt |= ~finite.all(axis=1)
+                    side = np.where(finite, side, 0.0)
+                sides[i] = side[0] if len(side) == 1 else side
+        found = getattr(self.batch, kind)(*sides, want=want, index=items)
+        blocks = _named(results, found.parts)
+        if spoilt.any():
+            for block in blocks.values():
+                block[spoilt & (self.batch.handles[items] != 0)] = np.nan
+        return blocks, found.info["warnings"].astype(np.int64)
+
+    def _warn(self, items: Any, flags: Any) -> None:
+        flags = flags & (_NO_DERIVATIVE | _KINK | _INACCURATE)
+        (flagged,) = np.nonzero(flags)
+        if len(flagged):
+            first, others = flagged[0], len(set(items[flagged].tolist())) - 1
+            text = ". Also, ".join(t for bit, t in _EXPLANATIONS.items() if flags[first] & bit)
+            where = f"item {items[first]}{' and others' if others else ''}: "
+            warn(where + text if self.batch.numbered else text)
+
+
+def _named(names: str, parts: Sequence[Array | None]) -> Blocks:
+    return {name: part for name, part in zip(names, parts, strict=True) if part is not None}
+
+
+def _noise(shapes: Sequence[Shape], keys: Sequence[int]) -> Blocks:
+    generator = np.random.default_rng(0)
+    return {key: generator.standard_normal((1, math.prod(shapes[key]))) for key in keys}

@@ -1,0 +1,158 @@
+"""Sensitivities of a CVXPY problem with any solver, in the idiom of `requires_grad=True`.
+
+solved = dopt.cvxpy.solve(problem, solver="ECOS")
+solved.backward()     # from each variable's .gradient to each parameter's
+solved.derivative()   # from each parameter's .delta to each variable's
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dopt._arrays import Array
+from dopt._cvxpy.canonical import canonicalise_all, check_problem
+from dopt._cvxpy.chain import set_outcome
+from dopt._errors import InputError, SolverError
+from dopt._layers.call import Call, Settings
+from dopt._layers.interface import numeric
+from dopt._layers.operations import Kind, Operation
+from dopt._layers.run import STATUS, VALUE
+from dopt._report import Report
+
+__all__ = ["Sensitivity", "solve"]
+
+
+class _Compiled:
+    """What the solves of one problem share. It does not keep the problem alive."""
+
+    def __init__(self, problem: Any, gp: bool) -> None:
+        self.gp, self.parameters = gp, problem.parameters()
+        self.primal_count = len(problem.variables())
+        self.interface, self.variables = canonicalise_all(problem, gp=gp)
+        self.last: Any = None
+
+
+_compiled: weakref.WeakKeyDictionary[Any, _Compiled] = weakref.WeakKeyDictionary()
+
+
+def solve(
+    problem: Any,
+    solver: str | Callable[..., Any] | None = None,
+    *,
+    gp: bool = False,
+    warm_start: bool = False,
+    polish: bool = True,
+    **solver_args: Any,
+) -> Sensitivity:
+    """Solves a DPP problem at its parameters' values, as `problem.solve(requires_grad=True)` does.
+
+    It sets the variables' values, the dual values, and the problem's status and value, or raises
+    `dopt.SolverError`. The arguments are those of `dopt.torch.CvxpyLayer`.
+    """
+    check_problem(problem)
+    compiled = _compiled.get(problem)
+    if compiled is None or compiled.gp != gp:
+        compiled = _compiled[problem] = _Compiled(problem, gp)
+    settings = Settings(solver, solver_args, polish=polish)
+    settings.last = compiled.last
+    try:
+        solved = Sensitivity(compiled, Call(compiled.interface.program, settings, warm_start=warm_start))
+    except SolverError as error:
+        for variable in compiled.variables:
+            variable.save_value(None)
+        set_outcome(problem, "solver_error" if error.status == "failed" else error.status, None)
+        raise
+    compiled.last = settings.last
+    for variable, value in zip(compiled.variables, solved._results, strict=False):
+        variable.save_value(np.array(value))
+    set_outcome(problem, "optimal_inaccurate" if solved._state[STATUS] else "optimal", solved.value)
+    return solved
+
+
+class Sensitivity:
+    """The derivatives of a solution, as `dopt.cvxpy.solve` returns them.
+
+    A complex gradient is ∂/∂Re + i·∂/∂Im, as in CVXPY and PyTorch.
+    """
+
+    def __init__(self, compiled: _Compiled, call: Call) -> None:
+        self._compiled, interface = compiled, compiled.interface
+        self._values = []
+        for parameter, argument in zip(compiled.parameters, interface.arguments, strict=True):
+            value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
+            if value is None:
+                raise InputError(f"{argument.name} has no value; set its .value first")
+            self._values.append(numeric(value, argument.name))
+        self._run, self._state, outputs = call.solve(interface.inputs(np, self._values, np.asarray))
+        self._results = interface.outputs(np, outputs, lambda: self._state[VALUE])
+
+    @property
+    def value(self) -> float:
+        """The optimal value."""
+        return float(self._results[-1])
+
+    @property
+    def report(self) -> Report:
+        """The report on the problem's conic form."""
+        return self._run.batch.report(0)
+
+    def backward(self) -> None:
+        """Sets each parameter's `.gradient`, from the variables' and the dual variables'.
+
+        A variable's `.gradient` of None counts as all ones, and a dual variable's as zero.
+        """
+        compiled, seeds = self._compiled, {}
+        for i, variable in enumerate(compiled.variables):
+            real, imag, exp, _ = compiled.interface.results[i]
+            if variable.gradient is None and i >= compiled.primal_count:
+                continue
+            seed = _read(variable, "gradient", 1.0) * (self._results[i] if exp else 1.0)
+            seeds[real] = seed.real
+            if imag is not None:
+                seeds[imag] = seed.imag
+        self._set_gradients("vjp", seeds, 1.0)
+
+    def value_gradient(self) -> None:
+        """Sets each parameter's `.gradient` to that of the optimal value. It needs no solve."""
+        _, _, exp, negate = self._compiled.interface.results[-1]
+        self._set_gradients("gradient", {}, (-1.0 if negate else 1.0) * (self.value if exp else 1.0))
+
+    def derivative(self) -> None:
+        """Sets the variables' and the dual variables' `.delta`, from the parameters' (None is 0)."""
+        compiled, tangents = self._compiled, {}
+        interface = compiled.interface
+        for k, (index, function) in enumerate(interface.sources):
+            if compiled.parameters[index].delta is not None:
+                delta = _read(compiled.parameters[index], "delta", 0.0)
+                delta = delta / self._values[index] if function == "log" else delta
+                tangents[k] = delta.imag if function == "imag" else delta.real
+        changes = self._evaluate("jvp", tangents, len(interface.program.outputs))
+        for i, variable in enumerate(compiled.variables):
+            real, imag, exp, _ = interface.results[i]
+            change = changes[real] if imag is None else changes[real] + 1j * changes[imag]
+            variable.delta = change * self._results[i] if exp else change
+
+    def _set_gradients(self, kind: Kind, seeds: dict[Any, Array], scale: float) -> None:
+        sources = self._compiled.interface.sources
+        totals: list[Any] = [0.0] * len(self._values)
+        for (index, function), gradient in zip(sources, self._evaluate(kind, seeds, len(sources)), strict=True):
+            factor = 1 / self._values[index] if function == "log" else 1j if function == "imag" else 1
+            totals[index] = totals[index] + scale * factor * gradient
+        for parameter, total in zip(self._compiled.parameters, totals, strict=True):
+            parameter.gradient = total
+
+    def _evaluate(self, kind: Kind, operands: dict[Any, Array], count: int) -> Any:
+        operation = Operation(self._run.program, kind, tuple(operands), tuple(range(count)), ((),) * count)
+        return self._run.evaluate(operation, self._state, list(operands.values()))
+
+
+def _read(leaf: Any, attribute: str, default: float) -> Any:
+    name, given = f"{leaf.name()}.{attribute}", getattr(leaf, attribute)
+    array = numeric(default if given is None else given, name)
+    if array.shape not in ((), leaf.shape):
+        raise InputError(f"{name} has shape {array.shape}, but must have shape {leaf.shape}")
+    return np.broadcast_to(array, leaf.shape)

@@ -1,0 +1,71 @@
+"""The layers as functions of JAX arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental import sparse
+
+from dopt._errors import InputError
+from dopt._layers import layers
+from dopt._layers.call import Call
+from dopt._layers.conic import Entries
+from dopt._layers.interface import Interface, numeric
+from dopt.jax._primitives import solve_p
+
+
+class _Function(layers.Layer):
+    def _array(self, value: Any, name: str) -> Any:
+        if isinstance(value, sparse.JAXSparse):
+            return value.todense()
+        return value if isinstance(value, jax.Array) else numeric(value, name)
+
+    def _constant(self, array: Any) -> Any:
+        return jax.lax.stop_gradient(array) if isinstance(array, jax.Array) else array
+
+    def _sparse(self, value: Any, name: str) -> tuple[Entries, Any] | None:
+        if not isinstance(value, sparse.BCOO | sparse.BCSR):
+            return None
+        with jax.ensure_compile_time_eval():
+            coo = value.to_bcoo() if isinstance(value, sparse.BCSR) else value
+        if isinstance(coo.indices, jax.core.Tracer) or coo.n_sparse != 2 or coo.ndim != 2:
+            raise InputError(
+                f"{name} must be one sparse matrix whose indices are not traced; under jit or for "
+                "a batch, pass the pair (pattern, values) with a SciPy sparse matrix as the pattern"
+            )
+        indices = np.asarray(coo.indices)
+        (stored,) = np.nonzero((indices < coo.shape).all(axis=1))  # the rest is padding
+        return Entries(coo.shape, *indices[stored].T), coo.data[stored]
+
+    def _evaluate(self, interface: Interface, values: Sequence[Any], call: Call) -> tuple[Any, ...]:
+        interface.check(values, jnp.iscomplexobj)
+        own = [value for value in values if isinstance(value, jax.Array)]
+        dtype = jnp.finfo(jnp.result_type(float, *own)).dtype
+        widest = jnp.result_type(float)
+        inputs = interface.inputs(jnp, values, lambda value: jnp.asarray(value, widest))
+        _, status, value, *outputs = solve_p.bind(
+            *(jnp.asarray(array, widest) for array in inputs),
+            call=call,
+            valued=any(result.real is None for result in interface.results),
+        )
+        results = [
+            result.astype(jnp.promote_types(dtype, jnp.complex64) if jnp.iscomplexobj(result) else dtype)
+            for result in interface.outputs(jnp, outputs, lambda: value)
+        ]
+        return (*results, status) if call.return_status else tuple(results)
+
+
+class CvxpyLayer(layers.CvxpyLayer, _Function):
+    """The solution of a CVXPY problem, as a differentiable function of its parameters."""
+
+    __call__ = layers.CvxpyLayer._solve
+
+
+class ConicLayer(layers.ConicLayer, _Function):
+    """The solution of a conic program, as a differentiable function of A, b, c and P."""
+
+    __call__ = layers.ConicLayer._solve

@@ -1,0 +1,6 @@
+"""Differentiable optimisation layers for PyTorch."""
+
+from dopt.torch._layers import ConicLayer, CvxpyLayer
+from dopt.torch._nonlinear import NonlinearLayer
+
+__all__ = ["ConicLayer", "CvxpyLayer", "NonlinearLayer"]

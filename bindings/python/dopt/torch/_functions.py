@@ -1,0 +1,264 @@
+"""The autograd nodes. They take tensors on the CPU, and give float64.
+
+`Solve` has one more output than the program, the state, which every derivative takes. It says
+which item of the batch each position holds, whatever `vmap` has done to the axes. It also
+stands for the point at which the derivative was taken: a gradient or a tangent that reaches it
+is a second derivative of the solution, and is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from dopt._arrays import Array
+from dopt._layers.call import Call
+from dopt._layers.operations import (
+    SECOND_DERIVATIVE,
+    Operation,
+    align,
+    lead_of,
+    present,
+    spread,
+)
+from dopt._layers.program import Shape
+from dopt._layers.run import VALUE, Run
+
+_STATE = (0,)  # a state has one axis after the leading ones
+
+
+class Solve(torch.autograd.Function):
+    """(call, *inputs) → (state, *outputs)."""
+
+    @staticmethod
+    def forward(call: Call, *inputs: Tensor) -> tuple[Tensor, ...]:
+        call.run, state, outputs = call.solve([_to_numpy(tensor) for tensor in inputs])
+        return tuple(map(torch.from_numpy, (state, *outputs)))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None:
+        call, *tensors = inputs
+        ctx.leads = _leads(tensors, call.program.inputs)
+        _keep(ctx, call.run, output[0])
+
+    @staticmethod
+    def backward(ctx: Any, on_state: Tensor | None, *seeds: Tensor | None) -> tuple[Any, ...]:
+        if on_state is not None:
+            raise NotImplementedError(SECOND_DERIVATIVE)
+        run, (state,) = _recall(ctx)
+        given, wanted = present(seeds), _needed(ctx, 1)
+        leads = tuple(ctx.leads[k] for k in wanted)
+        operation = Operation(run.program, "vjp", given, wanted, leads)
+        gradients = _apply(run, operation, state, [seeds[k] for k in given])
+        return None, *spread(gradients, wanted, len(ctx.leads))
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *tangents: Tensor | None) -> tuple[Any, ...]:
+        (state,) = ctx.saved_tensors
+        program, given = ctx.run.program, present(tangents)
+        count = len(program.outputs)
+        leads = (lead_of(state, _STATE),) * count
+        operation = Operation(program, "jvp", given, tuple(range(count)), leads)
+        return _marker(state), *_apply(ctx.run, operation, state, [tangents[k] for k in given])
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], call: Call, *inputs: Tensor) -> tuple[Any, Any]:
+        aligned, _ = align(torch, inputs, axes[1:], call.program.inputs)
+        results = Solve.apply(call, *aligned)
+        return results, (0,) * len(results)
+
+
+class Linear(torch.autograd.Function):
+    """(run, operation, state, *operands) → results. It is differentiable in the operands."""
+
+    @staticmethod
+    def forward(run: Run, operation: Operation, state: Tensor, *operands: Tensor) -> Any:
+        results = run.evaluate(operation, _to_numpy(state), [_to_numpy(t) for t in operands])
+        return tuple(map(torch.from_numpy, results))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        run, ctx.operation, state, *operands = inputs
+        ctx.leads = _leads(operands, ctx.operation.operand_shapes)
+        _keep(ctx, run, state)
+
+    @staticmethod
+    def backward(ctx: Any, *seeds: Tensor | None) -> tuple[Any, ...]:
+        run, (state,) = _recall(ctx)
+        given, wanted = present(seeds), _needed(ctx, 3)
+        operation = ctx.operation.transposed(given, wanted, ctx.leads)
+        gradients = _apply(run, operation, state, [seeds[i] for i in given])
+        # Autograd visits Solve with the marker only if the second derivative is really needed.
+        marker = _marker(state) if given else None
+        return None, None, marker, *spread(gradients, wanted, len(ctx.leads))
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Tensor | None) -> Any:
+        if tangents[2] is not None:
+            raise NotImplementedError(SECOND_DERIVATIVE)
+        operands = tangents[3:]
+        given = present(operands)
+        operation = ctx.operation.restricted(given)
+        return _apply(ctx.run, operation, ctx.saved_tensors[0], [operands[i] for i in given])
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], run: Run, operation: Operation, *arrays: Tensor) -> tuple[Any, Any]:
+        shapes = [_STATE, *operation.operand_shapes]
+        aligned, rank = align(torch, arrays, axes[2:], shapes, operation.leads)
+        results = Linear.apply(run, operation.mapped(info.batch_size, rank), *aligned)
+        return tuple(operation.unpadded(results)), (0,) * len(results)
+
+
+class Value(torch.autograd.Function):
+    """(run, state, *inputs) → the optimal value.
+
+    Its derivatives are those of `Gradient`, so that it has a Hessian.
+    """
+
+    @staticmethod
+    def forward(run: Run, state: Tensor, *inputs: Tensor) -> Tensor:
+        return state[..., VALUE].clone()
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        _keep(ctx, *inputs)
+
+    @staticmethod
+    def backward(ctx: Any, seed: Tensor | None) -> tuple[Any, ...]:
+        run, (state, *inputs) = _recall(ctx)
+        wanted = _needed(ctx, 2)
+        if seed is None or not wanted:
+            return (None,) * (2 + len(inputs))
+        gradients = [
+            (gradient * seed[(..., *[None] * len(run.program.inputs[k]))]).sum_to_size(inputs[k].shape)
+            for k, gradient in zip(wanted, Gradient.apply(run, wanted, state, *inputs), strict=True)
+        ]
+        return None, None, *spread(gradients, wanted, len(inputs))
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Tensor | None) -> Any:
+        state, *inputs = ctx.saved_tensors
+        given = present(tangents[2:])
+        gradients = Gradient.apply(ctx.run, given, state, *inputs)
+        ranks = tuple(len(ctx.run.program.inputs[k]) for k in given)
+        return Inner.apply(ranks, *gradients, *(tangents[2 + k] for k in given))
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], run: Run, *arrays: Tensor) -> tuple[Any, int]:
+        aligned, _ = align(torch, arrays, axes[1:], [_STATE, *run.program.inputs])
+        return Value.apply(run, *aligned), 0
+
+
+class Gradient(torch.autograd.Function):
+    """(run, wanted, state, *inputs) → the optimal value's gradients, item by item."""
+
+    @staticmethod
+    def forward(run: Run, wanted: tuple[int, ...], state: Tensor, *inputs: Tensor) -> Any:
+        leads = (lead_of(state, _STATE),) * len(wanted)
+        return Linear.forward(run, Operation(run.program, "gradient", (), wanted, leads), state)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        run, ctx.wanted, state, *tensors = inputs
+        ctx.leads = _leads(tensors, run.program.inputs)
+        _keep(ctx, run, state)
+
+    @staticmethod
+    def backward(ctx: Any, *seeds: Tensor | None) -> tuple[Any, ...]:
+        run, (state,) = _recall(ctx)
+        given, wanted = tuple(ctx.wanted[i] for i in present(seeds)), _needed(ctx, 3)
+        leads = tuple(ctx.leads[k] for k in wanted)
+        operation = Operation(run.program, "hessian", given, wanted, leads)
+        products = _apply(run, operation, state, [seed for seed in seeds if seed is not None])
+        return None, None, None, *spread(products, wanted, len(ctx.leads))
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Tensor | None) -> Any:
+        (state,) = ctx.saved_tensors
+        given = present(tangents[3:])
+        leads = (lead_of(state, _STATE),) * len(ctx.wanted)
+        operation = Operation(ctx.run.program, "hessian", given, ctx.wanted, leads)
+        return _apply(ctx.run, operation, state, [tangents[3 + k] for k in given])
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], run: Run, wanted: tuple[int, ...], *arrays: Tensor) -> tuple[Any, Any]:
+        aligned, _ = align(torch, arrays, axes[2:], [_STATE, *run.program.inputs])
+        return Gradient.apply(run, wanted, *aligned), (0,) * len(wanted)
+
+
+class Inner(torch.autograd.Function):
+    """(ranks, *left, *right) → Σ⟨left, right⟩, each over its last `rank` axes.
+
+    PyTorch drops an outer forward mode's tangents at the plain operations inside a `jvp`, and
+    so would give zero for the Hessian; it keeps them at a Function.
+    """
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(ranks: tuple[int, ...], *factors: Tensor) -> Any:
+        products = zip(ranks, factors, factors[len(ranks) :], strict=False)
+        return sum(
+            (left * right).sum(tuple(range(-rank, 0))) if rank else left * right for rank, left, right in products
+        )
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.ranks, *factors = inputs
+        ctx.save_for_backward(*factors)
+        ctx.save_for_forward(*factors)
+
+    @staticmethod
+    def backward(ctx: Any, seed: Tensor) -> tuple[Any, ...]:
+        factors, count = ctx.saved_tensors, len(ctx.ranks)
+        pairs = zip(ctx.ranks * 2, factors, factors[count:] + factors[:count], strict=True)
+        return None, *((other * seed[(..., *[None] * rank)]).sum_to_size(own.shape) for rank, own, other in pairs)
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *tangents: Tensor) -> Any:
+        factors, count = ctx.saved_tensors, len(ctx.ranks)
+        return Inner.apply(ctx.ranks * 2, *tangents, *factors[count:], *factors[:count])
+
+
+def _apply(run: Run, operation: Operation, state: Tensor, operands: Sequence[Any]) -> Any:
+    if not operation.given or not operation.wanted:
+        return (None,) * len(operation.wanted)
+    return Linear.apply(run, operation, state, *operands)
+
+
+def _keep(ctx: Any, run: Run, *tensors: Tensor) -> None:
+    ctx.run = run
+    ctx.set_materialize_grads(False)
+    ctx.save_for_backward(*tensors)
+    ctx.save_for_forward(*tensors)
+
+
+def _recall(ctx: Any) -> tuple[Run, tuple[Tensor, ...]]:
+    """What `_keep` kept. The run is let go when autograd lets the tensors go.
+
+    A node lives as long as any loss computed from it, and would hold its factorisations as long.
+    """
+    tensors, run = ctx.saved_tensors, ctx.run
+    keeps_graph = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", None)
+    if keeps_graph is not None and not keeps_graph():
+        ctx.run = None
+    return run, tensors
+
+
+def _marker(state: Tensor) -> Tensor:
+    return torch.zeros(state.shape, dtype=state.dtype, device=state.device)
+
+
+def _needed(ctx: Any, skipped: int) -> tuple[int, ...]:
+    return tuple(k for k, needed in enumerate(ctx.needs_input_grad[skipped:]) if needed)
+
+
+def _leads(tensors: Sequence[Tensor], shapes: Sequence[Shape]) -> list[Shape]:
+    return [lead_of(tensor, shape) for tensor, shape in zip(tensors, shapes, strict=True)]
+
+
+def _to_numpy(tensor: Tensor) -> Array:
+    return tensor.double().numpy(force=True)

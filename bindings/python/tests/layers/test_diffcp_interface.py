@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from frameworks import close
+
+from dopt import InputError, diffcp
+
+CONES = {diffcp.ZERO: 1, diffcp.POS: 2, diffcp.SOC: [4]}
+
+
+def bounded(seed, n=3):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((7, n))
+    A[3] = 0  # the second-order cone is then a ball
+    return sp.csc_matrix(A), np.array([0, 1, 1, 1, 0, 0, 0.0]), rng.standard_normal(n)
+
+
+@pytest.mark.parametrize("method", ["SCS", "ECOS", "Clarabel"])
+@pytest.mark.parametrize("P", [None, sp.csc_matrix(np.eye(3) + 0.2)], ids=["linear", "quadratic"])
+def test_derivative_and_adjoint(method, P):
+    A, b, c = bounded(0)
+    x, y, s, derivative, adjoint = diffcp.solve_and_derivative(A, b, c, CONES, solve_method=method, P=P, mode="dense")
+    close(A @ x + s, b)
+    dA, db, dc = bounded(1)
+    dP = None if P is None else P @ P
+    after, before = (
+        diffcp.solve_only(A + t * dA, b + t * db, c + t * dc, CONES, P=None if P is None else P + t * dP)
+        for t in (1e-5, -1e-5)
+    )
+    changes = derivative(dA, db, dc, dP)
+    for change, one, other in zip(changes, after, before, strict=True):
+        close(change, (one - other) / 2e-5, 1e-6)
+    gA, gb, gc, *gP = adjoint(x, y, s, return_dP=P is not None)
+    assert isinstance(gA, sp.csc_matrix) and np.array_equal(gA.indices, A.indices)
+    total = gA.multiply(dA).sum() + gb @ db + gc @ dc + sum(g.multiply(dP).sum() for g in gP)
+    close(total, np.concatenate(changes) @ np.concatenate([x, y, s]))
+
+
+def test_a_batch_of_mixed_sizes_equals_its_items():
+    problems, directions = ([bounded(seed + k, n) for seed, n in enumerate([3, 2, 3])] for k in (0, 5))
+    starts = [None, diffcp.solve_only(*problems[1], CONES), None]
+    *points, derivative, adjoint = diffcp.solve_and_derivative_batch(
+        *zip(*problems, strict=True), [CONES] * 3, n_jobs_forward=1, warm_starts=starts, eps=1e-8
+    )
+    changes, gradients = derivative(*zip(*directions, strict=True)), adjoint(*points)
+    for i, data in enumerate(problems):
+        *point, one_derivative, one_adjoint = diffcp.solve_and_derivative(*data, CONES)
+        singles = *point, *one_derivative(*directions[i]), *one_adjoint(*point)
+        for batch, single in zip((*points, *changes, *gradients), singles, strict=True):
+            assert abs(batch[i] - single).max() < 1e-8
+
+
+def test_errors_name_the_item_and_the_argument():
+    A, c, cones = sp.csc_matrix([[1.0], [-1.0]]), np.ones(1), {"f": 0, "l": 2}
+    with pytest.raises(diffcp.SolverError, match="item 1.*infeasible"):
+        diffcp.solve_only_batch([A, A], [np.ones(2), -np.ones(2)], [c, c], [cones, cones])
+    with pytest.raises(InputError, match="bs has 1 items"):
+        diffcp.solve_only_batch([A, A], [np.ones(2)], [c, c], [cones, cones])
+    with pytest.raises(InputError, match="mode"):
+        diffcp.solve_and_derivative(A, np.ones(2), c, cones, mode="qr")

@@ -1,0 +1,89 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+import torch
+from frameworks import close
+from scipy.optimize import minimize
+
+import dopt
+from dopt.torch import CvxpyLayer, NonlinearLayer
+
+VALUES = np.array([1.0, 2.0, -0.5]), np.array(2.5)
+
+
+def f(z, target, level):
+    return (z - target).square().sum()
+
+
+def G(z, target, level):
+    return torch.stack([level - z.exp().sum(), 9 - z[0]])
+
+
+def h(z, target, level):
+    return z[0] - z[2] - 0.1 * level
+
+
+def by_scipy(*values):
+    def numeric(function):
+        return lambda z: function(*(torch.as_tensor(v).detach() for v in (z, *values))).numpy()
+
+    constraints = [{"type": "ineq", "fun": numeric(G)}, {"type": "eq", "fun": numeric(h)}]
+    return minimize(numeric(f), np.zeros(3), constraints=constraints, method="SLSQP").x
+
+
+def conic():
+    z, target, level = cp.Variable(3), cp.Parameter(3), cp.Parameter()
+    constraints = [cp.sum(cp.exp(z)) <= level, z[0] - z[2] == 0.1 * level]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(z - target)), constraints)
+    return CvxpyLayer(problem, [target, level], [z, *(c.dual_variables[0] for c in constraints)])
+
+
+@pytest.mark.parametrize("mode", [torch.func.jacrev, torch.func.jacfwd])
+def test_scipys_solution_has_the_conic_formulations_derivatives(mode):
+    layer, values, z = NonlinearLayer(f, G, h), [torch.tensor(v) for v in VALUES], by_scipy(*VALUES)
+    found = mode(lambda *v: layer(*v, solution=z)[0], (0, 1))(*values)
+    reference = conic()
+    for ours, theirs in zip(found, mode(lambda *v: reference(*v)[0], (0, 1))(*values), strict=True):
+        close(ours, theirs)
+    z, inequality, equality = reference(*values)
+    close(layer(*values, solution=z)[1], [-equality, inequality, 0])
+
+
+def test_gradcheck_through_the_solver():
+    layer = NonlinearLayer(f, G, h)
+    values = [torch.tensor(v, requires_grad=True) for v in VALUES]
+    assert torch.autograd.gradcheck(lambda *v: layer(*v, solution=by_scipy(*v)), values)
+
+
+def test_a_cone_constraint_with_given_multipliers_in_a_batch():
+    # minimize cᵀz subject to ‖z‖ ≤ 1, so z = −c/‖c‖ and y = (‖c‖, c).
+    layer = NonlinearLayer(lambda z, c: c @ z, lambda z, c: torch.cat([z.new_ones(1), z]), cones={"q": [3]})
+    c = torch.tensor([[3.0, 4.0], [1.0, -1.0]], dtype=torch.float64, requires_grad=True)
+    length = c.norm(dim=1, keepdim=True)
+    z, _ = torch.vmap(lambda c, z, y: layer(c, solution=(z, y)))(c, -c / length, torch.cat([length, c], 1))
+    close(*(torch.autograd.grad(result.sum(), c)[0] for result in (z, -c / length)))
+
+
+def test_a_modules_own_parameters_get_gradients_without_constraints():
+    class Objective(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.slope = torch.nn.Parameter(torch.tensor([2.0, 4.0], dtype=torch.float64))
+
+        def forward(self, z):
+            return z.exp().sum() - self.slope @ z
+
+    layer = NonlinearLayer(Objective())
+    z, _ = layer(solution=np.log([2.0, 4.0]) + 1e-3)
+    z.sum().backward()
+    close(z.detach(), np.log([2, 4]))
+    close(layer.f.slope.grad, [0.5, 0.25])
+
+
+def test_wrong_solutions_are_refused():
+    layer, values = NonlinearLayer(f, G, h), [torch.tensor(v) for v in VALUES]
+    for solution, message in [(np.ones((2, 3)), "vector"), ((np.ones(3), np.ones(2)), "h has 1 rows and G has 2")]:
+        with pytest.raises(dopt.InputError, match=message):
+            layer(*values, solution=solution)
+    with pytest.raises(dopt.InputError):
+        layer(*values, solution=np.full(3, 3.0))

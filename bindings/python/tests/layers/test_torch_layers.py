@@ -1,0 +1,193 @@
+"""The layers as PyTorch citizens."""
+
+import multiprocessing
+import os
+import socket
+import weakref
+
+import cvxpy as cp
+import models
+import numpy as np
+import pytest
+import torch
+from frameworks import close
+from torch.utils.checkpoint import checkpoint
+
+from dopt._batch import Batch
+from dopt.torch import CvxpyLayer
+
+
+def tensors(values):
+    return [torch.tensor(value, requires_grad=True) for value in values]
+
+
+def test_gradcheck_in_both_modes():
+    problem, parameters, (x,) = models.projection()
+    layer = CvxpyLayer(problem, parameters, [x, problem.constraints[0].dual_variables[0], problem.objective])
+    point, G, h = models.projection_values(0, (2,))
+    checks = {"check_forward_ad": True, "check_batched_forward_grad": True, "check_batched_grad": True}
+    assert torch.autograd.gradcheck(layer, tensors([point, G[0], h]), **checks)
+
+
+def test_gradgradcheck_of_the_value():
+    layer = CvxpyLayer(*models.ball(value=True))
+    assert torch.autograd.gradgradcheck(layer, tensors([[1.0, 2.0, 3.0] * np.ones(3)]), check_fwd_over_rev=True)
+
+
+def test_autograds_functional_interface():
+    layer, point = CvxpyLayer(*models.ball()), np.array([1.0, 2, 3])
+    functional, (tensor,) = torch.autograd.functional, tensors([point])
+    close(functional.jacobian(lambda p: layer(p)[0], tensor, vectorize=True), models.ball_jacobian(point))
+    close(functional.jvp(lambda p: layer(p)[0], tensor, torch.ones(3).double())[1], models.ball_jacobian(point).sum(1))
+    with pytest.raises(NotImplementedError, match="optimal value"):
+        functional.hessian(lambda p: layer(p)[0].sum(), tensor)
+
+
+def test_forward_over_reverse_with_dual_tensors_raises():
+    layer, (point,) = CvxpyLayer(*models.ball()), tensors([np.array([1.0, 2, 3])])
+    with torch.autograd.forward_ad.dual_level(), pytest.raises(NotImplementedError):
+        torch.autograd.grad(layer(torch.autograd.forward_ad.make_dual(point, point))[0].sum(), point)
+
+
+class Model(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        point, G, h = models.projection_values()
+        self.G, self.h = torch.nn.Parameter(torch.tensor(G)), torch.nn.Parameter(torch.tensor(h))
+        self.layer = CvxpyLayer(*models.projection())
+
+    def forward(self, points):
+        return self.layer(2 * points.sin(), self.G, self.h)[0].square().sum(-1).mean()
+
+
+POINTS = torch.tensor(models.projection_values(1, (4,))[0])
+
+
+def gradients(model, run=None, points=POINTS):
+    model.zero_grad()
+    (run or model)(points).backward()
+    return torch.cat([parameter.grad.ravel() for parameter in model.parameters()]).numpy()
+
+
+def test_inside_torch_compile():
+    model = Model()
+    compiled = torch.compile(model, backend="aot_eager")
+    for points in (POINTS, POINTS[:3] + 1):
+        close(gradients(model, compiled, points), gradients(model, None, points))
+
+
+@pytest.mark.parametrize("reentrant", [False, True])
+def test_inside_a_checkpoint(reentrant):
+    model, points = Model(), POINTS.clone().requires_grad_()
+    close(gradients(model, lambda p: checkpoint(model, p, use_reentrant=reentrant), points), gradients(model))
+
+
+def test_a_checkpoint_written_with_cvxpylayers_loads():
+    model = Model()
+    assert list(model.state_dict()) == ["G", "h"]
+    assert not any(model.load_state_dict(model.state_dict() | {"layer.A": torch.ones(1), "layer.q": torch.ones(1)}))
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ((torch.float32, torch.float64), torch.float64),
+        ((torch.bfloat16, torch.int64), torch.bfloat16),
+        ((torch.int32, torch.int64), torch.float32),
+    ],
+)
+def test_the_results_have_the_inputs_common_dtype(given, expected):
+    values = [torch.tensor(k + 1, dtype=t, requires_grad=t.is_floating_point) for k, t in enumerate(given)]
+    (x,) = CvxpyLayer(*models.interval())(*values)
+    assert (x.dtype, x.item()) == (expected, pytest.approx(1))
+    if x.requires_grad:
+        x.backward()
+        assert (values[0].grad.dtype, values[0].grad.item()) == (given[0], pytest.approx(1))
+
+
+def test_only_the_gradients_asked_for_are_computed(monkeypatch):
+    asked, vjp = [], Batch.vjp
+    monkeypatch.setattr(
+        Batch, "vjp", lambda *args, want, index: asked.append(want) or vjp(*args, want=want, index=index)
+    )
+    point, G, h = map(torch.tensor, models.projection_values())
+    CvxpyLayer(*models.projection())(point, G, h.requires_grad_())[0].sum().backward()
+    assert asked == [("b",)]
+
+
+def test_nothing_is_factored_until_a_derivative_needs_it():
+    problem, parameters, (x,) = models.projection()
+    layer = CvxpyLayer(problem, parameters, [x, problem.objective], polish=False)
+    solution, value = layer(*tensors(models.projection_values()))
+    value.backward(retain_graph=True)
+    assert layer.reports[0].primal_unique is None
+    solution.sum().backward()
+    assert layer.reports[0].primal_unique is True
+
+
+def test_a_loss_that_is_kept_does_not_keep_its_factorisations():
+    model, losses, batches = Model(), [], []
+    for _ in range(3):
+        losses.append(model(POINTS))
+        batches.append(weakref.ref(model.layer._settings.last.batch))
+        losses[-1].backward(retain_graph=True)
+        losses[-1].backward()
+    assert [batch() is None for batch in batches] == [True, True, False]
+
+
+def resident_megabytes():
+    with open("/proc/self/statm") as statm:
+        return int(statm.read().split()[1]) * 4096 / 1e6
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="needs Linux's /proc")
+def test_memory_is_flat_over_a_training_run():
+    # A step's reduction takes about 1 MB, so keeping them would take 400.
+    x, A, b = cp.Variable(100), cp.Parameter((150, 100)), cp.Parameter(150)
+    layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x)), [A @ x <= b]), [A, b], [x])
+    rng, sizes = np.random.default_rng(0), []
+    values = tensors([rng.standard_normal((150, 100)), rng.standard_normal(150) + 1])
+    for _ in range(500):
+        layer(*values, warm_start=True)[0].sum().backward()
+        sizes.append(resident_megabytes())
+    assert max(sizes[400:]) - max(sizes[:100]) < 30
+
+
+class Projected(torch.utils.data.Dataset):
+    def __init__(self, model):
+        self.layer, self.G, self.h = model.layer, model.G.detach(), model.h.detach()
+
+    def __len__(self):
+        return len(POINTS)
+
+    def __getitem__(self, index):
+        point = POINTS[index].clone().requires_grad_()
+        (x,) = self.layer(point, self.G, self.h, warm_start=True)
+        return torch.cat([x.detach(), *torch.autograd.grad(x.sum(), point)])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_forked_dataloader_workers_after_the_parent_used_the_layer():
+    data = Projected(Model())
+    expected = torch.stack([data[i] for i in range(len(data))])
+    loader = torch.utils.data.DataLoader(data, num_workers=2, multiprocessing_context="fork", timeout=120)
+    close(torch.cat(list(loader)), expected)
+    close(data[0], expected[0])
+
+
+def train_on_half(rank, port, folder):
+    torch.distributed.init_process_group("gloo", init_method=f"tcp://127.0.0.1:{port}", rank=rank, world_size=2)
+    model = torch.nn.parallel.DistributedDataParallel(Model())
+    np.save(folder / f"{rank}.npy", gradients(model, None, POINTS[2 * rank : 2 * rank + 2]))
+    torch.distributed.destroy_process_group()
+
+
+def test_two_processes_get_the_gradients_of_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", socket.if_indextoname(1))  # the loopback interface
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    torch.multiprocessing.spawn(train_on_half, (port, tmp_path), nprocs=2)
+    for rank in range(2):
+        close(np.load(tmp_path / f"{rank}.npy"), gradients(Model()))
