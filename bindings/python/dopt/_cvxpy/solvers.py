@@ -24,8 +24,9 @@ _LACKS = ("r", "box", "cs", "ed", "dual p", "pnd")
 
 
 class _Posed(NamedTuple):
-    """A constraint on the next rows of s. It is on `unpacking @ s`, if that is given."""
+    """A constraint on some rows of s. It is on `unpacking @ s[rows]`, if that is given."""
 
+    rows: Any
     constraint: Any
     unpacking: Any = None
 
@@ -65,12 +66,18 @@ def solve_with(
         if name not in (installed := cp.installed_solvers()):
             raise InputError(f"solver {name!r} is not installed; CVXPY has {', '.join(installed)}") from None
         raise SolverError(f"{name} failed ({error}); try another solver") from error
+    except (TypeError, ValueError) as error:
+        if solver_args:
+            raise InputError(f"{name} refuses solver_args {dict(solver_args)!r} or the problem: {error}") from error
+        raise SolverError(f"{name} failed ({error}); try another solver") from error
     if status in (cp.INFEASIBLE, cp.UNBOUNDED):
         raise no_solution(name, status, status)
     if x.value is None:
         raise SolverError(f"{name} found no solution, and reports {status}; try another solver")
     has_y = all(v.value is not None for constraint in constraints for v in constraint.dual_variables)
-    new_y = np.concatenate([item.multiplier() for item in posed]) if has_y else np.zeros(len(new_b))
+    new_y = np.zeros(len(new_b))
+    for item in posed if has_y else ():
+        new_y[item.rows] = item.multiplier()
     solution, y, s = rewriting.point(A, b, x.value, new_y, new_b - new_A @ x.value)
     point = solution, y if has_y else None, s
     return _Stopped(point) if status == cp.USER_LIMIT else point
@@ -87,30 +94,32 @@ def _quadratic(P: Any, x: Any) -> Any:
 
 
 def _pose(A: Any, b: Array, cones: Mapping[str, Any], x: Any) -> Iterator[_Posed]:
-    start = 0
-
-    def slack(size: int) -> Any:
+    def take(size: int) -> tuple[slice, Any]:
         nonlocal start
-        start += size
-        return b[start - size : start] - A[start - size : start] @ x
+        rows, start = slice(start, start + size), start + size
+        return rows, b[rows] - A[rows] @ x
 
-    if cones.get("z"):
-        yield _Posed(-slack(cones["z"]) == 0)
+    # Some solvers refuse the equality 0 = 0, whose multiplier may as well be zero.
+    start = cones.get("z", 0)
+    (needed,) = np.nonzero(abs(A[:start]).sum(axis=1) + np.abs(b[:start]))
+    if len(needed):
+        yield _Posed(needed, A[needed] @ x == b[needed])
     if cones.get("l"):
-        yield _Posed(slack(cones["l"]) >= 0)
+        rows, s = take(cones["l"])
+        yield _Posed(rows, s >= 0)
     for size in cones.get("q", ()):
-        s = slack(size)
-        yield _Posed(cp.SOC(s[0], s[1:]) if size > 1 else s >= 0)
+        rows, s = take(size)
+        yield _Posed(rows, cp.SOC(s[0], s[1:]) if size > 1 else s >= 0)
     for order in cones.get("s", ()):
         unpacking = _unpacking(order)
-        matrix = cp.reshape(unpacking @ slack(unpacking.shape[1]), (order, order), order="F")
-        yield _Posed(matrix >> 0, unpacking)
+        rows, s = take(unpacking.shape[1])
+        yield _Posed(rows, cp.reshape(unpacking @ s, (order, order), order="F") >> 0, unpacking)
     if cones.get("ep"):
-        s = slack(3 * cones["ep"])
-        yield _Posed(cp.ExpCone(s[0::3], s[1::3], s[2::3]))
+        rows, s = take(3 * cones["ep"])
+        yield _Posed(rows, cp.ExpCone(s[0::3], s[1::3], s[2::3]))
     if cones.get("p"):
-        s = slack(3 * len(cones["p"]))
-        yield _Posed(cp.PowCone3D(s[0::3], s[1::3], s[2::3], np.array(cones["p"])))
+        rows, s = take(3 * len(cones["p"]))
+        yield _Posed(rows, cp.PowCone3D(s[0::3], s[1::3], s[2::3], np.array(cones["p"])))
 
 
 def _unpacking(order: int) -> Any:
