@@ -1,0 +1,90 @@
+"""The wheel, the sdist and a git URL each install outside the checkout and do the main job."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import dopt
+
+ROOT = Path(__file__).parents[3]
+
+MAIN_JOB = """
+import sys, dopt
+assert dopt.__file__.startswith(sys.prefix), dopt.__file__
+gradient = dopt.solve([[1, 1]], [1], [0, 0], {"z": 1}, P=[[1, 0], [0, 1]]).vjp([1, 0]).b
+assert abs(gradient[0] - 0.5) < 1e-9, gradient
+"""
+
+installs = pytest.mark.skipif(
+    not os.environ.get("DOPT_TEST_INSTALL"), reason="downloads packages; set DOPT_TEST_INSTALL=1, as .ci/run does"
+)
+
+
+def run(*command, cwd, go=True):
+    variables = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "GOROOT")}
+    if not go:  # every other program stays on the path
+        tools = Path(cwd, "tools")
+        tools.mkdir(exist_ok=True)
+        for folder in map(Path, os.get_exec_path()):
+            for program in folder.glob("*"):
+                if program.name != "go" and not (tools / program.name).is_symlink():
+                    (tools / program.name).symlink_to(program)
+        variables["PATH"] = str(tools)
+    done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def install_and_use(requirement, folder, go):
+    python = folder / "env/bin/python"
+    run(sys.executable, "-m", "venv", "--without-pip", "env", cwd=folder)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        python,
+        "install",
+        "--no-compile",
+        "--no-cache-dir",
+        requirement,
+        cwd=folder,
+        go=go,
+    )
+    run(python, "-c", MAIN_JOB, cwd=folder, go=False)
+    shutil.rmtree(folder / "env")
+
+
+@pytest.fixture(scope="module")
+def dist(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--sdist", "--wheel", "--outdir", folder, ROOT, cwd=folder)
+    return folder
+
+
+def test_version_is_the_headers():
+    assert dopt.__version__ == re.search(r'DOPT_VERSION "(.*)"', (ROOT / "include/dopt.h").read_text())[1]
+
+
+@installs
+def test_wheel_needs_no_go(dist, tmp_path):
+    (wheel,) = dist.glob("dopt_conic-*-py3-none-*.whl")
+    assert not wheel.name.endswith("any.whl")
+    assert "dopt/py.typed" in zipfile.ZipFile(wheel).namelist()
+    install_and_use(wheel, tmp_path, go=False)
+
+
+@installs
+def test_sdist_brings_its_own_go(dist, tmp_path):
+    install_and_use(*dist.glob("*.tar.gz"), tmp_path, go=False)
+
+
+@installs
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_git_url(tmp_path):
+    install_and_use(f"git+{ROOT.as_uri()}", tmp_path, go=True)
