@@ -1,0 +1,165 @@
+"""dOPT on the Maros-Meszaros QPs and the SDPLIB problems, as Markdown tables.
+
+    DOPT_DATA=FOLDER python benchmarks/public.py [TABLE ...] [--only NAME ...]
+
+Forward solutions are kept under build/public. Delete them to time CSDP afresh.
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import functools
+import statistics
+import warnings
+
+import numpy as np
+import public_checks as checks
+import public_data as data
+import scipy.sparse as sp
+from public_data import Problem, Solution
+from public_report import cost, seconds, table
+from timing import within
+
+import dopt
+
+LARGE = 10_000
+
+
+def _figure(error: float, bound: float) -> str:
+    return f"{error:.0e}" if error <= bound else f"**{error:.0e}**"
+
+
+def _usable(name: str) -> tuple[Problem, Solution]:
+    problem, solution = data.solved(name)
+    if not solution.usable:
+        raise RuntimeError(f"the solver's status is {solution.status!r}")
+    return problem, solution
+
+
+def backward(problem: Problem, at: Solution) -> None:
+    """Go from data and a solution to the gradient in all the data."""
+    with warnings.catch_warnings(), checks.reduce(problem, at) as red:
+        warnings.simplefilter("ignore", dopt.DerivativeWarning)
+        red.vjp(np.ones_like(at.x))
+
+
+def identities(names: list[str], polish: bool) -> None:
+    """Check a JVP with a known answer, and its adjointness to the VJP, on every problem."""
+
+    def row(name: str) -> list[object]:
+        problem, solution = data.solved(name)
+        cells: list[object] = ["{1} × {0}".format(*problem.A.shape), solution.status]
+        if not solution.usable:
+            return cells
+        with checks.reduce(problem, solution, polish) as red:
+            residual, gap = checks.known_answer(problem, red)
+            report = red.report
+        loose = [part for part, unique in (("x", report.primal_unique), ("y", report.dual_unique)) if not unique]
+        cells += [report.method, f"{report.kkt_residual:.0e}", report.weakly_active, ", ".join(loose)]
+        return [*cells, _figure(residual, 1e-6), _figure(gap, 1e-6), ", ".join(report.solves[0].warnings)]
+
+    columns = ["problem", "variables × rows", "solver", "method", "KKT residual", "weakly active", "not unique"]
+    columns += ["JVP residual", "adjoint gap", "JVP warnings"]
+    table(f"Known answers, {'polished' if polish else 'at the solver’s point'} (bold: above 1e-6)", columns, names, row)
+
+
+def differences(names: list[str]) -> None:
+    """Compare JVPs with central differences on the nondegenerate problems."""
+
+    def row(name: str) -> list[object]:
+        problem, solution = _usable(name)
+        cells: list[object] = []
+        for step, polish, bound in ((1e-4, False, 1e-2), (1e-6, True, 1e-5)):
+            with checks.reduce(problem, solution, polish) as red:
+                cells.append(_figure(checks.against_differences(problem, red, step, polish), bound))
+        return cells
+
+    columns = ["problem", "solver's points, step 1e-4", "polished points, step 1e-6"]
+    table("Relative gap to differences", columns, [name for name in names if name in checks.NONDEGENERATE], row)
+
+
+def _backward_cost(name: str) -> tuple[float, float]:
+    return cost([functools.partial(backward, *_usable(name))] * 3)
+
+
+def csdp(names: list[str]) -> None:
+    """Set the backward pass against the forward solve."""
+
+    def row(name: str) -> list[object]:
+        forward = _usable(name)[1].seconds
+        time, grown = within(600, _backward_cost, name)
+        return [f"{forward:.3g}", f"{time:.3g}", f"{time / forward:.3f}", f"{grown / 1e6:.0f}"]
+
+    columns = ["problem", "CSDP, s", "backward, s", "ratio", "memory, MB"]
+    table("Backward pass against CSDP", columns, [name for name in names if data.is_sdp(name)], row)
+
+
+def _rotated(problem: Problem, at: Solution, shift: int) -> tuple[Problem, Solution]:
+    """Renumber the variables, so that dOPT cannot reuse an earlier analysis."""
+    order = np.roll(np.arange(len(at.x)), shift)
+    P = sp.csc_matrix(problem.P)[order][:, order].sorted_indices()
+    moved = dataclasses.replace(problem, A=problem.A[:, order], c=problem.c[order], P=P)
+    return moved, dataclasses.replace(at, x=at.x[order])
+
+
+def _qdldl_seconds(problem: Problem, at: Solution) -> float:
+    """Time ordering, factoring and one solve of the reduced system; its assembly is not counted."""
+    import qdldl
+
+    active = problem.A.tocsr()[(np.arange(len(at.s)) < problem.cones["z"]) | (at.s < at.y)]
+    shift = [1e-8 * sp.eye(size) for size in active.shape]
+    upper = sp.triu(sp.bmat([[problem.P + shift[1], active.T], [None, -shift[0]]]), format="csc")
+    return seconds(lambda: qdldl.Solver(upper, upper=True).solve(np.ones(upper.shape[0])))
+
+
+def against_qdldl(names: list[str]) -> None:
+    """Set the whole backward pass against qdldl on the large QPs."""
+    ratios = []
+
+    def row(name: str) -> list[object]:
+        original, runs = _usable(name), list[tuple[float, ...]]()
+        while len(runs) < 3 or len(runs) < 15 and np.sum(runs) < 3:
+            pair = _rotated(*original, len(runs) + 1)
+            ours = functools.partial(backward, *pair)
+            runs.append((_qdldl_seconds(*pair), seconds(ours), seconds(ours)))
+        peer, cold, warm = 1e3 * np.median(runs, axis=0)
+        ratios.append(cold / peer)
+        return [len(original[0].c), f"{peer:.1f}", f"{cold:.1f}", f"{ratios[-1]:.2f}", f"{warm:.1f}"]
+
+    large = [name for name in names if not data.is_sdp(name) and len(data.load(name).c) >= LARGE]
+    columns = ["problem", "variables", "qdldl, ms", "backward, ms", "ratio", "with the analysis kept, ms"]
+    table("Backward pass against qdldl", columns, large, row)
+    if ratios:
+        print(f"\nGeometric mean of {len(ratios)} ratios: {statistics.geometric_mean(ratios):.2f}")
+
+
+def main() -> None:
+    """Print the tables asked for, by default all."""
+    tables = {
+        "identities": functools.partial(identities, polish=False),
+        "polished": functools.partial(identities, polish=True),
+        "differences": differences,
+        "csdp": csdp,
+        "qdldl": against_qdldl,
+    }
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(tables)}")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="the problems to run")
+    args, names = parser.parse_args(), list(data.files())
+    if not names:
+        print("Skipped: DOPT_DATA does not name a folder with maros-meszaros/ or sdplib/.")
+        return
+    if unknown := [*(set(args.tables) - set(tables)), *(set(args.only or ()) - set(names))]:
+        parser.error(f"there is no table or problem called {unknown[0]}")
+    names = args.only or names
+    if not data.have_csdp():
+        print("The SDPs are skipped: csdp is not installed.")
+        names = [name for name in names if not data.is_sdp(name)]
+    warnings.simplefilter("ignore", dopt.DerivativeWarning)  # the tables list them
+    for title in args.tables or tables:
+        tables[title](names)
+
+
+if __name__ == "__main__":
+    main()

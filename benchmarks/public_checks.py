@@ -1,0 +1,114 @@
+"""Checks of dOPT's derivatives on a public problem. The geometry here is plain NumPy and shares nothing with dOPT's."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import public_data
+import scipy.sparse as sp
+from public_data import Problem, Solution, Vector
+
+import dopt
+
+NONDEGENERATE = ("HS118", "DUAL1", "MOSARQP2", "mcp100", "mcp500-3", "control1", "theta3")
+
+
+def reduce(problem: Problem, at: Solution, polish: bool = False) -> dopt.Reduction:
+    """Reduce a problem at a solver's answer."""
+    return dopt.reduce(problem.A, problem.b, problem.c, problem.cones, at.x, at.y, at.s, P=problem.P, polish=polish)
+
+
+def projection_derivative(problem: Problem, v: Vector, dv: Vector) -> Vector:
+    """Apply the derivative at v of the projection onto the cones. The projection itself is this with dv = v."""
+    zero = problem.cones.get("z", 0)
+    row = zero + problem.cones["l"]
+    parts = [np.zeros(zero), np.where(v[zero:row] > 0, dv[zero:row], 0)]
+    for order in problem.cones.get("s", ()):
+        i, j = np.triu_indices(order)
+        factors = np.where(i == j, 1, np.sqrt(2))
+        V, dV = both = np.empty((2, order, order))
+        both[:, i, j] = both[:, j, i] = np.array([v[row : row + len(i)], dv[row : row + len(i)]]) / factors
+        e, Q = np.linalg.eigh(V)
+        # The divided differences of max(e, 0), in a form that does not cancel.
+        slopes = np.add.outer(e.clip(0), e.clip(0)) / np.add.outer(abs(e), abs(e)).clip(1e-300)
+        parts.append((Q @ (slopes * (Q.T @ dV @ Q)) @ Q.T)[i, j] * factors)
+        row += len(i)
+    return np.concatenate(parts)
+
+
+def _times_P(problem: Problem, x: Vector) -> Vector:
+    return np.zeros_like(x) if problem.P is None else np.asarray(problem.P @ x)
+
+
+def _norm(*parts: Vector) -> float:
+    return float(np.linalg.norm(np.concatenate(parts)))
+
+
+def known_answer(problem: Problem, red: dopt.Reduction, seed: int = 0) -> tuple[float, float]:
+    """Return the relative residual of a JVP in the linearised conditions, and its gap to the VJP.
+
+    The direction is made from a chosen dx and dv, so a derivative along it exists even where the system is singular.
+    """
+    rng, A, v = np.random.default_rng(seed), problem.A, red.s - red.y
+    dx, dv = rng.standard_normal(len(problem.c)), rng.standard_normal(len(v))
+    ds = projection_derivative(problem, v, dv)
+    db, dc = A @ dx + ds, -_times_P(problem, dx) - A.T @ (ds - dv)
+    found = red.jvp(db=db, dc=dc)
+    residual = _norm(
+        _times_P(problem, found.x) + A.T @ found.y + dc,
+        A @ found.x + found.s - db,
+        found.s - projection_derivative(problem, v, found.s - found.y),
+    )
+    seeds = [rng.standard_normal(len(part)) for part in found]
+    gradient = red.vjp(*seeds, wrt=("b", "c"))
+    forward = np.concatenate(seeds) * np.concatenate(found)
+    reverse = np.concatenate([gradient.b * db, gradient.c * dc])
+    # Either sum has random signs, so the norm of its terms is its natural size.
+    return residual / _norm(db, dc), float(abs(forward.sum() - reverse.sum()) / _norm(forward))
+
+
+def optimality(problem: Problem, red: dopt.Reduction) -> float:
+    """Return the relative residual of the optimality conditions at a reduction's point."""
+    A, v = problem.A, red.s - red.y
+    dual, primal = _times_P(problem, red.x) + A.T @ red.y + problem.c, A @ red.x + red.s - problem.b
+    return _norm(dual, primal, red.s - projection_derivative(problem, v, v)) / _norm(problem.b, problem.c, v)
+
+
+def _direction(problem: Problem, seed: int) -> Problem:
+    """Change every stored entry by a random part of itself; P by a congruence, which keeps it semidefinite."""
+    rng, dA, dP = np.random.default_rng(seed), problem.A.copy(), None
+    dA.data *= rng.standard_normal(dA.nnz)
+    db, dc = (part * rng.standard_normal(len(part)) for part in (problem.b, problem.c))
+    if problem.P is not None:
+        half = sp.diags(rng.standard_normal(len(dc))) @ problem.P
+        dP = sp.csc_matrix(half + half.T)
+    return dataclasses.replace(problem, A=dA, b=db, c=dc, P=dP)
+
+
+def _moved(problem: Problem, d: Problem, step: float) -> Problem:
+    P = None if problem.P is None else problem.P + step * d.P
+    return dataclasses.replace(
+        problem, A=problem.A + step * d.A, b=problem.b + step * d.b, c=problem.c + step * d.c, P=P
+    )
+
+
+def against_differences(problem: Problem, red: dopt.Reduction, step: float, polish: bool, seed: int = 0) -> float:
+    """Return the relative gap between a JVP in all the data and central differences of the solver's (x, y).
+
+    Polished solutions allow a far smaller step. They count only once NumPy has confirmed that they are optimal.
+    """
+    d, ends = _direction(problem, seed), []
+    for moved in (_moved(problem, d, step), _moved(problem, d, -step)):
+        end = public_data.solve(moved, tolerance=1e-12)
+        if not end.usable:
+            raise RuntimeError(f"the solver's status on the changed problem is {end.status!r}")
+        ends.append(np.concatenate([end.x, end.y]))
+        if polish:
+            with reduce(moved, end, polish=True) as better:
+                if (residual := optimality(moved, better)) > 1e-11:
+                    raise RuntimeError(f"polishing left a residual of {residual:.0e}")
+                ends[-1] = np.concatenate([better.x, better.y])
+    found = red.jvp(d.A, d.b, d.c, d.P)
+    expected = np.split((ends[0] - ends[1]) / (2 * step), [len(problem.c)])
+    return max(_norm(got - want) / _norm(want) for got, want in zip(found, expected, strict=False))
