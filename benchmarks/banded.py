@@ -45,7 +45,7 @@ def measure(variables: int) -> tuple[float, float, float]:
     pairs = [control(variables // (STATES + INPUTS) + k) for k in range(5)]
     time, grown = cost([functools.partial(backward, *pair) for pair in pairs])
     with checks.reduce(*pairs[0]) as red:
-        return time, grown, checks.known_answer(pairs[0][0], red)[0]
+        return time, grown, checks.known_answer(pairs[0][0], red).residual
 
 
 def row(variables: int) -> list[object]:

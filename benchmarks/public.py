@@ -12,6 +12,7 @@ import dataclasses
 import functools
 import statistics
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import public_checks as checks
@@ -44,24 +45,26 @@ def backward(problem: Problem, at: Solution) -> None:
         red.vjp(np.ones_like(at.x))
 
 
-def identities(names: list[str], polish: bool) -> None:
-    """Check a JVP with a known answer, and its adjointness to the VJP, on every problem."""
+def identities(point: str, names: list[str]) -> None:
+    """Check a JVP with a known answer, and its adjointness to the VJP, at the given, projected or polished point."""
 
     def row(name: str) -> list[object]:
         problem, solution = data.solved(name)
         cells: list[object] = ["{1} × {0}".format(*problem.A.shape), solution.status]
         if not solution.usable:
             return cells
-        with checks.reduce(problem, solution, polish) as red:
-            residual, gap = checks.known_answer(problem, red)
-            report = red.report
+        if point == "projected":
+            solution = checks.projected(problem, solution)
+        with checks.reduce(problem, solution, polish=point == "polished") as red:
+            errors, report = checks.known_answer(problem, red), red.report
         loose = [part for part, unique in (("x", report.primal_unique), ("y", report.dual_unique)) if not unique]
         cells += [report.method, f"{report.kkt_residual:.0e}", report.weakly_active, ", ".join(loose)]
-        return [*cells, _figure(residual, 1e-6), _figure(gap, 1e-6), ", ".join(report.solves[0].warnings)]
+        cells += [_figure(error, 1e-6) for error in errors]
+        return cells + [", ".join(solve.warnings) for solve in report.solves]
 
     columns = ["problem", "variables × rows", "solver", "method", "KKT residual", "weakly active", "not unique"]
-    columns += ["JVP residual", "adjoint gap", "JVP warnings"]
-    table(f"Known answers, {'polished' if polish else 'at the solver’s point'} (bold: above 1e-6)", columns, names, row)
+    columns += ["JVP residual", "adjoint gap", "same, over all terms", "JVP warns", "VJP warns"]
+    table(f"Known answers at the {point} point (bold: above 1e-6)", columns, names, row)
 
 
 def differences(names: list[str]) -> None:
@@ -69,13 +72,12 @@ def differences(names: list[str]) -> None:
 
     def row(name: str) -> list[object]:
         problem, solution = _usable(name)
-        cells: list[object] = []
-        for step, polish, bound in ((1e-4, False, 1e-2), (1e-6, True, 1e-5)):
-            with checks.reduce(problem, solution, polish) as red:
-                cells.append(_figure(checks.against_differences(problem, red, step, polish), bound))
-        return cells
+        rough, fine = checks.differences(problem, 1e-4, polish=False), checks.differences(problem, 1e-6, polish=True)
+        with checks.reduce(problem, solution) as given, checks.reduce(problem, solution, polish=True) as polished:
+            pairs = (given, rough), (given, fine), (polished, fine)
+            return [f"{checks.gap_to_differences(problem, *pair):.0e}" for pair in pairs]
 
-    columns = ["problem", "solver's points, step 1e-4", "polished points, step 1e-6"]
+    columns = ["problem", "nothing polished, step 1e-4", "differences polished, step 1e-6", "the JVP's point too"]
     table("Relative gap to differences", columns, [name for name in names if name in checks.NONDEGENERATE], row)
 
 
@@ -136,9 +138,8 @@ def against_qdldl(names: list[str]) -> None:
 
 def main() -> None:
     """Print the tables asked for, by default all."""
-    tables = {
-        "identities": functools.partial(identities, polish=False),
-        "polished": functools.partial(identities, polish=True),
+    tables: dict[str, Callable[[list[str]], None]] = {
+        **{point: functools.partial(identities, point) for point in ("given", "projected", "polished")},
         "differences": differences,
         "csdp": csdp,
         "qdldl": against_qdldl,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import public_data
@@ -45,8 +46,23 @@ def _norm(*parts: Vector) -> float:
     return float(np.linalg.norm(np.concatenate(parts)))
 
 
-def known_answer(problem: Problem, red: dopt.Reduction, seed: int = 0) -> tuple[float, float]:
-    """Return the relative residual of a JVP in the linearised conditions, and its gap to the VJP.
+def projected(problem: Problem, at: Solution) -> Solution:
+    """Make s and y exactly complementary. Until then, the geometry depends slightly on their relative scale."""
+    v = at.s - at.y
+    s = projection_derivative(problem, v, v)
+    return dataclasses.replace(at, s=s, y=s - v)
+
+
+class Errors(NamedTuple):
+    """Relative errors of a JVP Jv and a VJP Jᵀu."""
+
+    residual: float  # of Jv in the linearised conditions
+    gap: float  # between ⟨u, Jv⟩ and ⟨Jᵀu, v⟩, over the norm of the former's terms
+    backward_gap: float  # over that of both sums' terms, which is larger if the latter cancel
+
+
+def known_answer(problem: Problem, red: dopt.Reduction, seed: int = 0) -> Errors:
+    """Check a JVP against the linearised conditions, and against a VJP with a random seed.
 
     The direction is made from a chosen dx and dv, so a derivative along it exists even where the system is singular.
     """
@@ -64,8 +80,8 @@ def known_answer(problem: Problem, red: dopt.Reduction, seed: int = 0) -> tuple[
     gradient = red.vjp(*seeds, wrt=("b", "c"))
     forward = np.concatenate(seeds) * np.concatenate(found)
     reverse = np.concatenate([gradient.b * db, gradient.c * dc])
-    # Either sum has random signs, so the norm of its terms is its natural size.
-    return residual / _norm(db, dc), float(abs(forward.sum() - reverse.sum()) / _norm(forward))
+    gap = float(abs(forward.sum() - reverse.sum()))
+    return Errors(residual / _norm(db, dc), gap / _norm(forward), gap / _norm(forward, reverse))
 
 
 def optimality(problem: Problem, red: dopt.Reduction) -> float:
@@ -75,9 +91,9 @@ def optimality(problem: Problem, red: dopt.Reduction) -> float:
     return _norm(dual, primal, red.s - projection_derivative(problem, v, v)) / _norm(problem.b, problem.c, v)
 
 
-def _direction(problem: Problem, seed: int) -> Problem:
+def _direction(problem: Problem) -> Problem:
     """Change every stored entry by a random part of itself; P by a congruence, which keeps it semidefinite."""
-    rng, dA, dP = np.random.default_rng(seed), problem.A.copy(), None
+    rng, dA, dP = np.random.default_rng(0), problem.A.copy(), None
     dA.data *= rng.standard_normal(dA.nnz)
     db, dc = (part * rng.standard_normal(len(part)) for part in (problem.b, problem.c))
     if problem.P is not None:
@@ -93,22 +109,27 @@ def _moved(problem: Problem, d: Problem, step: float) -> Problem:
     )
 
 
-def against_differences(problem: Problem, red: dopt.Reduction, step: float, polish: bool, seed: int = 0) -> float:
-    """Return the relative gap between a JVP in all the data and central differences of the solver's (x, y).
+def differences(problem: Problem, step: float, polish: bool) -> list[Vector]:
+    """Return central differences of the solver's x and y along a random direction in all the data.
 
     Polished solutions allow a far smaller step. They count only once NumPy has confirmed that they are optimal.
     """
-    d, ends = _direction(problem, seed), []
+    d, ends = _direction(problem), []
     for moved in (_moved(problem, d, step), _moved(problem, d, -step)):
         end = public_data.solve(moved, tolerance=1e-12)
         if not end.usable:
             raise RuntimeError(f"the solver's status on the changed problem is {end.status!r}")
-        ends.append(np.concatenate([end.x, end.y]))
+        ends.append((end.x, end.y))
         if polish:
             with reduce(moved, end, polish=True) as better:
                 if (residual := optimality(moved, better)) > 1e-11:
                     raise RuntimeError(f"polishing left a residual of {residual:.0e}")
-                ends[-1] = np.concatenate([better.x, better.y])
+                ends[-1] = (better.x, better.y)
+    return [(ahead - behind) / (2 * step) for ahead, behind in zip(*ends, strict=True)]
+
+
+def gap_to_differences(problem: Problem, red: dopt.Reduction, expected: list[Vector]) -> float:
+    """Return the larger relative gap, in x or in y, between the JVP and what `differences` gave."""
+    d = _direction(problem)
     found = red.jvp(d.A, d.b, d.c, d.P)
-    expected = np.split((ends[0] - ends[1]) / (2 * step), [len(problem.c)])
-    return max(_norm(got - want) / _norm(want) for got, want in zip(found, expected, strict=False))
+    return max(_norm(got - want) / _norm(want) for got, want in zip(found[:2], expected, strict=True))

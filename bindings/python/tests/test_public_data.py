@@ -23,9 +23,9 @@ def solved(name):
 @pytest.mark.parametrize("name", f"{QPS} {SDPS}".split())
 def test_jvp_meets_the_linearised_conditions_and_is_adjoint_to_vjp(name):
     problem, solution = solved(name)
-    residual, gap = checks.known_answer(problem, checks.reduce(problem, solution, polish=True))
-    assert residual < 1e-6
-    assert gap < 1e-6
+    errors = checks.known_answer(problem, checks.reduce(problem, checks.projected(problem, solution)))
+    assert errors.residual < 1e-6
+    assert errors.gap < 1e-6
 
 
 @pytest.mark.filterwarnings("error::dopt.DerivativeWarning")
@@ -33,7 +33,7 @@ def test_jvp_meets_the_linearised_conditions_and_is_adjoint_to_vjp(name):
 def test_nondegenerate_problem_agrees_with_differences_and_does_not_warn(name):
     problem, solution = solved(name)
     red = checks.reduce(problem, solution, polish=True)
-    assert checks.against_differences(problem, red, 1e-6, polish=True) < 1e-5
+    assert checks.gap_to_differences(problem, red, checks.differences(problem, 1e-6, polish=True)) < 1e-6
 
 
 @pytest.mark.parametrize("name", ["infp1", "infd1"])
