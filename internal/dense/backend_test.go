@@ -14,8 +14,8 @@ import (
 var (
 	transposes = []blas.Transpose{blas.NoTrans, blas.Trans}
 	triangles  = []blas.Uplo{blas.Upper, blas.Lower}
-	// Empty, tiny, and across the edges of Gonum's tiles.
-	sizes = []int{0, 1, 5, 70, 200}
+	// Empty, tiny, and large enough to be halved.
+	sizes = []int{0, 1, 5, 70, 131}
 )
 
 // forEachBackend also tests the library that DOPT_BLAS names, which is how one
@@ -148,12 +148,15 @@ func TestTriangularSolvesUndoProducts(t *testing.T) {
 				for _, tA := range transposes {
 					for d, value := range map[blas.Diag]float64{blas.Unit: 1, blas.NonUnit: 3} {
 						meant := dominant(n, value).triangle(ul, 0).op(tA)
-						b := meant.times(random(n, 3))
-						be.Dtrsm(blas.Left, ul, tA, d, n, 3, 1, a.data, a.ld, b.data, b.ld)
-						agree(t, b, random(n, 3))
-						b = random(2, n).times(meant)
-						be.Dtrsm(blas.Right, ul, tA, d, 2, n, 1, a.data, a.ld, b.data, b.ld)
-						agree(t, b, random(2, n))
+						sides := 1 + 1500/(n+1)
+						b := meant.times(random(n, sides))
+						be.Dtrsm(blas.Left, ul, tA, d, n, sides, 2, a.data, a.ld, b.data, b.ld)
+						_, twice := update(random(n, sides), 0)
+						agree(t, b, twice)
+						b = random(sides, n).times(meant)
+						be.Dtrsm(blas.Right, ul, tA, d, sides, n, 2, a.data, a.ld, b.data, b.ld)
+						_, twice = update(random(sides, n), 0)
+						agree(t, b, twice)
 						b = meant.times(random(n, 1))
 						be.Dtrsv(ul, tA, d, n, a.data, a.ld, b.data, b.ld)
 						agree(t, b, random(n, 1))

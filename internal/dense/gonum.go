@@ -52,41 +52,26 @@ func (Gonum) Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []float6
 	})
 }
 
-// from returns an operand from its entry (i, j), counted after t, on.
-func from(t blas.Transpose, a []float64, ld, i, j int) []float64 {
-	i, j = stored(t, i, j)
-	return a[i*ld+j:]
-}
-
-// Dsyrk implements Backend. It halves c, so that most of the work is in Dgemm,
-// which is blocked for the cache.
+// Dsyrk implements Backend. Like Dtrsm and Dpotrf it halves a large matrix, so
+// that most of the work is in Dgemm, which alone is blocked for the cache.
 func (g Gonum) Dsyrk(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64, a []float64, lda int, beta float64, c []float64, ldc int) {
-	if n == 0 || k == 0 {
-		scale(ul, n, n, beta, c, ldc)
+	if n > tileRows && k > 0 {
+		halveSyrk(g, ul, t, n, k, alpha, a, lda, beta, c, ldc)
 		return
 	}
-	if n <= tileRows {
-		scale(ul, n, n, beta, c, ldc)
+	scale(ul, n, n, beta, c, ldc)
+	if n != 0 && k != 0 {
 		goBLAS.Dsyrk(ul, t, n, k, alpha, a, lda, 1, c, ldc)
-		return
-	}
-	h, other := n/2, blas.NoTrans
-	if t == blas.NoTrans {
-		other = blas.Trans
-	}
-	rest := from(t, a, lda, h, 0)
-	g.Dsyrk(ul, t, h, k, alpha, a, lda, beta, c, ldc)
-	g.Dsyrk(ul, t, n-h, k, alpha, rest, lda, beta, c[h*ldc+h:], ldc)
-	if ul == blas.Lower {
-		g.Dgemm(t, other, n-h, h, k, alpha, rest, lda, a, lda, beta, c[h*ldc:], ldc)
-	} else {
-		g.Dgemm(t, other, h, n-h, k, alpha, a, lda, rest, lda, beta, c[h:], ldc)
 	}
 }
 
 // Dtrsm implements Backend.
-func (Gonum) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Diag, m, n int, alpha float64, a []float64, lda int, b []float64, ldb int) {
-	if m != 0 && n != 0 {
+func (g Gonum) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Diag, m, n int, alpha float64, a []float64, lda int, b []float64, ldb int) {
+	switch {
+	case m == 0 || n == 0:
+	case order(side, m, n) > tileRows:
+		halveTrsm(g, side, ul, t, d, m, n, alpha, a, lda, b, ldb)
+	default:
 		goBLAS.Dtrsm(side, ul, t, d, m, n, alpha, a, lda, b, ldb)
 	}
 }
@@ -108,7 +93,10 @@ func (Gonum) Dtrsv(ul blas.Uplo, t blas.Transpose, d blas.Diag, n int, a []float
 }
 
 // Dpotrf implements Backend.
-func (Gonum) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
+func (g Gonum) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
+	if n > tileRows {
+		return halvePotrf(g, ul, n, a, lda)
+	}
 	return n == 0 || goLAPACK.Dpotrf(ul, n, a, lda) && finite(a, n, lda+1)
 }
 

@@ -44,6 +44,25 @@ type Host struct {
 // stop the process when more callers than that are inside at once.
 var callers = make(chan struct{}, 24)
 
+// OpenBLAS hands work of a few microseconds to its threads. When a batch or the
+// host keeps the cores busy, each handover then waits milliseconds for the
+// scheduler. So an operation with fewer multiplications than worthThreads is cut
+// into pieces below the sizes at which OpenBLAS starts to use threads.
+const (
+	worthThreads = 1 << 23
+
+	serialGemm  = 1 << 18 // m·n·k
+	serialSyrk  = 1 << 17 // n·n·k
+	serialTrsm  = 1023    // m·n
+	serialPotrf = 63      // n
+)
+
+// middling reports whether a product of sizes is above serial, but not worth threads.
+func middling(serial, m, n, k int) bool {
+	work := float64(m) * float64(n) * float64(k)
+	return work > float64(serial) && work < worthThreads
+}
+
 func enter() { callers <- struct{}{} }
 func leave() { <-callers }
 
@@ -94,6 +113,10 @@ func (h *Host) Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []floa
 		scale(blas.All, m, n, beta, c, ldc)
 		return
 	}
+	if middling(serialGemm, m, n, k) {
+		halveGemm(h, tA, tB, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
+		return
+	}
 	pa, pb, pc := operand(tA, a, m, k, lda), operand(tB, b, k, n, ldb), plain(c, m, n, ldc)
 	enter()
 	C.call_dgemm(C.uintptr_t(h.routines.Dgemm), h.wide, same(tB), same(tA), C.int64_t(n), C.int64_t(m), C.int64_t(k),
@@ -105,6 +128,10 @@ func (h *Host) Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []floa
 func (h *Host) Dsyrk(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64, a []float64, lda int, beta float64, c []float64, ldc int) {
 	if n == 0 || k == 0 {
 		scale(ul, n, n, beta, c, ldc)
+		return
+	}
+	if middling(serialSyrk/2, n, (n+1)/2, k) {
+		halveSyrk(h, ul, t, n, k, alpha, a, lda, beta, c, ldc)
 		return
 	}
 	pa, pc := operand(t, a, n, k, lda), plain(c, n, n, ldc)
@@ -119,11 +146,12 @@ func (h *Host) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Diag
 	if m == 0 || n == 0 {
 		return
 	}
-	order := n
-	if side == blas.Left {
-		order = m
+	size := order(side, m, n)
+	if m*n > serialTrsm && middling(0, m, n, (size+1)/2) {
+		halveTrsm(h, side, ul, t, d, m, n, alpha, a, lda, b, ldb)
+		return
 	}
-	pa, pb := plain(a, order, order, lda), plain(b, m, n, ldb)
+	pa, pb := plain(a, size, size, lda), plain(b, m, n, ldb)
 	enter()
 	C.call_dtrsm(C.uintptr_t(h.routines.Dtrsm), h.wide, letter(side == blas.Left, 'R', 'L'), otherTriangle(ul), same(t), diagonal(d),
 		C.int64_t(n), C.int64_t(m), C.double(alpha), pa, C.int64_t(lda), pb, C.int64_t(ldb))
@@ -162,6 +190,9 @@ func (h *Host) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
 	if n == 0 {
 		return true
 	}
+	if n > serialPotrf && middling(0, n, n, n/6) {
+		return halvePotrf(h, ul, n, a, lda)
+	}
 	pa := plain(a, n, n, lda)
 	enter()
 	info := C.call_dpotrf(C.uintptr_t(h.routines.Dpotrf), h.wide, otherTriangle(ul), C.int64_t(n), pa, C.int64_t(lda), 0)
@@ -175,8 +206,8 @@ func (h *Host) Eigen(n int, a, w []float64) bool {
 		return true
 	}
 	pa, pw := plain(a, n, n, n), plain(w, n, 1, 1)
-	// The documented least, and room for blocked reflectors: 64 columns and their T factor.
-	reals, integers := 1+6*n+2*n*n+64*(n+65), 3+5*n
+	// With the least workspace, a small matrix gets unblocked reflectors and so no threads.
+	reals, integers := 1+6*n+2*n*n, 3+5*n
 	if h.wide == 0 && reals > math.MaxInt32 || !finite(a, n*n, 1) {
 		return false
 	}
