@@ -1,0 +1,36 @@
+#!/bin/sh
+# Copies what `make c` built into place; `make install` gives the arguments.
+set -eu
+umask 022
+
+absolute() {
+  case $1 in
+    /*) printf '%s' "$1" ;;
+    "~"/*) printf '%s' "$HOME${1#"~"}" ;;
+    *) printf '%s' "$PWD/$1" ;;
+  esac
+}
+
+build=$1 version=$2 soname=$3 prefix=$(absolute "$4") libdir=$(absolute "$5") destdir=$6
+root=$destdir$prefix lib=$destdir$libdir
+
+literal() { printf '%s' "$1" | sed 's/[\\&|]/\\&/g'; }
+
+# fill TEMPLATE [LIBS]
+fill() {
+  sed -e "s|@PREFIX@|$(literal "$prefix")|" -e "s|@LIBDIR@|$(literal "$libdir")|" \
+    -e "s|@VERSION@|$version|" -e "s|@SONAME@|$soname|" -e "s|@LIBS@|${2-}|" "packaging/$1.in"
+}
+
+mkdir -p "$root/bin" "$root/include" "$lib/pkgconfig" "$lib/cmake/dopt"
+install -m 755 "$build/dopt" "$root/bin/"
+install -m 644 include/dopt.h "$root/include/"
+install -m 644 "$build/libdopt.a" "$lib/"
+install -m 755 "$build/$soname" "$lib/libdopt.so.$version"
+ln -sf "libdopt.so.$version" "$lib/$soname"
+ln -sf "$soname" "$lib/libdopt.so"
+fill dopt.pc '"-L${libdir}" -ldopt' >"$lib/pkgconfig/dopt.pc"
+fill dopt.pc '"-L${libdir}" -l:libdopt.a -pthread -ldl -lm' >"$lib/pkgconfig/dopt-static.pc"
+for file in dopt-config.cmake dopt-config-version.cmake; do
+  fill "$file" >"$lib/cmake/dopt/$file"
+done
