@@ -54,8 +54,8 @@ def power(a: list[float], v: Vector) -> Vector:
 
     def heads(logit: Any) -> Vector:
         product = norm**2 / (2 + 2 * mp.cosh(logit))
-        parts = [(abs(u) + mp.sqrt(u * u + 4 * e * product)) / 2 for u, e in zip(head, weights)]
-        return [x if u > 0 else e * product / x for u, e, x in zip(head, weights, parts)]
+        parts = [(abs(u) + mp.sqrt(u * u + 4 * e * product)) / 2 for u, e in zip(head, weights, strict=True)]
+        return [x if u > 0 else e * product / x for u, e, x in zip(head, weights, parts, strict=True)]
 
     def excess(logit: Any) -> Any:
         return mp.log(norm / (1 + mp.exp(-logit))) - mp.fdot(weights, map(mp.log, heads(logit)))
@@ -74,7 +74,7 @@ def rotated(v: Vector) -> Vector:
 
 def box(bounds: list[float], v: Vector) -> Vector:
     """Project onto t lower <= u <= t upper."""
-    rows = list(zip(v[1:], bounds, bounds[len(v) - 1 :]))
+    rows = list(zip(v[1:], bounds[: len(v) - 1], bounds[len(v) - 1 :], strict=True))
 
     def slope(t: Any) -> Any:
         return t - v[0] + sum(a * max(t * a - u, 0) - b * max(u - t * b, 0) for u, a, b in rows)
@@ -99,11 +99,11 @@ def main(count: int) -> None:
             v = [float(f"{rng.choice([-1, 1]) * 10 ** rng.uniform(-8, 8):.1e}") for _ in range(rows)]
             dv = [round(rng.uniform(-1, 1), 1) for _ in v]
             h = mp.mpf(10) ** -45
-            s, ahead = (project([x + step * d for x, d in zip(v, dv)]) for step in (0 * h, h))
+            s, ahead = (project([x + step * d for x, d in zip(v, dv, strict=True)]) for step in (0 * h, h))
             results = {
                 "s": s,
-                "y": [a - b for a, b in zip(s, v)],
-                "ds": [(a - b) / h for a, b in zip(ahead, s)],
+                "y": [a - b for a, b in zip(s, v, strict=True)],
+                "ds": [(a - b) / h for a, b in zip(ahead, s, strict=True)],
             }
             line = {"kind": kind, "parameters": parameters, "v": v, "dv": dv}
             for name, values in results.items():
@@ -113,4 +113,4 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 8)
