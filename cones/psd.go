@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/dense"
 	"dopt/internal/geometry"
 	"dopt/internal/memory"
 )
@@ -73,16 +74,26 @@ func (k psd) unpack(full, packed []float64) {
 	}
 }
 
-// pack sets packed to stand for full + fullᵀ, times scale.
-func (k psd) pack(packed, full []float64, scale float64) {
+// pack sets packed to stand for full + fullᵀ.
+func (k psd) pack(packed, full []float64) {
 	n := k.order
 	for j := range n {
 		start, lo, hi := k.column(j)
 		for i := lo; i < hi; i++ {
-			packed[start+i-lo] = math.Sqrt2 * scale * (full[j*n+i] + full[i*n+j])
+			packed[start+i-lo] = math.Sqrt2 * (full[j*n+i] + full[i*n+j])
 		}
-		packed[start+j-lo] = 2 * scale * full[j*n+j]
+		packed[start+j-lo] = 2 * full[j*n+j]
 	}
+}
+
+func (k psd) decompose(packed []float64, be dense.Backend) *eigenbasis {
+	n := k.order
+	b := &eigenbasis{psd: k, backend: be, vectors: make([]float64, n*n), values: make([]float64, n)}
+	k.unpack(b.vectors, packed)
+	if !be.Eigen(n, b.vectors, b.values) {
+		panic("the eigensolver failed on a finite symmetric matrix")
+	}
+	return b
 }
 
 // Project clips the eigenvalues. The direction that joins eigenvectors i and j
@@ -93,11 +104,7 @@ func (k psd) Project(s, y, v []float64, g *geometry.Split) {
 		nonnegative(n).Project(s, y, v, g)
 		return
 	}
-	b := &eigenbasis{psd: k, backend: g.Backend, vectors: make([]float64, n*n), values: make([]float64, n)}
-	k.unpack(b.vectors, v)
-	if !g.Backend.Eigen(n, b.vectors, b.values) {
-		panic("the eigensolver failed on a finite symmetric matrix")
-	}
+	b := k.decompose(v, g.Backend)
 	sParts, yParts := make([]float64, n), make([]float64, n)
 	for i, e := range b.values {
 		sParts[i], yParts[i] = clip(e, g.Smoothing)
@@ -148,5 +155,5 @@ func (b *eigenbasis) compose(packed, values []float64) {
 	for i := range n {
 		full[i*n+i] /= 2
 	}
-	b.pack(packed, full, 1)
+	b.pack(packed, full)
 }

@@ -131,7 +131,7 @@ func (b *eigenbasis) Out(dst, src []float64, lo int) {
 	}
 	b.backend.Dgemm(blas.NoTrans, blas.NoTrans, count, n, n, 1, full, n, b.vectors, n, 0, half, n)
 	b.backend.Dgemm(blas.Trans, blas.NoTrans, n, n, count, 1, b.vectors[anchors[0]*n:], n, half, n, 0, full, n)
-	b.pack(dst, full, 1)
+	b.pack(dst, full)
 }
 
 func (b *eigenbasis) Flops(coordinates int) float64 {

@@ -134,7 +134,7 @@ func (f frame) diagnose(at Point, q quality, name names, env linsys.Env) error {
 			return false
 		}
 		it, better := g.assess(edited, &r, env)
-		it.arena.Release()
+		it.release()
 		return better.uncertainty() <= goal
 	}
 	refuse := func(cause string) error {

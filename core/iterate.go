@@ -37,6 +37,11 @@ type iterate struct {
 	arena memory.Arena
 }
 
+func (it *iterate) release() {
+	it.arena.Release()
+	it.split.Release()
+}
+
 // pack sets v = ŝ − ŷ.
 func (f frame) pack(v, s, y []float64) {
 	for i, row := range f.Row {

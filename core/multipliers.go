@@ -34,8 +34,8 @@ func (r *Reduction) recoverMultipliers(env linsys.Env) error {
 		face := r.project(r.point.X, v, 0, env)
 		model := r.model(face.split)
 		model.P = metric
-		face.arena.Release()
 		system, err := factorModel(model, env)
+		face.release()
 		if err != nil {
 			return err
 		}

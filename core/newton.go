@@ -24,8 +24,8 @@ type newton struct {
 	frame
 	env linsys.Env
 	at  *iterate
-	// start is the first iterate, which belongs to the caller.
-	start *iterate
+	// kept is an iterate that outlives its turn as at.
+	kept *iterate
 	// system is the last factorisation, which borrowed says is someone else's.
 	system   *linsys.System
 	borrowed bool
@@ -40,7 +40,7 @@ func (r *Reduction) polish(env linsys.Env) error {
 		return nil
 	}
 	r.complete(r.at, env)
-	n := &newton{frame: r.frame, env: env, at: r.at, start: r.at, budget: 30}
+	n := &newton{frame: r.frame, env: env, at: r.at, kept: r.at, budget: 40}
 	defer n.release()
 	if err := n.solve(); err != nil {
 		return err
@@ -55,7 +55,7 @@ func (r *Reduction) polish(env linsys.Env) error {
 // is still the one at that point.
 func (r *Reduction) accept(n *newton) {
 	r.moveTo(n.at, r.exact(n.at))
-	r.point, r.steps, n.start = n.at.Point, n.steps, n.at
+	r.point, r.steps, n.kept = n.at.Point, n.steps, n.at
 	if n.system != nil && !n.borrowed && sameSystem(n.system.Split, n.at.split) {
 		r.system, n.system = n.system, nil
 	}
@@ -68,7 +68,7 @@ func sameSystem(a, b *geometry.Split) bool {
 
 func (n *newton) release() {
 	n.setSystem(nil)
-	n.moveTo(n.start)
+	n.moveTo(n.kept)
 }
 
 func (n *newton) setSystem(system *linsys.System) {
@@ -79,41 +79,84 @@ func (n *newton) setSystem(system *linsys.System) {
 }
 
 func (n *newton) moveTo(it *iterate) {
-	if n.at != n.start && n.at != it {
-		n.at.arena.Release()
+	if n.at != n.kept && n.at != it {
+		n.at.release()
 	}
 	n.at = it
 }
 
-// solve lowers the residual as far as it can.
+// solve lowers the residual as far as it can: by full steps if those work, and else
+// by way of the central path, or by shorter steps where the cones have none.
 func (n *newton) solve() error {
-	return n.descend()
-}
-
-// descend takes Newton steps while they lower the residual. A factorisation serves
-// for as long as it keeps doing so quickly.
-func (n *newton) descend() error {
-	for n.at.worst > exactLevel {
-		if n.env.Stopped() {
-			return ErrCancelled
-		}
-		before := n.at.merit
-		if n.system != nil {
-			if err := n.step(1); err != nil {
-				return err
-			}
-			if n.at.merit < before/5 {
-				continue
-			}
-		}
-		if n.at.worst <= solvedLevel || n.budget == 0 {
-			break
-		}
-		if ok, err := n.refactor(); !ok {
+	if err := n.descend(1); err != nil || n.at.worst <= solvedLevel {
+		return err
+	}
+	p := n.newPath(n.at, min(1, 0.3*n.at.worst), n.env)
+	if p == nil {
+		return n.descend(8)
+	}
+	defer p.arena.Release()
+	n.setSystem(nil)
+	for handOver, slow := 1e-7, 0; n.budget > 0 && n.at.worst > solvedLevel; {
+		n.budget--
+		t, err := p.step()
+		if err != nil && !errors.Is(err, linsys.ErrIndefinite) {
 			return err
 		}
-		before = n.at.merit
-		if err := n.step(4); err != nil || n.at.merit > 0.9*before {
+		if slow++; t > 0.1 {
+			slow = 0
+		}
+		stuck := t == 0 || slow == 4 || p.mu() < 1e-17
+		if level := max(p.mu(), 0.01*(1-t)*p.worst); level < handOver || stuck && level < n.at.worst*n.at.worst {
+			handOver = level / 100
+			if err := n.tryFrom(p.iterate()); err != nil {
+				return err
+			}
+		}
+		if n.steps++; stuck {
+			break
+		}
+	}
+	return nil
+}
+
+// tryFrom descends from another iterate, and moves to the result if that is better.
+func (n *newton) tryFrom(start *iterate) error {
+	other := &newton{frame: n.frame, env: n.env, at: start, budget: n.budget}
+	defer other.release()
+	err := other.descend(1)
+	if n.budget = other.budget; other.at.worst < n.at.worst {
+		n.moveTo(other.at)
+		n.setSystem(other.system)
+		n.steps += other.steps
+		other.kept, other.system = other.at, nil
+	}
+	return err
+}
+
+// descend takes Newton steps, of at most so many lengths, while they lower the residual well. A
+// factorisation serves for as long as it keeps doing so.
+func (n *newton) descend(tries int) error {
+	for fresh := false; n.at.worst > exactLevel; {
+		if n.system != nil {
+			before := n.at.merit
+			if err := n.step(tries); err != nil {
+				return err
+			}
+			if n.at.merit < before/4 {
+				fresh = false
+				continue
+			}
+			// Before any step, a borrowed factorisation is as good as a fresh one.
+			if fresh && n.at.merit > before*(1-0.5/float64(tries)) || n.borrowed && n.steps == 0 && tries == 1 {
+				break
+			}
+		}
+		if n.at.worst <= solvedLevel {
+			break
+		}
+		var err error
+		if fresh, err = n.refactor(); !fresh {
 			return err
 		}
 	}
@@ -122,41 +165,54 @@ func (n *newton) descend() error {
 
 // refactor factors the system at the iterate, and reports whether it could.
 func (n *newton) refactor() (bool, error) {
+	if n.budget == 0 {
+		return false, nil
+	}
 	n.setSystem(nil)
 	n.budget--
 	system, err := n.factorAt(n.at, n.env)
-	if errors.Is(err, linsys.ErrIndefinite) && n.steps > 0 {
+	if errors.Is(err, linsys.ErrIndefinite) && n.at != n.kept {
 		return false, nil
 	}
 	n.setSystem(system)
 	return err == nil, err
 }
 
-// step moves along the direction that the last factorisation gives, halving it
-// until the residual falls, for so many tries.
+// direction sets the step that the last factorisation gives for a residual.
+func (n *newton) direction(dx, dv []float64, r *residual) error {
+	dy := memory.Get(n.m)
+	defer memory.Put(dy)
+	if system := n.system; system.Regular() && system.Split != n.at.split {
+		system.Approximate(dx, dy, r.dual, r.primal, n.env)
+	} else if _, err := system.Solve(dx, dy, r.dual, r.primal, n.env); err != nil {
+		return err
+	}
+	n.slackChange(dv, dx, r.primal, n.env)
+	n.pack(dv, dv, dy)
+	return nil
+}
+
+// step moves along that direction, halving it until the residual falls, for so many
+// tries.
 func (n *newton) step(tries int) error {
 	var arena memory.Arena
 	defer arena.Release()
-	dx, dy, dv := arena.Get(n.n), arena.Get(n.m), arena.Get(n.m)
-	if n.system.Regular() && n.system.Split != n.at.split {
-		n.system.Approximate(dx, dy, n.at.dual, n.at.primal, n.env)
-	} else if _, err := n.system.Solve(dx, dy, n.at.dual, n.at.primal, n.env); err != nil {
+	dx, dv := arena.Get(n.n), arena.Get(n.m)
+	if err := n.direction(dx, dv, &n.at.residual); err != nil || !(largest(dv)+largest(dx) < 1e50) {
 		return err
-	}
-	n.slackChange(dv, dx, n.at.primal, n.env)
-	n.pack(dv, dv, dy)
-	if !(largest(dv)+largest(dx) < 1e50) {
-		return nil
 	}
 	x, v := arena.Get(n.n), arena.Get(n.m)
 	for t := 1.0; tries > 0; t, tries = t/2, tries-1 {
+		if n.env.Stopped() {
+			return ErrCancelled
+		}
 		next := n.evaluate(floats.AddScaledTo(x, n.at.X, t, dx), floats.AddScaledTo(v, n.at.v, t, dv), 0, n.env)
 		if next.merit < n.at.merit {
 			n.moveTo(next)
 			n.steps++
-			break
+			return nil
 		}
-		next.arena.Release()
+		next.release()
 	}
 	return nil
 }

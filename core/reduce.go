@@ -181,7 +181,7 @@ func (r *Reduction) locate(hasY, hasS bool, env linsys.Env) error {
 
 func (r *Reduction) moveTo(it *iterate, q quality) {
 	if r.at != nil && r.at != it {
-		r.at.arena.Release()
+		r.at.release()
 	}
 	r.at, r.quality = it, q
 }

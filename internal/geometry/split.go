@@ -16,6 +16,9 @@ package geometry
 
 import (
 	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
 
 	"dopt/internal/dense"
 )
@@ -44,6 +47,7 @@ type Split struct {
 	idle       []Block // bases that give no direction, but still have kinks
 	kinks      []kink
 	normals    []float64
+	holders    atomic.Int32
 }
 
 // Deflation says that the rows of T from First on, as many as F has entries,
@@ -60,14 +64,29 @@ type Block struct {
 	Basis                 Basis
 }
 
-// NewSplit returns an empty split with room for so many rows.
+var recycled = sync.Pool{New: func() any { return new(Split) }}
+
+// NewSplit returns an empty split with room for so many rows, and one holder.
 func NewSplit(backend dense.Backend, rows int) *Split {
-	return &Split{
-		Backend: backend,
-		Ptr:     make([]int, 1, rows+1),
-		Idx:     make([]int32, 0, rows),
-		Val:     make([]float64, 0, rows),
-		D:       make([]float64, 0, rows),
+	g := recycled.Get().(*Split)
+	g.Backend, g.Smoothing, g.Offset = backend, 0, 0
+	g.Ptr = append(slices.Grow(g.Ptr[:0], rows+1), 0)
+	g.Idx, g.Val, g.D = slices.Grow(g.Idx[:0], 2*rows), slices.Grow(g.Val[:0], 2*rows), slices.Grow(g.D[:0], rows)
+	g.kinks, g.normals = slices.Grow(g.kinks[:0], rows), g.normals[:0]
+	return g.Hold()
+}
+
+// Hold adds a holder.
+func (g *Split) Hold() *Split {
+	g.holders.Add(1)
+	return g
+}
+
+// Release takes a holder away, and recycles the split once it has none.
+func (g *Split) Release() {
+	if g.holders.Add(-1) == 0 {
+		g.Deflations, g.Blocks, g.idle = nil, nil, nil
+		recycled.Put(g)
 	}
 }
 

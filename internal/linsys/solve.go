@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/geometry"
 	"dopt/internal/memory"
 )
 
@@ -38,6 +39,8 @@ func (s *System) Probe(env Env) error {
 		for i := range rest {
 			rest[i] = float64(int64(random.Uint64())) / (1 << 62)
 		}
+		// Tᵀ annihilates λ = F, so that is no part of y, whatever K does to it.
+		geometry.Deflate(rest[s.A.N:], s.Split.Deflations)
 		size := norm(rest)
 		it := iteration{System: s, env: env, giveUp: s.rung != s.ladder()[len(s.ladder())-1]}
 		// A random vector has a part near 1 along any null vector.

@@ -2,6 +2,7 @@ package linsys
 
 import (
 	"errors"
+	"math"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -74,8 +75,10 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 	}
 	late := make([]int32, len(deflations))
 	for k, d := range deflations {
+		// This unit keeps τ's pivot, Σ F²/D, from vanishing.
+		unit := math.Sqrt(max(1, s.d[d.First]))
 		for i, f := range d.F {
-			idx, val = append(idx, int32(n+d.First+i)), append(val, f)
+			idx, val = append(idx, int32(n+d.First+i)), append(val, unit*f)
 		}
 		late[k], pattern.Ptr[order+k+1] = int32(order+k), len(idx)
 	}

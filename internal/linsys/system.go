@@ -91,6 +91,7 @@ type System struct {
 // Factor scales and factors the system. Before Solve, it needs Probe.
 func Factor(m Model, env Env) (*System, error) {
 	s := &System{Model: m}
+	m.Split.Hold()
 	s.equilibrate(env)
 	err := s.choose(env)
 	if err == nil {
@@ -144,6 +145,7 @@ func (s *System) Release() {
 		s.elim.release()
 	}
 	s.arena.Release()
+	s.Split.Release()
 }
 
 // order returns the order of K.

@@ -1,0 +1,87 @@
+// Package jordan does the algebra of symmetric cones that an interior-point step
+// needs. Each cone gives only its spectral decomposition and its Jordan product.
+package jordan
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/dense"
+	"dopt/internal/memory"
+)
+
+// Compose sets dst to the element with a given element's eigenvectors and these
+// eigenvalues, which are positive.
+type Compose func(dst, values []float64)
+
+// Symmetric is a self-dual cone of squares: nonnegative, second-order or PSD.
+type Symmetric interface {
+	Spectrum(x []float64, be dense.Backend) (values []float64, compose Compose)
+	// Product sets dst = a∘b, which for matrices is (ab + ba)/2.
+	Product(dst, a, b []float64, be dense.Backend)
+}
+
+// Part is a symmetric cone and its rows.
+type Part struct {
+	Cone   Symmetric
+	Lo, Hi int
+}
+
+// Algebra is a product of symmetric cones. Its results are zero on all other rows.
+type Algebra struct {
+	Parts   []Part
+	Backend dense.Backend
+}
+
+// Element is a decomposed element.
+type Element struct {
+	algebra Algebra
+	values  [][]float64
+	compose []Compose
+	// Least is the smallest eigenvalue.
+	Least float64
+}
+
+// Decompose finds the spectrum of x.
+func (a Algebra) Decompose(x []float64) Element {
+	e := Element{a, make([][]float64, len(a.Parts)), make([]Compose, len(a.Parts)), math.Inf(1)}
+	for k, p := range a.Parts {
+		e.values[k], e.compose[k] = p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
+		e.Least = min(e.Least, floats.Min(e.values[k]))
+	}
+	return e
+}
+
+// Map sets dst to f of the element, for a positive function f, and returns dst.
+func (e Element) Map(dst []float64, f func(float64) float64) []float64 {
+	clear(dst)
+	var mapped []float64
+	for k, p := range e.algebra.Parts {
+		mapped = mapped[:0]
+		for _, value := range e.values[k] {
+			mapped = append(mapped, f(value))
+		}
+		e.compose[k](dst[p.Lo:p.Hi], mapped)
+	}
+	return dst
+}
+
+// Product sets dst = x∘y, and returns dst.
+func (a Algebra) Product(dst, x, y []float64) []float64 {
+	clear(dst)
+	for _, p := range a.Parts {
+		p.Cone.Product(dst[p.Lo:p.Hi], x[p.Lo:p.Hi], y[p.Lo:p.Hi], a.Backend)
+	}
+	return dst
+}
+
+// Sandwich sets dst = 2x∘(x∘y) − x²∘y, which for matrices is xyx, and returns dst.
+func (a Algebra) Sandwich(dst, x, y []float64) []float64 {
+	first, second := memory.Get(len(dst)), memory.Get(len(dst))
+	defer memory.Put(first, second)
+	a.Product(dst, x, a.Product(first, x, y))
+	floats.Scale(2, dst)
+	floats.Sub(dst, a.Product(second, a.Product(first, x, x), y))
+	return dst
+}
