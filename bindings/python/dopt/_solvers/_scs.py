@@ -10,6 +10,8 @@ from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
 
 _LACKS = ("r", "pnd")
+# Below this much work (see Structure.work), SCS's own factorisation beats MKL's, its default.
+_SMALL = 50_000
 
 
 def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolver:
@@ -17,6 +19,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
     import scs
 
     settings = {"verbose": False} | args
+    if structure.work < _SMALL and hasattr(scs, "LinearSolver"):
+        settings.setdefault("linear_solver", "qdldl")
     if "eps" in settings:
         eps = settings.pop("eps")
         settings = {"eps_abs": eps, "eps_rel": eps} | settings
