@@ -123,7 +123,15 @@ func (o *ordering) takeBands() {
 			o.label(found, open)
 			found, front = o.sweep(found[len(found)-1], narrow)
 		}
-		if front > narrow {
+		fits := front <= narrow
+		if fits && len(found) > 32*narrow {
+			// From the middle, the two halves alternate. The processor overlaps them,
+			// where one chain would make it wait for each column in turn.
+			o.label(found, open)
+			found, front = o.sweep(found[len(found)/2], 3*narrow)
+			fits = front <= 3*narrow
+		}
+		if !fits {
 			o.label(found, wide)
 			continue
 		}
