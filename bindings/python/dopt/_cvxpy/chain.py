@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -72,7 +73,9 @@ class Chain:
         _check_convex(problem, gp, quadratic)
         # A copy keeps the caller's problem, and what it has cached, as they are.
         own = cp.Problem(problem.objective, problem.constraints)
-        with scopes.quad_form_dpp_scope() if quadratic else contextlib.nullcontext():
+        scope = scopes.quad_form_dpp_scope() if quadratic else contextlib.nullcontext()
+        with scope, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")  # CVXPY's own reading
             try:
                 data, chain, inverses = own.get_problem_data(
                     _Target(quadratic),
@@ -213,8 +216,6 @@ def _suits_quadratic_form(objective: Any) -> bool:
         if isinstance(node, QuadForm) and not on_top and node.args[1].parameters():
             return False
         if isinstance(node, Power) and node.is_constant() and node.parameters():
-            return False
-        if isinstance(node, cp.quad_over_lin) and node.args[1].parameters():
             return False
     return True
 

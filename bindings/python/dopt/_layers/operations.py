@@ -7,7 +7,7 @@ leading axes broadcast as in NumPy. So `vmap`, at any depth, only adds a leading
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -107,7 +107,7 @@ def sum_to(block: Array, lead: Shape, smaller: Shape) -> Array:
 
 
 def align(
-    xp: Any,
+    move: Callable[[Any, int, int], Any],
     arrays: Sequence[Any],
     axes: Sequence[int | None],
     shapes: Sequence[Shape],
@@ -115,14 +115,14 @@ def align(
 ) -> tuple[list[Any], int]:
     """Puts the mapped axes where they broadcast together, in front of every other.
 
-    Returns the arrays, and the number of leading axes that follow the mapped one.
+    `move` is the framework's moveaxis. Returns the arrays, and the number of leading axes that follow the mapped one.
     """
     ranks = [
         array.ndim - len(shape) - (axis is not None) for array, axis, shape in zip(arrays, axes, shapes, strict=True)
     ]
     rank = max([*ranks, *map(len, leads)])
     return [
-        array if axis is None else xp.moveaxis(array, axis, 0)[(slice(None),) + (None,) * (rank - r)]
+        array if axis is None else move(array, axis, 0)[(slice(None),) + (None,) * (rank - r)]
         for array, axis, r in zip(arrays, axes, ranks, strict=True)
     ], rank
 

@@ -89,7 +89,7 @@ def _solve_jvp(inputs: Any, tangents: Any, *, call: Call, valued: bool) -> tuple
 
 
 def _solve_batch(inputs: Any, axes: Any, *, call: Call, valued: bool) -> tuple[Any, Any]:
-    aligned, _ = align(jnp, inputs, axes, call.program.inputs)
+    aligned, _ = align(jnp.moveaxis, inputs, axes, call.program.inputs)
     results = solve_p.bind(*aligned, call=call, valued=valued)
     return results, [0] * len(results)
 
@@ -143,7 +143,7 @@ def _linear_transpose(seeds: Any, *arrays: Any, call: Call, operation: Operation
 def _linear_batch(arrays: Any, axes: Any, *, call: Call, operation: Operation) -> tuple[Any, Any]:
     size = next(a.shape[axis] for a, axis in zip(arrays, axes, strict=True) if axis is not None)
     shapes = [_STATE, *call.program.inputs, *operation.operand_shapes]
-    aligned, rank = align(jnp, arrays, axes, shapes, operation.leads)
+    aligned, rank = align(jnp.moveaxis, arrays, axes, shapes, operation.leads)
     results = _bind(call, operation.mapped(size, rank), aligned)
     return operation.unpadded(results), [0] * len(results)
 

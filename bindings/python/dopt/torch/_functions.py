@@ -9,6 +9,7 @@ is a second derivative of the solution, and is refused.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import torch
@@ -66,7 +67,7 @@ class Solve(torch.autograd.Function):
 
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], call: Call, *inputs: Tensor) -> tuple[Any, Any]:
-        aligned, _ = align(torch, inputs, axes[1:], call.program.inputs)
+        aligned, _ = align(torch.movedim, inputs, axes[1:], call.program.inputs)
         results = Solve.apply(call, *aligned)
         return results, (0,) * len(results)
 
@@ -107,7 +108,7 @@ class Linear(torch.autograd.Function):
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], run: Run, operation: Operation, *arrays: Tensor) -> tuple[Any, Any]:
         shapes = [_STATE, *operation.operand_shapes]
-        aligned, rank = align(torch, arrays, axes[2:], shapes, operation.leads)
+        aligned, rank = align(torch.movedim, arrays, axes[2:], shapes, operation.leads)
         results = Linear.apply(run, operation.mapped(info.batch_size, rank), *aligned)
         return tuple(operation.unpadded(results)), (0,) * len(results)
 
@@ -148,7 +149,7 @@ class Value(torch.autograd.Function):
 
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], run: Run, *arrays: Tensor) -> tuple[Any, int]:
-        aligned, _ = align(torch, arrays, axes[1:], [_STATE, *run.program.inputs])
+        aligned, _ = align(torch.movedim, arrays, axes[1:], [_STATE, *run.program.inputs])
         return Value.apply(run, *aligned), 0
 
 
@@ -185,7 +186,7 @@ class Gradient(torch.autograd.Function):
 
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], run: Run, wanted: tuple[int, ...], *arrays: Tensor) -> tuple[Any, Any]:
-        aligned, _ = align(torch, arrays, axes[2:], [_STATE, *run.program.inputs])
+        aligned, _ = align(torch.movedim, arrays, axes[2:], [_STATE, *run.program.inputs])
         return Gradient.apply(run, wanted, *aligned), (0,) * len(wanted)
 
 
@@ -195,8 +196,6 @@ class Inner(torch.autograd.Function):
     PyTorch drops an outer forward mode's tangents at the plain operations inside a `jvp`, and
     so would give zero for the Hessian; it keeps them at a Function.
     """
-
-    generate_vmap_rule = True
 
     @staticmethod
     def forward(ranks: tuple[int, ...], *factors: Tensor) -> Any:
@@ -222,11 +221,26 @@ class Inner(torch.autograd.Function):
         factors, count = ctx.saved_tensors, len(ctx.ranks)
         return Inner.apply(ctx.ranks * 2, *tangents, *factors[count:], *factors[:count])
 
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], ranks: tuple[int, ...], *factors: Tensor) -> tuple[Any, int]:
+        aligned, _ = align(torch.movedim, factors, axes[1:], [(0,) * rank for rank in ranks * 2])
+        return Inner.apply(ranks, *aligned), 0
+
 
 def _apply(run: Run, operation: Operation, state: Tensor, operands: Sequence[Any]) -> Any:
     if not operation.given or not operation.wanted:
         return (None,) * len(operation.wanted)
-    return Linear.apply(run, operation, state, *operands)
+    batched = list(map(torch._C._functorch.is_legacy_batchedtensor, operands))
+    if not any(batched):
+        return Linear.apply(run, operation, state, *operands)
+    # `is_grads_batched` and `vectorize=True` use an older vmap, which calls no Function's rule.
+    level = torch._C._vmapmode_increment_nesting() - 1
+    torch._C._vmapmode_decrement_nesting()
+    plain = [torch._remove_batch_dim(t, level, 0, 0) if b else t for t, b in zip(operands, batched, strict=True)]
+    info = SimpleNamespace(batch_size=len(plain[batched.index(True)]))
+    axes = None, None, None, *(0 if b else None for b in batched)
+    results, _ = Linear.vmap(info, axes, run, operation, state, *plain)
+    return tuple(torch._add_batch_dim(result, 0, level) for result in results)
 
 
 def _keep(ctx: Any, run: Run, *tensors: Tensor) -> None:

@@ -21,10 +21,10 @@ SOLVERS = ["CLARABEL", "SCS", "ECOS", "OSQP", "HIGHS", "CVXOPT"]
 class CountingSolver:
     calls = 0
 
-    def __call__(self, A, b, c, cones, P=None, **settings):
+    def __call__(self, A, b, c, cones, P=None, eps=1e-4):
         self.calls += 1
         found = scs.SCS(
-            {"A": A, "b": b, "c": c, "P": sp.triu(P, format="csc")}, cones, verbose=False, **settings
+            {"A": A, "b": b, "c": c, "P": sp.triu(P, format="csc")}, cones, verbose=False, eps_abs=eps, eps_rel=eps
         ).solve()
         return found["x"], found["y"]
 

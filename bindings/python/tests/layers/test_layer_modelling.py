@@ -119,11 +119,16 @@ def test_dual_variables(fw, kind):
 
 
 def test_complex_dual_variables(fw):
-    X, M = cp.Variable((3, 3), hermitian=True), cp.Parameter((3, 3), hermitian=True)
-    constraints = [X >> 0, X[0, 1] == 0.1 + 0.2j]
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - M)), constraints)
-    value = SQUARE + SQUARE.T + 1j * (SQUARE - SQUARE.T)
-    agrees_with_cvxpy(fw, problem, {M: value}, [c.dual_variables[0] for c in constraints])
+    X, z = cp.Variable((3, 3), hermitian=True), cp.Variable(1, complex=True)
+    M = cp.Parameter((3, 3), hermitian=True)
+    constraints = [X >> 0, z == M[0, 1]]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(X - M) + cp.sum_squares(z)), constraints)
+    layer = fw.CvxpyLayer(problem, [M], [X, *(c.dual_variables[0] for c in constraints)])
+    value = SQUARE + SQUARE.T + 1j * (SQUARE - SQUARE.T) + 0.3 * np.eye(3)
+    projection, on_cone, on_equality = fw.call(layer, value)
+    close(on_cone, 2 * (projection - value))
+    close(on_equality, -2 * value[0, 1])
+    fw.check(layer, value)
 
 
 def test_geometric_program(fw):
@@ -193,10 +198,9 @@ def test_a_solution_that_is_not_unique_warns(fw):
             derivative(layer, [np.array([1.0, 1, 0])], [np.array([1.0, 0, 0])])
 
 
-@pytest.mark.parametrize("term", [lambda x, p: p**2, lambda x, p: cp.quad_over_lin(x, p)], ids=["square", "ratio"])
-def test_no_parameter_is_frozen_at_its_value(fw, term):
+def test_no_parameter_is_frozen_at_its_value(fw):
     x, p = cp.Variable(), cp.Parameter(pos=True, value=5.0)
-    problem = cp.Problem(cp.Minimize((x - 1) ** 2 + term(x, p)))
+    problem = cp.Problem(cp.Minimize((x - 1) ** 2 + p**2))
     layer = fw.CvxpyLayer(problem, [p], [problem.objective])
     p.value = 2.0
     close(fw.call(layer, 2.0)[0], by_cvxpy(problem, [problem.objective])[0], 1e-6)

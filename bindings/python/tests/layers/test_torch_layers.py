@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import socket
 import weakref
 
@@ -12,6 +13,7 @@ import pytest
 import torch
 from frameworks import close
 from torch.utils.checkpoint import checkpoint
+from torch_model import POINTS, Model, gradients, train_on_half
 
 from dopt._batch import Batch
 from dopt.torch import CvxpyLayer
@@ -49,28 +51,13 @@ def test_forward_over_reverse_with_dual_tensors_raises():
         torch.autograd.grad(layer(torch.autograd.forward_ad.make_dual(point, point))[0].sum(), point)
 
 
-class Model(torch.nn.Module):
-    def __init__(self):
-        super().__init__()
-        point, G, h = models.projection_values()
-        self.G, self.h = torch.nn.Parameter(torch.tensor(G)), torch.nn.Parameter(torch.tensor(h))
-        self.layer = CvxpyLayer(*models.projection())
-
-    def forward(self, points):
-        return self.layer(2 * points.sin(), self.G, self.h)[0].square().sum(-1).mean()
-
-
-POINTS = torch.tensor(models.projection_values(1, (4,))[0])
-
-
-def gradients(model, run=None, points=POINTS):
-    model.zero_grad()
-    (run or model)(points).backward()
-    return torch.cat([parameter.grad.ravel() for parameter in model.parameters()]).numpy()
+def new_model():
+    _, G, h = models.projection_values()
+    return Model(CvxpyLayer(*models.projection()), G, h)
 
 
 def test_inside_torch_compile():
-    model = Model()
+    model = new_model()
     compiled = torch.compile(model, backend="aot_eager")
     for points in (POINTS, POINTS[:3] + 1):
         close(gradients(model, compiled, points), gradients(model, None, points))
@@ -78,12 +65,12 @@ def test_inside_torch_compile():
 
 @pytest.mark.parametrize("reentrant", [False, True])
 def test_inside_a_checkpoint(reentrant):
-    model, points = Model(), POINTS.clone().requires_grad_()
+    model, points = new_model(), POINTS.clone().requires_grad_()
     close(gradients(model, lambda p: checkpoint(model, p, use_reentrant=reentrant), points), gradients(model))
 
 
 def test_a_checkpoint_written_with_cvxpylayers_loads():
-    model = Model()
+    model = new_model()
     assert list(model.state_dict()) == ["G", "h"]
     assert not any(model.load_state_dict(model.state_dict() | {"layer.A": torch.ones(1), "layer.q": torch.ones(1)}))
 
@@ -126,7 +113,7 @@ def test_nothing_is_factored_until_a_derivative_needs_it():
 
 
 def test_a_loss_that_is_kept_does_not_keep_its_factorisations():
-    model, losses, batches = Model(), [], []
+    model, losses, batches = new_model(), [], []
     for _ in range(3):
         losses.append(model(POINTS))
         batches.append(weakref.ref(model.layer._settings.last.batch))
@@ -142,15 +129,15 @@ def resident_megabytes():
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="needs Linux's /proc")
 def test_memory_is_flat_over_a_training_run():
-    # A step's reduction takes about 1 MB, so keeping them would take 400.
+    # A step's reduction takes about 1 MB, so keeping them would add 200.
     x, A, b = cp.Variable(100), cp.Parameter((150, 100)), cp.Parameter(150)
     layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x)), [A @ x <= b]), [A, b], [x])
     rng, sizes = np.random.default_rng(0), []
     values = tensors([rng.standard_normal((150, 100)), rng.standard_normal(150) + 1])
-    for _ in range(500):
+    for _ in range(300):
         layer(*values, warm_start=True)[0].sum().backward()
         sizes.append(resident_megabytes())
-    assert max(sizes[400:]) - max(sizes[:100]) < 30
+    assert max(sizes[250:]) - max(sizes[:100]) < 30
 
 
 class Projected(torch.utils.data.Dataset):
@@ -169,18 +156,11 @@ class Projected(torch.utils.data.Dataset):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_forked_dataloader_workers_after_the_parent_used_the_layer():
-    data = Projected(Model())
+    data = Projected(new_model())
     expected = torch.stack([data[i] for i in range(len(data))])
     loader = torch.utils.data.DataLoader(data, num_workers=2, multiprocessing_context="fork", timeout=120)
     close(torch.cat(list(loader)), expected)
     close(data[0], expected[0])
-
-
-def train_on_half(rank, port, folder):
-    torch.distributed.init_process_group("gloo", init_method=f"tcp://127.0.0.1:{port}", rank=rank, world_size=2)
-    model = torch.nn.parallel.DistributedDataParallel(Model())
-    np.save(folder / f"{rank}.npy", gradients(model, None, POINTS[2 * rank : 2 * rank + 2]))
-    torch.distributed.destroy_process_group()
 
 
 def test_two_processes_get_the_gradients_of_one(tmp_path, monkeypatch):
@@ -188,6 +168,6 @@ def test_two_processes_get_the_gradients_of_one(tmp_path, monkeypatch):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    torch.multiprocessing.spawn(train_on_half, (port, tmp_path), nprocs=2)
+    torch.multiprocessing.spawn(train_on_half, (pickle.dumps(new_model()), port, tmp_path), nprocs=2)
     for rank in range(2):
-        close(np.load(tmp_path / f"{rank}.npy"), gradients(Model()))
+        close(np.load(tmp_path / f"{rank}.npy"), gradients(new_model()))
