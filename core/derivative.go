@@ -152,7 +152,7 @@ func (r *Reduction) ValueGradient(dst Gradient) (warnings Warnings, err error) {
 	gb := memory.Get(r.m)
 	defer memory.Put(gb)
 	r.spread(dst, r.point.X, floats.ScaleTo(gb, -1, r.point.Y), 0.5, r.env)
-	if system := r.ifFactored(); system != nil {
+	if system, _ := r.ifFactored(); system != nil {
 		return r.fragile(dst, system.Fragility(r.point.X, r.point.Y)), nil
 	}
 	return 0, nil

@@ -74,14 +74,15 @@ func (r *Reduction) Report() (report Report, err error) {
 		Warnings: r.warnings, KKTResidual: r.quality.kkt(), Cones: make([]Activity, len(r.cones)),
 		NewtonSteps: r.steps, Resolved: r.resolved, Backend: r.env.Backend.Name(),
 	}
-	if system := r.ifFactored(); system != nil {
+	system, weakSet := r.ifFactored()
+	if system != nil {
 		report.Method, report.PrimalUnique, report.DualUnique = Method(system.Method), system.PrimalUnique, system.DualUnique
 	}
 	for _, d := range r.at.split.Deflations {
 		next, _ := slices.BinarySearch(r.at.starts, d.First+1)
 		report.Cones[next-1].Curved--
 	}
-	for k, weak := range r.weak.Count(r.offsets) {
+	for k, weak := range weakSet.Count(r.offsets) {
 		cone := &report.Cones[k]
 		for _, d := range r.at.split.D[r.at.starts[k]:r.at.starts[k+1]] {
 			if d == 0 {

@@ -130,9 +130,10 @@ func (f frame) weigh(r *residual) {
 	}
 }
 
-// model returns what the reduced system at a split is made from.
-func (f frame) model(split *geometry.Split) linsys.Model {
-	return linsys.Model{A: f.a, P: f.p, Split: split, Scale: f.Scale, Groups: f.groups, Rigid: f.rigid}
+// model returns what the reduced system at a split is made from, given the
+// uncertainty of the point.
+func (f frame) model(split *geometry.Split, uncertainty float64) linsys.Model {
+	return linsys.Model{A: f.a, P: f.p, Split: split, Scale: f.Scale, Groups: f.groups, Rigid: f.rigid, Uncertainty: geometryError(split, uncertainty)}
 }
 
 // slackChange sets ds = r2 − A·dx. A nil r2 is zero.

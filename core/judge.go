@@ -4,6 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
 	"dopt/internal/linsys"
 	"dopt/internal/memory"
 )
@@ -13,19 +16,53 @@ import (
 // negligible is the relative size below which an effect is taken for rounding.
 const negligible = 1e-8
 
-// geometryError returns the error that the point's own puts in the reduced system.
-// There is none where the active cones are flat.
-func (r *Reduction) geometryError() float64 {
-	split := r.at.split
+// geometryError returns the error that a point's uncertainty puts in the reduced
+// system. There is none where the active cones are flat.
+func geometryError(split *geometry.Split, uncertainty float64) float64 {
 	if len(split.Blocks) == 0 && !slices.ContainsFunc(split.D, func(d float64) bool { return d > 0 }) {
 		return 0
 	}
-	return r.quality.uncertainty()
+	return uncertainty
+}
+
+// exactMargin is the distance from a kink within which even an exact point is on it.
+const exactMargin = 1e-11
+
+// suspectKinks labels as weakly active all that the point's errors could make so.
+// On such a direction an interior-point solver leaves s and y alike in size, and
+// projecting moves both by the smaller.
+func (r *Reduction) suspectKinks() {
+	blur := memory.Get(r.m)
+	defer memory.Put(blur)
+	floats.Div(floats.SubTo(blur, r.point.Y, r.at.Y), r.Row)
+	floats.Scale(100*r.Cost, blur)
+	r.weak = r.at.split.Weak(exactMargin+10*min(max(r.quality.primal, r.quality.dual), 1e-4), blur)
+}
+
+// confirmKinks labels them again, by a Newton step, which measures the error in v.
+// A kink counts if that step goes a third of the way to it.
+func (r *Reduction) confirmKinks(system *linsys.System, env linsys.Env) error {
+	if r.weak.Empty() || r.quality.uncertainty() <= solvedLevel {
+		return nil
+	}
+	var arena memory.Arena
+	defer arena.Release()
+	res := r.residualAt(r.at.Point, &arena, env)
+	dx, dy, dv := arena.Get(r.n), arena.Get(r.m), arena.Get(r.m)
+	out, err := system.Solve(dx, dy, res.dual, res.primal, env)
+	if err != nil || out.Inconsistent*out.Size > exactMargin {
+		return err
+	}
+	r.slackChange(dv, dx, res.primal, env)
+	r.pack(dv, dv, dy)
+	floats.Scale(3, dv)
+	r.weak = r.at.split.Weak(exactMargin, dv)
+	return nil
 }
 
 // noise returns the relative size below which an effect may be the point's error.
 func (r *Reduction) noise() float64 {
-	return min(max(negligible, 10*r.geometryError(), 10*r.quality.kkt()), 1e-3)
+	return min(max(negligible, 10*r.system.Uncertainty, 10*r.quality.kkt()), 1e-3)
 }
 
 // gross returns the largest scaled entry of a right-hand side. Either half may be nil.
@@ -46,11 +83,11 @@ func (f frame) gross(r1, r2 []float64) (size float64) {
 // judge warns about a solve. Its right-hand side came from terms of the size gross,
 // and if those cancelled, what is left is error, however inconsistent.
 func (r *Reduction) judge(out linsys.Outcome, gross float64) (warnings Warnings) {
-	if out.Inconsistent > r.noise() && out.Inconsistent*out.Size > min(1e-11+r.geometryError(), 1e-4)*gross {
+	if out.Inconsistent > r.noise() && out.Inconsistent*out.Size > min(1e-11+r.system.Uncertainty, 1e-4)*gross {
 		warnings |= NoDerivative
 	}
 	// Errors in the system grow in the answer as the right-hand side did.
-	if out.Residual > 1e-6 || out.Amplification*r.geometryError() > 0.1 && r.warnings&Rough == 0 {
+	if out.Residual > 1e-6 || out.Amplification*r.system.Uncertainty > 0.1 && r.warnings&Rough == 0 {
 		warnings |= Inaccurate
 	}
 	return warnings

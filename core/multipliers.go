@@ -32,7 +32,7 @@ func (r *Reduction) recoverMultipliers(env linsys.Env) error {
 	for distance := 1e-9; distance < 1e-2 && best > distance; distance *= 100 {
 		floats.AddScaled(floats.MulTo(v, r.point.S, r.Row), -distance, inward)
 		face := r.project(r.point.X, v, 0, env)
-		model := r.model(face.split)
+		model := r.model(face.split, 0)
 		model.P = metric
 		system, err := factorModel(model, env)
 		face.release()

@@ -170,7 +170,7 @@ func (n *newton) refactor() (bool, error) {
 	}
 	n.setSystem(nil)
 	n.budget--
-	system, err := n.factorAt(n.at, n.env)
+	system, err := factorModel(n.model(n.at.split, n.at.worst), n.env)
 	if errors.Is(err, linsys.ErrIndefinite) && n.at != n.kept {
 		return false, nil
 	}

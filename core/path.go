@@ -91,7 +91,7 @@ func (p *path) step() (float64, error) {
 	floats.Sub(v, w.Map(vector(), inverse))
 	scaled := p.project(p.x, v, 1, p.env)
 	defer scaled.release()
-	system, err := linsys.Factor(p.model(scaled.split), p.env)
+	system, err := linsys.Factor(p.model(scaled.split, 0), p.env)
 	if err != nil {
 		return 0, err
 	}

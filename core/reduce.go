@@ -5,8 +5,6 @@ import (
 	"slices"
 	"sync"
 
-	"gonum.org/v1/gonum/floats"
-
 	"dopt/internal/dense"
 	"dopt/internal/geometry"
 	"dopt/internal/linsys"
@@ -22,7 +20,6 @@ type Reduction struct {
 	point    Point    // the solution, as given or as polished
 	at       *iterate // its projection, which has the geometry
 	quality  quality
-	weak     *geometry.Weak
 	warnings Warnings
 	steps    int
 	resolved bool
@@ -32,6 +29,7 @@ type Reduction struct {
 
 	factoring sync.Mutex
 	system    *linsys.System // nil until a lazy reduction is factored
+	weak      *geometry.Weak // final once it is
 }
 
 // Reduce checks that a point solves a problem, and reduces the problem there. A nil
@@ -188,13 +186,7 @@ func (r *Reduction) moveTo(it *iterate, q quality) {
 
 // finish labels the weakly active directions, and factors unless that can wait.
 func (r *Reduction) finish(o *Options, env linsys.Env) error {
-	// On a weakly active direction an interior-point solver leaves s and y alike
-	// in size, and projecting moves both by the smaller.
-	blur := memory.Get(r.m)
-	defer memory.Put(blur)
-	floats.Div(floats.SubTo(blur, r.point.Y, r.at.Y), r.Row)
-	floats.Scale(100*r.Cost, blur)
-	r.weak = r.at.split.Weak(1e-11+10*min(max(r.quality.primal, r.quality.dual), 1e-4), blur)
+	r.suspectKinks()
 	if r.quality.kkt() > roughLevel {
 		r.warnings |= Rough
 	}
@@ -210,8 +202,12 @@ func (r *Reduction) factored(env linsys.Env) (*linsys.System, error) {
 	r.factoring.Lock()
 	defer r.factoring.Unlock()
 	if r.system == nil {
-		system, err := r.factorAt(r.at, env)
+		system, err := factorModel(r.model(r.at.split, r.quality.uncertainty()), env)
 		if err != nil {
+			return nil, err
+		}
+		if err := r.confirmKinks(system, env); err != nil {
+			system.Release()
 			return nil, err
 		}
 		r.system = system
@@ -219,15 +215,12 @@ func (r *Reduction) factored(env linsys.Env) (*linsys.System, error) {
 	return r.system, nil
 }
 
-// ifFactored returns the reduced system, or nil if it was put off.
-func (r *Reduction) ifFactored() *linsys.System {
+// ifFactored returns the reduced system, or nil if it was put off, and the weakly
+// active directions.
+func (r *Reduction) ifFactored() (*linsys.System, *geometry.Weak) {
 	r.factoring.Lock()
 	defer r.factoring.Unlock()
-	return r.system
-}
-
-func (f frame) factorAt(it *iterate, env linsys.Env) (*linsys.System, error) {
-	return factorModel(f.model(it.split), env)
+	return r.system, r.weak
 }
 
 func factorModel(m linsys.Model, env linsys.Env) (*linsys.System, error) {

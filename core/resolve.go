@@ -71,7 +71,8 @@ func (r *Reduction) follow(previous *Reduction, env linsys.Env) error {
 		return ErrNotConverged
 	}
 	r.at = r.evaluate(from.X, v, 0, env)
-	n := &newton{frame: r.frame, env: env, at: r.at, kept: r.at, system: previous.ifFactored(), borrowed: true, budget: 40}
+	system, _ := previous.ifFactored()
+	n := &newton{frame: r.frame, env: env, at: r.at, kept: r.at, system: system, borrowed: true, budget: 40}
 	defer n.release()
 	if err := n.solve(); err != nil {
 		return err

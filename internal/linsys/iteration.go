@@ -9,8 +9,7 @@ import (
 const (
 	epsilon = 0x1p-53
 	// K counts as singular along a direction that it shrinks by more than this.
-	nullLevel     = 1e-13
-	maxIterations = 50
+	nullLevel = 1e-13
 )
 
 // ending is how minimise stopped.
@@ -29,7 +28,8 @@ const (
 // it stops at the least-squares residual of a singular system.
 type iteration struct {
 	*System
-	env Env
+	env   Env
+	limit int // of iterations
 	// giveUp allows the ending drowned.
 	giveUp bool
 }
@@ -47,7 +47,7 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		memory.Put(images...)
 	}()
 	history := max(4, 1<<24/(order+1))
-	for range maxIterations {
+	for range it.limit {
 		if norm(rest) <= target {
 			return converged
 		}

@@ -1,13 +1,10 @@
 package linsys
 
 import (
-	"errors"
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/geometry"
 	"dopt/internal/memory"
 )
 
@@ -24,84 +21,6 @@ type Outcome struct {
 	// FragileRows and FragileCols are the relative parts of dy and dx that lie on
 	// degenerate inequalities.
 	FragileRows, FragileCols float64
-}
-
-// Probe finds out whether K is singular, by solving for a random right-hand side,
-// and factors again if Δ was too small to tell. It is not for concurrent use.
-func (s *System) Probe(env Env) error {
-	if s.accuracy != 0 {
-		return nil
-	}
-	z, rest := memory.Get(s.order()), memory.Get(s.order())
-	defer memory.Put(z, rest)
-	for {
-		random := rand.NewPCG(1, 2)
-		for i := range rest {
-			rest[i] = float64(int64(random.Uint64())) / (1 << 62)
-		}
-		// Tᵀ annihilates λ = F, so that is no part of y, whatever K does to it.
-		geometry.Deflate(rest[s.A.N:], s.Split.Deflations)
-		size := norm(rest)
-		it := iteration{System: s, env: env, giveUp: s.rung != s.ladder()[len(s.ladder())-1]}
-		// A random vector has a part near 1 along any null vector.
-		end := it.minimise(z, rest, 1e-5)
-		if env.Stopped() {
-			return ErrCancelled
-		}
-		if end == converged {
-			s.PrimalUnique, s.DualUnique = true, true
-			s.accuracy = max(1e-15, min(1e-12, 1e-11*(size+1)/(norm(z)+1)))
-			return nil
-		}
-		if end == drowned || !s.rung.faithful {
-			if err := s.climb(env); err == nil {
-				continue
-			} else if !errors.Is(err, errTopRung) {
-				return err
-			}
-		}
-		s.accuracy = 1e-14
-		s.describeNull(rest, env)
-		return nil
-	}
-}
-
-// Regular reports whether Probe found K nonsingular.
-func (s *System) Regular() bool { return s.PrimalUnique && s.DualUnique }
-
-// describeNull reads a random null vector. With P and D semidefinite, its parts
-// in dx and in λ are null vectors too.
-func (s *System) describeNull(null []float64, env Env) {
-	m, n := s.A.M, s.A.N
-	x, lambda := null[:n], null[n:]
-	floor := 1e-4 * norm(null)
-	s.PrimalUnique, s.DualUnique = norm(x) <= floor, norm(lambda) <= floor
-	floor = 1e-5 * largest(null)
-	rows, cols := memory.Get(m), memory.Get(n)
-	defer memory.Put(rows, cols)
-	if !s.DualUnique {
-		s.Split.Out(rows, lambda)
-		for i, value := range rows {
-			if math.Abs(value) > floor && !s.Rigid[i] {
-				s.fragileRows = append(s.fragileRows, int32(i))
-			}
-		}
-	}
-	if !s.PrimalUnique {
-		// Where the set of solutions is bounded, a change of c picks one end of it.
-		s.A.Products(rows, nil, floats.MulTo(cols, x, s.Col), nil, s.A.All, env.Workers)
-		for i, value := range rows {
-			if rows[i] = 0; math.Abs(value*s.Row[i]) > floor && !s.Rigid[i] {
-				rows[i] = value * s.Row[i] * s.Row[i]
-			}
-		}
-		s.A.Products(nil, cols, nil, rows, s.A.All, env.Workers)
-		for j, value := range cols {
-			if value != 0 && math.Abs(x[j]) > floor {
-				s.fragileCols = append(s.fragileCols, int32(j))
-			}
-		}
-	}
 }
 
 // Solve sets dx and dy for the right-hand side r1 and r2; a nil r2 is zero. The
@@ -121,11 +40,14 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 		rhs[i] /= unit
 	}
 	size := norm(rhs)
-	it := iteration{System: s, env: env}
+	it := iteration{System: s, env: env, limit: 50}
 	copy(rest, rhs)
 	out := Outcome{Size: size * unit}
-	if it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular() {
+	if !s.blurred && (it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular()) {
 		out.Inconsistent = it.leastSquares(z, rest, rhs) / size
+	}
+	if s.blurred || !(norm(rest) <= 1e-6*size) {
+		out.Inconsistent = s.filter(z, rest, rhs, env) / size
 	}
 	if env.Stopped() {
 		return out, ErrCancelled
@@ -140,7 +62,8 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 }
 
 // leastSquares finishes a solve that left the residual rest. It takes the null
-// part out of rhs, and out of the answer z, and returns the size of the former.
+// part out of the right-hand side, and out of the answer z, and returns the size of
+// the former.
 func (it *iteration) leastSquares(z, rest, rhs []float64) float64 {
 	size := norm(rhs)
 	removed, scratch := memory.Zeros(len(z)), memory.Get(len(z))
@@ -148,9 +71,7 @@ func (it *iteration) leastSquares(z, rest, rhs []float64) float64 {
 	// A null part ν of rhs leaves one of ν/δ in z, so solve again without it.
 	for pass := 0; pass < 4 && norm(rest) > 1e-12*size+1e-15*norm(z) && !it.env.Stopped(); pass++ {
 		floats.Add(removed, rest)
-		floats.Sub(rhs, rest)
-		copy(rest, rhs)
-		it.minimise(z, rest, it.accuracy*size)
+		it.minimise(z, floats.SubTo(rest, rhs, removed), it.accuracy*size)
 	}
 	// The null part of z is what no solution for the right-hand side z can reach.
 	for range 3 {
@@ -165,7 +86,39 @@ func (it *iteration) leastSquares(z, rest, rhs []float64) float64 {
 	}
 	it.apply(rest, z, it.env)
 	floats.Sub(rest, rhs)
+	floats.Add(rest, removed)
 	return norm(removed)
+}
+
+// The steps in each stage of the filter.
+const filterSteps = 4
+
+// filter is leastSquares for a system whose eigenvalues run on down to zero, with no
+// gap to cut at. It is one fixed symmetric map, which inverts the eigenvalues well
+// above δ and drops those well below, so JVP and VJP stay adjoint and bounded.
+func (s *System) filter(z, rest, rhs []float64, env Env) float64 {
+	kept, scratch := memory.Get(len(z)), memory.Get(len(z))
+	defer memory.Put(kept, scratch)
+	// What refinement cannot reach is the null part: first of rhs, then of z.
+	s.refine(z, rest, rhs, env)
+	removed := norm(rest)
+	s.refine(z, rest, floats.SubTo(kept, rhs, rest), env)
+	s.refine(z, rest, floats.SubTo(scratch, kept, rest), env)
+	floats.Add(rest, floats.SubTo(kept, kept, scratch))
+	return removed
+}
+
+// refine sets z by a fixed number of steps of iterative refinement, and rest to
+// rhs − Kz.
+func (s *System) refine(z, rest, rhs []float64, env Env) {
+	clear(z)
+	copy(rest, rhs)
+	for step := 0; step < filterSteps && !env.Stopped(); step++ {
+		s.elim.solve(rest, env)
+		floats.Add(z, rest)
+		s.apply(rest, z, env)
+		floats.SubTo(rest, rhs, rest)
+	}
 }
 
 // fragility measures the answer z on the fragile rows and columns. It overwrites

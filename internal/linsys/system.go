@@ -37,6 +37,8 @@ type Model struct {
 	// Rigid marks the rows that never limit a move: equalities, which always
 	// hold, and rows with an infinite bound.
 	Rigid []bool
+	// Uncertainty is the relative error in the split.
+	Uncertainty float64
 }
 
 // Env is what one call may use.
@@ -82,6 +84,7 @@ type System struct {
 	blocks   []variableBlock
 	elim     elimination
 	rung     rung
+	blurred  bool    // whether solves go through the filter
 	accuracy float64 // the relative residual that solves aim for
 	// The rows and columns where degenerate inequalities make a kink.
 	fragileRows, fragileCols []int32
