@@ -87,7 +87,7 @@ func (r *Reduction) judge(out linsys.Outcome, gross float64) (warnings Warnings)
 		warnings |= NoDerivative
 	}
 	// Errors in the system grow in the answer as the right-hand side did.
-	if out.Residual > 1e-6 || out.Amplification*r.system.Uncertainty > 0.1 && r.warnings&Rough == 0 {
+	if out.Filtered || out.Residual > 1e-6 || out.Amplification*r.system.Uncertainty > 0.1 && r.warnings&Rough == 0 {
 		warnings |= Inaccurate
 	}
 	return warnings

@@ -14,6 +14,8 @@ type Outcome struct {
 	Residual float64
 	// Inconsistent is the relative size of the other part.
 	Inconsistent float64
+	// Filtered says that small eigenvalues were dropped, which may not all be zero.
+	Filtered bool
 	// Size is the length of the right-hand side.
 	Size float64
 	// Amplification is the size of the answer over that of the right-hand side.
@@ -47,7 +49,7 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 		out.Inconsistent = it.leastSquares(z, rest, rhs) / size
 	}
 	if s.blurred || !(norm(rest) <= 1e-6*size) {
-		out.Inconsistent = s.filter(z, rest, rhs, env) / size
+		out.Inconsistent, out.Filtered = s.filter(z, rest, rhs, env)/size, true
 	}
 	if env.Stopped() {
 		return out, ErrCancelled
@@ -149,7 +151,7 @@ func largest(v []float64) float64 {
 	return most
 }
 
-// Fragility returns the Outcome's last two fields for a point (x, y).
+// Fragility returns the Outcome's FragileRows and FragileCols for a point (x, y).
 func (s *System) Fragility(x, y []float64) (out Outcome) {
 	for _, i := range s.fragileRows {
 		out.FragileRows = max(out.FragileRows, s.Cost*math.Abs(y[i])/s.Row[i])
