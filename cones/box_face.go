@@ -113,9 +113,23 @@ func (f *boxFace) side(s, y []float64) {
 		y[0] = -floats.Dot(f.d[1:], y[1:])
 	}
 	f.kinkAlong(nearest, f.d)
-	// Two steep bounds have nearly parallel kinks, whose normals hide the moves
-	// that cross both.
-	f.g.Corner(f.scale*f.steep[1], 0, len(f.v))
+	f.markSteep(max(steepBound, math.Abs(f.d[steepest])/steepBound))
+}
+
+// markSteep covers the moves that cross the kinks of two steep bounds at once.
+// Those kinks are nearly parallel, so their normals hide the moves of t and of the
+// rows whose bounds are below the limit.
+func (f *boxFace) markSteep(limit float64) {
+	if math.IsInf(f.steep[1], 0) {
+		return
+	}
+	for i, bound := range f.d {
+		if f.normal[i] = bound; math.Abs(bound) > limit {
+			f.normal[i] = 0
+		}
+	}
+	f.kinkAlong(f.steep[1], f.normal)
+	f.g.Corner(f.scale*f.steep[1], 0, 1)
 }
 
 // tie pins the row to move in step with the pivot.

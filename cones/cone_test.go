@@ -133,8 +133,9 @@ func TestSplitMatchesDifferences(t *testing.T) {
 			}
 			regions[p.counts()] = true
 			h, dv := 1e-6*math.Cbrt(size/margin)*margin, draw(rng, len(v), 0)
+			floats.Scale(1/norm(dv), dv)
 			got, want := times(p.derivative(), dv), differences(k, v, dv, h, 0)
-			if miss := floats.Distance(got, want, 2); !(miss <= (1e-7+1e-14*size/h)*norm(dv)) {
+			if miss := floats.Distance(got, want, 2); !(miss <= 1e-7+1e-14*size/h) {
 				t.Fatalf("v = %v, dv = %v: ds = %v, but differences give %v", v, dv, got, want)
 			}
 		}
