@@ -107,7 +107,7 @@ def _rotated(problem: Problem, at: Solution, shift: int) -> tuple[Problem, Solut
 
 def _qdldl_seconds(problem: Problem, at: Solution) -> float:
     """Time ordering, factoring and one solve of the reduced system; its assembly is not counted."""
-    import qdldl
+    import qdldl  # type: ignore[import-not-found]
 
     active = problem.A.tocsr()[(np.arange(len(at.s)) < problem.cones["z"]) | (at.s < at.y)]
     shift = [1e-8 * sp.eye(size) for size in active.shape]

@@ -103,7 +103,7 @@ def _direction(problem: Problem) -> Problem:
 
 
 def _moved(problem: Problem, d: Problem, step: float) -> Problem:
-    P = None if problem.P is None else problem.P + step * d.P
+    P = None if d.P is None else problem.P + step * d.P
     return dataclasses.replace(
         problem, A=problem.A + step * d.A, b=problem.b + step * d.b, c=problem.c + step * d.c, P=P
     )

@@ -21,7 +21,7 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+Vector = NDArray[np.floating[Any]]
 CACHE = Path(__file__).resolve().parents[1] / "build" / "public"
 NO_BOUND = 1e19
 CSDP_STATUS = {0: "solved", 1: "infeasible", 2: "infeasible", 3: "almost solved"}
