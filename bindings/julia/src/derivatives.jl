@@ -1,0 +1,95 @@
+"""
+    jvp(red; dA = nothing, db = nothing, dc = nothing, dP = nothing) -> (; x, y, s, info)
+
+The change of the solution along a direction in the data. `nothing` is zero, and the matrices may
+have any pattern. `info` has the linear solve's `residual`, the relative size of the part that is
+`inconsistent`, and its `warnings`.
+
+    jvp(red; objective = (), coefficients = (), rhs = (), parameters = ()) -> (; x, y, info)
+
+The same for a reduced JuMP or MathOptInterface model. Each keyword takes pairs, `key => change`.
+"""
+function jvp(red::Reduction{T}; dA = nothing, db = nothing, dc = nothing, dP = nothing) where {T}
+    m, n = red.A.shape
+    matrices = (as_matrix("dA", dA, (m, n)), as_matrix("dP", dP, (n, n)))
+    A, P = map(describe, matrices)
+    b, c = as_vector("db", db, m), as_vector("dc", dc, n)
+    x, y, s = zeros(n), zeros(m), zeros(m)
+    info = linear_solve(red, :dopt_jvp, matrices, A, b, c, P) do f, options, out
+        ccall(
+            f, Int32,
+            (UInt64, Int64, Ptr{CMatrix}, Doubles, Doubles, Ptr{CMatrix}, Doubles, Doubles, Doubles, Ref{COptions}, Ref{CSolveInfo}),
+            red.handle, 1, address(A), address(b), address(c), address(P), x, y, s, options, out,
+        )
+    end
+    return (x = narrow(T, x), y = narrow(T, y), s = narrow(T, s), info = info)
+end
+
+"""
+    vjp(red; dx = nothing, dy = nothing, ds = nothing, wrt) -> (; A, b, c, P, info)
+
+The gradient of `dx'x + dy'y + ds's` in the data, each part laid out like its input: a sparse one
+keeps its pattern. `wrt` lists the parts to compute, out of `(:A, :b, :c, :P)`, and the others are
+`nothing`; by default it is all that the problem has. `info` is as in [`jvp`](@ref).
+
+    vjp(red; dx = (), dy = (), wrt) -> (; objective, coefficients, rhs, parameters, info)
+
+The same for a reduced JuMP or MathOptInterface model. The seeds are pairs, `key => weight`.
+"""
+function vjp(red::Reduction{T}; dx = nothing, dy = nothing, ds = nothing, wrt = red.parts) where {T}
+    m, n = red.A.shape
+    x, y, s = as_vector("dx", dx, n), as_vector("dy", dy, m), as_vector("ds", ds, m)
+    g = allocate_gradient(red, wrt)
+    info = linear_solve(red, :dopt_vjp, x, y, s, g) do f, options, out
+        ccall(
+            f, Int32,
+            (UInt64, Int64, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Ref{COptions}, Ref{CSolveInfo}),
+            red.handle, 1, address(x), address(y), address(s),
+            address(g.A), address(g.b), address(g.c), address(g.P), options, out,
+        )
+    end
+    return merge(map(part -> narrow(T, part), g), (info = info,))
+end
+
+"""
+    value_gradient(red; wrt) -> (; A, b, c, P)
+
+The gradient of the optimal value, laid out as by [`vjp`](@ref), also for a model. It needs no solve.
+"""
+function value_gradient(red::Reduction{T}; wrt = red.parts) where {T}
+    g = allocate_gradient(red, wrt)
+    outcome = call(:dopt_value_gradient, g) do f
+        ccall(
+            f, Int32, (UInt64, Doubles, Doubles, Doubles, Doubles),
+            red.handle, address(g.A), address(g.b), address(g.c), address(g.P),
+        )
+    end
+    outcome.status == STATUS_WARNING && warn(outcome, red.report.warnings, red.strict)
+    return map(part -> narrow(T, part), g)
+end
+
+"`wrt` as a tuple, checked against the names that it may hold."
+function wanted_parts(wrt, names::Tuple)
+    parts = wrt isa Union{Tuple,AbstractVector,AbstractSet} ? Tuple(wrt) : (wrt,)
+    all(in(names), parts) || throw(InputError("wrt is $(repr(wrt)); choose among $names"))
+    return parts
+end
+
+function allocate_gradient(red::Reduction, wrt)
+    (m, n), parts = red.A.shape, wanted_parts(wrt, (:A, :b, :c, :P))
+    return (
+        A = :A in parts ? allocate(red.A) : nothing,
+        b = :b in parts ? zeros(m) : nothing,
+        c = :c in parts ? zeros(n) : nothing,
+        P = :P in parts ? allocate(something(red.P, Pattern((n, n)))) : nothing,
+    )
+end
+
+"Runs `body(address, options, out)`, the ccall of a JVP or a VJP, and passes on its warnings."
+function linear_solve(body::Function, red::Reduction, name::Symbol, roots...)
+    options, out = c_options(threads = red.threads), blank(CSolveInfo)
+    outcome = call(f -> body(f, options, out), name, roots...)
+    info = (residual = out[].residual, inconsistent = out[].inconsistent, warnings = warning_names(out[].warnings))
+    outcome.status == STATUS_WARNING && warn(outcome, info.warnings, red.strict)
+    return info
+end

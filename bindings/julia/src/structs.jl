@@ -1,0 +1,113 @@
+# The structs of dopt.h, field for field. The tests hold their layouts against the header.
+
+const Doubles = Ptr{Float64}
+
+struct CMatrix
+    layout::Int32
+    index_bytes::Int32
+    index_base::Int32
+    reserved::Int32
+    values::Doubles
+    colptr::Ptr{Cvoid}
+    rowidx::Ptr{Cvoid}
+end
+
+struct CCone
+    kind::Int32
+    parameter_count::Int32
+    dim::Int64
+    parameters::Doubles
+end
+
+struct CProblem
+    size::UInt32
+    shared::UInt32
+    m::Int64
+    n::Int64
+    A::Ptr{CMatrix}
+    b::Doubles
+    c::Doubles
+    P::Ptr{CMatrix}
+    cones::Ptr{CCone}
+    cone_count::Int64
+end
+
+struct CNlp
+    size::UInt32
+    reserved::UInt32
+    m::Int64
+    n::Int64
+    hessian::Ptr{CMatrix}
+    jacobian::Ptr{CMatrix}
+    constraints::Doubles
+    gradient::Doubles
+    cones::Ptr{CCone}
+    cone_count::Int64
+end
+
+struct COptions
+    size::UInt32
+    method::Int32
+    polish::Int32
+    lazy::Int32
+    borrow::Int32
+    threads::Int32
+    tolerance::Float64
+    memory_limit::Int64
+    cancel::Ptr{Int32}
+end
+
+struct CSolveInfo
+    size::UInt32
+    warnings::UInt32
+    residual::Float64
+    inconsistent::Float64
+end
+
+struct CReport
+    size::UInt32
+    warnings::UInt32
+    kkt_residual::Float64
+    pinned::Int64
+    curved::Int64
+    weakly_active::Int64
+    primal_unique::Int32
+    dual_unique::Int32
+    method::Int32
+    newton_steps::Int32
+    resolved::Int32
+    backend::NTuple{60,UInt8}
+end
+
+struct CBlas
+    size::UInt32
+    integer_bytes::Int32
+    name::Ptr{UInt8}
+    dgemm::Ptr{Cvoid}
+    dsyrk::Ptr{Cvoid}
+    dtrsm::Ptr{Cvoid}
+    dgemv::Ptr{Cvoid}
+    dtrsv::Ptr{Cvoid}
+    dpotrf::Ptr{Cvoid}
+    dsyevd::Ptr{Cvoid}
+end
+
+"A struct for the library to fill, zeroed and with its size set, as by DOPT_INIT."
+function blank(::Type{S}) where {S<:Union{CSolveInfo,CReport}}
+    words = zeros(UInt32, sizeof(S) ÷ 4)
+    words[1] = sizeof(S)
+    return Ref(GC.@preserve words unsafe_load(Ptr{S}(pointer(words))))
+end
+
+# In the order of the header's DOPT_METHOD values.
+const METHODS = (:auto, :condensed, :cone_variables, :sparse)
+
+function c_options(;
+    polish::Bool = false, lazy::Bool = false, method::Symbol = :auto,
+    tolerance::Real = 0, threads::Integer = 0, memory_limit::Integer = 0,
+)
+    number = findfirst(==(method), METHODS)
+    number === nothing && throw(InputError("method is $(repr(method)); choose one of $METHODS"))
+    0 <= threads <= typemax(Int32) || throw(InputError("threads is $threads; give a count, or 0 for one per core"))
+    return COptions(sizeof(COptions), number - 1, polish, lazy, false, threads, tolerance, memory_limit, C_NULL)
+end

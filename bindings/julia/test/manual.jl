@@ -1,0 +1,13 @@
+# The examples of each section of the manual run in order, in a module of their own.
+for section in split(read(joinpath(CHECKOUT, "docs", "julia.md"), String), "\n## ")
+    title = "the manual's " * first(split(section, '\n'))
+    code = join(block[1] for block in eachmatch(r"```julia\n(.*?)```"s, section))
+    packages = [String(name) for line in eachmatch(r"^(?:using|import) (.*)$"m, code) for name in split(line[1], ", ")]
+    if !isempty(code) && available(title, packages)
+        @testset "$title" begin
+            # The examples check themselves, with @assert.
+            @test occursin("@assert", code)
+            @test_logs include_string(Module(), code, title)
+        end
+    end
+end

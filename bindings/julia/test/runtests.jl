@@ -1,0 +1,44 @@
+# Runs every file below, or those that are named as arguments.
+
+using LinearAlgebra, Random, SparseArrays, Test
+import DOpt
+
+include("support/packages.jl")
+include("support/npz.jl")
+include("support/problems.jl")
+
+# Each file, with the packages that it needs beyond the standard library.
+const FILES = [
+    "interface" => [],
+    "library" => [],
+    "fixtures" => [],
+    "cases" => [],
+    "inputs" => [],
+    "solve" => [],
+    "nonlinear" => [],
+    "host" => [],
+    "chainrules" => ["ChainRulesCore"],
+    "zygote" => ["Zygote"],
+    "optimizer" => ["MathOptInterface", "Hypatia"],
+    "jump_cases" => ["JuMP", "Hypatia"],
+    "jump_sets" => ["JuMP", "Hypatia"],
+    "jump_models" => ["JuMP", "Hypatia"],
+    "manual" => [],
+]
+
+issubset(ARGS, first.(FILES)) || error("the tests are ", join(first.(FILES), ", "))
+
+results = @testset "DOpt" begin
+    for (file, packages) in FILES
+        isempty(ARGS) || file in ARGS || continue
+        @testset "$file" begin
+            available(file, packages) && include("$file.jl")
+        end
+    end
+end
+
+passed(set::Test.DefaultTestSet) = set.n_passed + mapreduce(passed, +, set.results; init = 0)
+passed(::Test.Result) = 0
+
+foreach(reason -> println("skipped ", reason), SKIPPED)
+println("julia: $(passed(results)) passed, 0 failed, $(length(SKIPPED)) skipped")

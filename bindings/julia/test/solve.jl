@@ -1,0 +1,67 @@
+resolved(f::Fixture, data, start; options...) = DOpt.solve(data.A, data.b, data.c, f.cones; P = data.P, warm_start = start, options...)
+
+@testset "polish makes a rough point exact, in $name" for name in FIXTURES[1:4]
+    f, rng = fixture(name), MersenneTwister(4)
+    rough = map(part -> part + 1e-4 * randn(rng, length(part)), f.point)
+    red = DOpt.reduce(f.data.A, f.data.b, f.data.c, f.cones, rough...; P = f.data.P, polish = true, strict = true)
+    @test red.report.newton_steps > 0 && !red.report.resolved
+    @test agrees(red, f.point)
+    @test agrees(backward(red, f.seed), f.vjp; tolerance = 1e-8)
+end
+
+@testset "a rough point gets a warning" begin
+    f = fixture("qp_dense")
+    red = @test_logs (:warn,) DOpt.reduce(f.data.A, f.data.b, f.data.c, f.cones, 1.01 * f.point.x, f.point.y; P = f.data.P)
+    @test red.report.warnings == [:rough]
+end
+
+@testset "missing multipliers are recovered" begin
+    f = fixture("all_cones_sparse")
+    @test DOpt.reduce(f.data.A, f.data.b, f.data.c, f.cones, f.point.x; P = f.data.P).y ≈ f.point.y
+end
+
+@testset "differences of re-solves are the derivative, in $name" for name in FIXTURES[1:4]
+    f = fixture(name)
+    start = reduced(f)
+    @test resolved(f, moved(f, 1e-4), start).report.resolved
+    @test central(step -> resolved(f, moved(f, step), start).x, 1e-6) ≈ f.jvp.x rtol = 1e-5
+end
+
+@testset "the solver is called only when there is nothing to re-solve from" begin
+    calls = Ref(0)
+    function solver(A, b, c, cones; P)
+        calls[] += 1
+        answer = solve_clipping(A, b, c, cones; P = P)
+        fill!(c, NaN) # as a solver that scales in place would spoil it
+        return answer
+    end
+    clip(c; options...) = DOpt.solve(-Diagonal(ones(length(c))), 0 * c, c, [DOpt.Nonnegative(length(c))]; P = I, solver = solver, options...)
+    first = clip([-1.0, 0.1])
+    second = clip([-2.0, -0.1]; warm_start = first)
+    @test second.x ≈ [2, 0.1] && second.report.resolved && calls[] == 1
+    @test clip([-1.0, 2.0, -3.0]; warm_start = first).x ≈ [1, 0, 3] && calls[] == 2
+    close(first)
+    @test !clip([-1.0, 0.1]; warm_start = first).report.resolved && calls[] == 3
+end
+
+@testset "re-solving an infeasible problem gives up" begin
+    between(l, u; options...) = DOpt.solve(reshape([-1, 1], 2, 1), [-l, u], [0], [DOpt.Nonnegative(2)]; P = 2I, options...)
+    start = between(1, 2; solver = (data...; P) -> ([1], [2, 0]))
+    @test occursin("solver to fall back on", message(() -> between(2, 1; warm_start = start), DOpt.SolverError))
+    @test_throws DomainError between(2, 1; warm_start = start, solver = (data...; P) -> sqrt(-1))
+    @test occursin("solver is nothing", message(() -> between(1, 2)))
+    @test occursin("solver returned", message(() -> between(1, 2; solver = (data...; P) -> [1.0])))
+    @test occursin("warm_start is", message(() -> between(1, 2; warm_start = true)))
+    @test occursin("b has", message(() -> between(NaN, 2; solver = error)))
+end
+
+@testset "a layer that warm-starts needs its solver once" begin
+    calls = Ref(0)
+    solver(data...; P) = (calls[] += 1; solve_clipping(data...; P = P))
+    layer = DOpt.ConicLayer([DOpt.Nonnegative(2)]; solver = solver, warm_start = true)
+    for shift in 0:0.1:1
+        c = [-1, shift - 0.55]
+        @test layer(-Matrix(I, 2, 2), [0, 0], c, I).x ≈ max.(-c, 0)
+    end
+    @test calls[] == 1
+end

@@ -1,0 +1,19 @@
+using JuMP
+
+function new_model()
+    model = Model(Hypatia.Optimizer)
+    set_silent(model)
+    return model
+end
+
+solved(model::Model) = DOpt.solve(model; strict = true)
+
+has_set(name::Symbol) = runs(isdefined(MOI, name), "MOI.$name", "needs a newer MathOptInterface")
+
+"The Jacobian of the variables x in their linear objective coefficients, by both modes, which must agree."
+function jacobian_in_objective(red, x::Vector)
+    columns = mapreduce(variable -> DOpt.jvp(red; objective = variable => 1).x[x], hcat, x)
+    rows = mapreduce(variable -> DOpt.vjp(red; dx = variable => 1, wrt = :objective).objective[x]', vcat, x)
+    @test isapprox(columns, rows; atol = 1e-10)
+    return columns
+end

@@ -1,0 +1,32 @@
+const PACKAGE = dirname(@__DIR__) |> dirname
+const CHECKOUT = normpath(PACKAGE, "..", "..")
+const SKIPPED = String[]
+
+const EXTENSIONS = [
+    "ChainRulesCore" => "DOptChainRulesCoreExt.jl",
+    "MathOptInterface" => "DOptMathOptInterfaceExt/DOptMathOptInterfaceExt.jl",
+    "JuMP" => "DOptJuMPExt.jl",
+]
+
+"Returns `condition`, and notes the skip if it does not hold."
+function runs(condition::Bool, what::String, reason::String)
+    condition || push!(SKIPPED, "$what: $reason")
+    return condition
+end
+
+"Loads these packages and the extensions that they trigger, or notes that `what` is skipped."
+function available(what::String, packages)
+    absent = filter(name -> Base.find_package(name) === nothing, packages)
+    runs(isempty(absent), what, "needs " * join(absent, " and ")) || return false
+    for name in packages
+        @eval Main import $(Symbol(name))
+    end
+    isdefined(Base, :get_extension) && return true
+    loaded = [id.name for id in keys(Base.loaded_modules)]
+    for (name, file) in EXTENSIONS
+        if name in loaded && !isdefined(Main, Symbol("DOpt", name, "Ext"))
+            Base.include(Main, joinpath(PACKAGE, "ext", file))
+        end
+    end
+    return true
+end
