@@ -28,9 +28,10 @@ func stored(t blas.Transpose, rows, cols int) (int, int) {
 func scale(ul blas.Uplo, rows, cols int, beta float64, c []float64, ld int) {
 	for i := 0; i < rows && cols > 0 && beta != 1; i++ {
 		row := c[i*ld : i*ld+cols]
-		if ul == blas.Lower {
+		switch ul {
+		case blas.Lower:
 			row = row[:i+1]
-		} else if ul == blas.Upper {
+		case blas.Upper:
 			row = row[i:]
 		}
 		if beta == 0 {

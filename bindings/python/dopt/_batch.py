@@ -21,6 +21,8 @@ from ._structure import Data, Structure
 
 # The library's message for a batch starts with the item's place in that call.
 _ITEM = re.compile(r"item (\d+): ")
+# It explains that item alone.
+_FLAGGED = "the point's report says {}; pass an accurate x and y, polish them, or tighten the solver's tolerance"
 _FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0)], INFO)
 
 
@@ -115,7 +117,7 @@ class Batch:
         for i in np.flatnonzero(statuses).tolist():
             code = int(statuses[i])
             if code == C.WARNING:
-                self.warnings[i] = text if i == first else f"the point is flagged as {self.report(i).warnings}"
+                self.warnings[i] = text if i == first else _FLAGGED.format(" and ".join(self.report(i).warnings))
             else:
                 self.errors[i] = C.exception(code, text if i == first else "it was refused; reduce it alone to see why")
 

@@ -176,7 +176,7 @@ def _powers(exponents: np.ndarray[Any, Any]) -> list[Run]:
 
 
 def _generalized_powers(entries: Any) -> list[Run]:
-    if not isinstance(entries, list | tuple | np.ndarray):
+    if not isinstance(entries, list | tuple) and np.ndim(entries) == 0:
         raise InputError("cones['pnd'] must be a list with one list of exponents per cone")
     runs = []
     for i, entry in enumerate(entries):

@@ -50,7 +50,8 @@ def run(script, first="", **variables):
 def test_import_loads_no_framework_and_not_the_library():
     script = """
         import sys
-        print(sorted({"torch", "jax", "cvxpy", "scs", "clarabel"} & sys.modules.keys()), "libdopt" in open("/proc/self/maps").read())
+        print(sorted({"torch", "jax", "cvxpy", "scs", "clarabel"} & sys.modules.keys()), end=" ")
+        print("libdopt" in open("/proc/self/maps").read())
     """
     assert run(script) == "[] False"
 

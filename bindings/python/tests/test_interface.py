@@ -8,7 +8,9 @@ import dopt
 
 SIGNATURES = {
     dopt.reduce: "(A, b, c, cones, x, y, s=None, *, P=None, polish=False, method='auto')",
-    dopt.solve: "(A, b, c, cones, *, P=None, solver=None, solver_args=None, warm_start=None, polish=True, method='auto')",
+    dopt.solve: (
+        "(A, b, c, cones, *, P=None, solver=None, solver_args=None, warm_start=None, polish=True, method='auto')"
+    ),
     dopt.reduce_nlp: "(hessian, jacobian, constraints, cones, z, y, *, gradient=None, method='auto')",
     dopt.Reduction.jvp: "(self, dA=None, db=None, dc=None, dP=None)",
     dopt.Reduction.vjp: "(self, dx=None, dy=None, ds=None, *, wrt=None)",
@@ -31,7 +33,8 @@ def public(value):
 def test_names():
     reduction = dopt.reduce([[1]], [1], [0], {"z": 1}, [1], [0])
     assert " ".join(sorted(dopt.__all__)) == (
-        "DerivativeWarning Gradient InputError Point ReducedQP Reduction Report SolverError load reduce reduce_nlp save solve"
+        "DerivativeWarning Gradient InputError Point ReducedQP Reduction Report SolverError "
+        "load reduce reduce_nlp save solve"
     )
     assert public(reduction) == "close jvp reduced_qp report s value value_gradient vjp x y"
     assert public(reduction.report) == (
