@@ -26,7 +26,7 @@ func geometryError(split *geometry.Split, uncertainty float64) float64 {
 }
 
 // exactMargin is the distance from a kink within which even an exact point is on it.
-const exactMargin = 1e-11
+const exactMargin = 1e-9
 
 // suspectKinks labels as weakly active all that the point's errors could make so.
 // On such a direction an interior-point solver leaves s and y alike in size, and
@@ -50,7 +50,7 @@ func (r *Reduction) confirmKinks(system *linsys.System, env linsys.Env) error {
 	res := r.residualAt(r.at.Point, &arena, env)
 	dx, dy, dv := arena.Get(r.n), arena.Get(r.m), arena.Get(r.m)
 	out, err := system.Solve(dx, dy, res.dual, res.primal, env)
-	if err != nil || out.Inconsistent*out.Size > exactMargin {
+	if err != nil || out.Inconsistent*out.Size > solvedLevel {
 		return err
 	}
 	r.slackChange(dv, dx, res.primal, env)

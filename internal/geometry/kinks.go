@@ -61,7 +61,8 @@ func (g *Split) Weak(tol float64, blur []float64) *Weak {
 		}
 	}
 	for _, b := range slices.Concat(g.Blocks, g.idle) {
-		if list := b.Basis.Weak(tol, blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
+		// The residual can be of the second order in a zero eigenvalue's error.
+		if list := b.Basis.Weak(max(tol, 3e-8), blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
 			w.blocks = append(w.blocks, weakBlock{b, list})
 		}
 	}
