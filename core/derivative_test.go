@@ -48,6 +48,34 @@ func sparseLMI(rng *rand.Rand) *planted {
 	return plant([]cones.Cone{cone}, a, gram(rng, n, 2*n), normals(rng, n), v)
 }
 
+// manyEqualities suits the null-space method, with a diagonal P.
+func manyEqualities(rng *rand.Rand) *planted {
+	const n = 70
+	list, p := []cones.Cone{cones.Zero(40), cones.SecondOrder(9)}, make([]float64, n*n)
+	for j := range n {
+		p[j*n+j] = float64(j % 3)
+	}
+	return plant(list, normals(rng, rowsOf(list)*n), p, normals(rng, n), normals(rng, rowsOf(list)))
+}
+
+// maxCut is an SDP in standard form whose equalities fix the diagonal, at rank 3.
+func maxCut(rng *rand.Rand) *planted {
+	const order = 36
+	cone := cones.PSDLower(order)
+	n := cone.Dim()
+	_, row := cone.(packed).Packing()
+	a, v, low := make([]float64, (order+n)*n), normals(rng, order+n), gram(rng, order, 3)
+	for i := range order {
+		a[i*n+row(i, i)] = 1
+		for j := range i + 1 {
+			a[(order+row(i, j))*n+row(i, j)] = -1
+			v[order+row(i, j)] = 0.02*v[order+row(i, j)] + math.Sqrt2*low[i*order+j]
+		}
+		v[order+row(i, i)] = low[i*order+i] - 1
+	}
+	return plant([]cones.Cone{cones.Zero(order), cone}, a, nil, normals(rng, n), v)
+}
+
 var families = map[string]func(*rand.Rand) *planted{
 	"every cone":        func(rng *rand.Rand) *planted { return regular(rng, everyCone()...) },
 	"QP":                func(rng *rand.Rand) *planted { return regular(rng, cones.Zero(3), cones.Nonnegative(12)) },
@@ -56,6 +84,9 @@ var families = map[string]func(*rand.Rand) *planted{
 	"SDP":               func(rng *rand.Rand) *planted { return standardSDP(rng, cones.PSDLower(10), 10, 1) },
 	"sparse SDP":        func(rng *rand.Rand) *planted { return standardSDP(rng, cones.PSDUpper(12), 12, 0.08) },
 	"Hermitian SDP":     func(rng *rand.Rand) *planted { return standardSDP(rng, cones.HermitianPSD(6), 6, 1) },
+	"large SDP":         func(rng *rand.Rand) *planted { return standardSDP(rng, cones.PSDLower(20), 20, 1) },
+	"many equalities":   manyEqualities,
+	"max-cut":           maxCut,
 	"sparse LMI":        sparseLMI,
 }
 

@@ -114,3 +114,34 @@ func TestEigenvaluesBelowTheRegularisationAreResolved(t *testing.T) {
 		wantWarnings(t, "the JVP", info.Warnings&NoDerivative, 0)
 	})
 }
+
+func TestRedundantRowsOfASparseSDPGiveOneAnswer(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 2))
+	q := maxCut(rng)
+	copy(q.a[:q.n], q.a[q.n:])
+	q.settle()
+	d := Direction{B: normals(rng, q.m), C: normals(rng, q.n)}
+	want, _ := jvp(t, q.reduce(t, &Options{Method: Condensed}), d)
+	got, info := jvp(t, q.reduce(t, &Options{Method: ConeVariables}), d)
+	near(t, "the least-squares change", append(got.X, got.Y...), append(want.X, want.Y...), 1e-8)
+	wantWarnings(t, "the JVP", info.Warnings, NoDerivative)
+}
+
+func TestSingularSystemsLeaveTheNullSpaceMethod(t *testing.T) {
+	everyWay(t, func(t *testing.T, o *Options) {
+		rng := rand.New(rand.NewPCG(2, 2))
+		repeated, flat := manyEqualities(rng), manyEqualities(rng)
+		copy(repeated.a[:repeated.n], repeated.a[repeated.n:])
+		flat.p = nil
+		for _, q := range []*planted{repeated, flat} {
+			q.settle()
+			r := q.reduce(t, o)
+			d, _ := q.knownDirection(rng)
+			change, info := jvp(t, r, d)
+			got := report(t, r)
+			if miss := q.linearisedError(d, change); miss > 1e-9 || info.Warnings != 0 || got.PrimalUnique != (q == repeated) || got.DualUnique != (q == flat) {
+				t.Errorf("the JVP misses by %.2g, with %+v\n%v", miss, info, got)
+			}
+		}
+	})
+}

@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
 	"dopt/internal/memory"
 	"dopt/internal/parallel"
+	"dopt/internal/simd"
 )
 
 // vector is scale times a row of numbers, which is dense if idx is nil.
@@ -21,7 +21,7 @@ type vector struct {
 
 func (v vector) addTo(dst []float64, alpha float64) {
 	if alpha *= v.scale; v.idx == nil {
-		floats.AddScaled(dst, alpha, v.val)
+		simd.AddScaled(dst, alpha, v.val)
 		return
 	}
 	for p, j := range v.idx {
@@ -31,7 +31,7 @@ func (v vector) addTo(dst []float64, alpha float64) {
 
 func (v vector) dot(x []float64) float64 {
 	if v.idx == nil {
-		return v.scale * floats.Dot(v.val, x)
+		return v.scale * simd.Dot(v.val, x)
 	}
 	sum := 0.0
 	for p, j := range v.idx {

@@ -5,6 +5,7 @@ import (
 
 	"dopt/internal/memory"
 	"dopt/internal/parallel"
+	"dopt/internal/simd"
 )
 
 // condensed eliminates the curved rows into a dense matrix of the order of x.
@@ -30,9 +31,12 @@ func (c *condensed) factor(r rung, env Env) error {
 	for i, d := range c.d {
 		e[i] = d + r.delta
 	}
-	s.reset(n, e, r.gamma)
+	if r == directRung && (c.P != nil && c.P.Coupled != nil || !suitsNullSpace(n, e)) {
+		return ErrIndefinite
+	}
+	s.reset(n, e, r)
 	for j := range n {
-		s.q[j*n+j] = c.curvature(j) + r.delta
+		s.diagonal[j] = c.curvature(j) + r.delta
 	}
 	c.eachCoupling(func(i, j int, value float64) { s.q[min(i, j)*n+max(i, j)] += value })
 
@@ -80,20 +84,23 @@ func (c *condensed) fill(rows *activeRows, piece run) {
 		}
 	}
 	for r := piece.lo; r < piece.hi; r++ {
-		out := s.row(r)
-		if piece.f == nil {
+		switch out, row := s.row(r), rows.row(r); {
+		case piece.f == nil:
 			clear(out)
-		} else {
+			row.addTo(out, s.root[r])
+		case row.idx == nil:
+			simd.Combine(out, row.scale*s.root[r], row.val, -piece.f[r-piece.lo]*s.root[r], along)
+		default:
 			floats.ScaleTo(out, -piece.f[r-piece.lo]*s.root[r], along)
+			row.addTo(out, s.root[r])
 		}
-		rows.row(r).addTo(out, s.root[r])
-		floats.Mul(out, c.Col)
+		simd.Mul(s.row(r), c.Col)
 	}
 }
 
 func (c *condensed) solve(z []float64, env Env) { c.saddle.solve(z[:c.A.N], z[c.A.N:], env.Backend) }
 
-func (c *condensed) release() { c.saddle.arena.Release() }
+func (c *condensed) release() { c.saddle.release() }
 
 // curvature returns a diagonal entry of the scaled P.
 func (s *System) curvature(j int) float64 {

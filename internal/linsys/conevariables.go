@@ -2,7 +2,6 @@ package linsys
 
 import (
 	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
 	"dopt/internal/memory"
@@ -24,6 +23,7 @@ type coneVariables struct {
 	deflations     []geometry.Deflation
 	joined, single []int32   // the coupled variables, and the rest
 	eigenvectors   []float64 // of P on joined
+	eigenvalues    []float64
 	rows           *activeRows
 	saddle         saddle
 	delta          float64
@@ -140,17 +140,22 @@ func (c *coneVariables) factor(r rung, env Env) error {
 			e = append(e, 1/max(1/c.hessian(b, i)-c.give[k], 1e-9*c.give[k]))
 		}
 	}
-	e = append(e, c.diagonalise(env)...)
+	for _, value := range c.diagonalise(env) {
+		e = append(e, value+r.delta)
+	}
 	for _, j := range c.single {
 		e = append(e, c.curvature(int(j))+r.delta)
 	}
 	s, width := &c.saddle, len(c.others)
-	s.reset(width, e, r.gamma)
+	if r == directRung && !suitsNullSpace(width, e) {
+		return ErrIndefinite
+	}
+	s.reset(width, e, r)
 	if width > 0 {
 		c.fill(env)
 	}
 	for k, row := range c.others {
-		s.q[k*width+k] += c.d[row] + r.delta
+		s.diagonal[k] = c.d[row] + r.delta
 	}
 	if env.Stopped() {
 		return ErrCancelled
@@ -158,12 +163,12 @@ func (c *coneVariables) factor(r rung, env Env) error {
 	return s.factor(env)
 }
 
-// diagonalise finds P's eigenvectors on the coupled variables, and returns their
-// Hessians.
+// diagonalise finds P's eigenvectors on the coupled variables, once, and returns
+// its eigenvalues.
 func (c *coneVariables) diagonalise(env Env) []float64 {
 	n := len(c.joined)
-	if n == 0 {
-		return nil
+	if n == len(c.eigenvalues) {
+		return c.eigenvalues
 	}
 	place := c.places(c.joined)
 	c.eigenvectors = make([]float64, n*n)
@@ -174,12 +179,11 @@ func (c *coneVariables) diagonalise(env Env) []float64 {
 		c.eigenvectors[int(place[i])*n+int(place[j])] += value
 		c.eigenvectors[int(place[j])*n+int(place[i])] += value
 	})
-	values := make([]float64, n)
-	if !env.Backend.Eigen(n, c.eigenvectors, values) {
+	c.eigenvalues = make([]float64, n)
+	if !env.Backend.Eigen(n, c.eigenvectors, c.eigenvalues) {
 		panic("the eigensolver failed on a finite symmetric matrix")
 	}
-	floats.AddConst(c.delta, values)
-	return values
+	return c.eigenvalues
 }
 
 func (c *coneVariables) solve(z []float64, env Env) {
@@ -264,7 +268,7 @@ func (c *coneVariables) solve(z []float64, env Env) {
 }
 
 func (c *coneVariables) release() {
-	c.saddle.arena.Release()
+	c.saddle.release()
 	if c.rows != nil {
 		c.rows.arena.Release()
 	}

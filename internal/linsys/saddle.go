@@ -22,15 +22,17 @@ const stiffness = 1e-4
 // γ·gᵢgᵢᵀ, which makes Q definite even where Q₀ is not, and the rest of its weight
 // goes into the Schur complement. Both steps are exact.
 type saddle struct {
-	n     int
-	e     []float64
-	root  []float64 // the square root of each row's weight in Q
-	g     []float64 // G, each row times its root
-	q     []float64 // Q₀'s upper triangle, then U with Q = UᵀU
-	stiff []int
-	w     []float64 // the stiff rows of g, times U⁻¹
-	schur []float64
-	arena memory.Arena
+	n        int
+	e        []float64
+	root     []float64 // the square root of each row's weight in Q
+	g        []float64 // G, each row times its root
+	diagonal []float64 // of Q₀, and added to q
+	q        []float64 // the upper triangle of the rest of Q₀, then U with Q = UᵀU
+	stiff    []int
+	w        []float64 // the stiff rows of g, times U⁻¹
+	schur    []float64
+	direct   *nullSpace // stands in for the factors, if it is not nil
+	arena    memory.Arena
 }
 
 // saddleCost returns the flops and the bytes for so many unknowns and rows.
@@ -40,18 +42,32 @@ func saddleCost(unknowns, rows, stiff int) (flops, bytes float64) {
 	return n*n*(m+n/3+p) + p*p*(n+p/3) + passCost*numbers, 8 * numbers
 }
 
-// reset prepares for new data: the caller then adds to q, and fills g.
-func (s *saddle) reset(n int, e []float64, gamma float64) {
-	s.arena.Release()
-	s.n, s.e, s.stiff = n, s.arena.Clone(e), nil
-	s.root, s.g, s.q = s.arena.Get(len(e)), s.arena.Get(len(e)*n), s.arena.Zeros(n*n)
+// reset prepares for new data: the caller then sets diagonal, adds to q, and fills g.
+// On the direct rung there is no q.
+func (s *saddle) reset(n int, e []float64, r rung) {
+	s.release()
+	s.n, s.e, s.stiff, s.q, s.direct = n, s.arena.Clone(e), nil, nil, nil
+	s.root, s.diagonal, s.g = s.arena.Get(len(e)), s.arena.Get(n), memory.Get(len(e)*n)
+	if r != directRung {
+		s.q = s.arena.Zeros(n * n)
+	}
 	for i, ei := range e {
 		if ei >= stiffness {
 			s.root[i] = 1 / math.Sqrt(ei)
 		} else {
-			s.root[i], s.stiff = math.Sqrt(gamma), append(s.stiff, i)
+			s.root[i], s.stiff = math.Sqrt(r.gamma), append(s.stiff, i)
 		}
 	}
+}
+
+func (s *saddle) releaseRows() {
+	memory.Put(s.g)
+	s.g = nil
+}
+
+func (s *saddle) release() {
+	s.releaseRows()
+	s.arena.Release()
 }
 
 func (s *saddle) row(i int) []float64 { return s.g[i*s.n : (i+1)*s.n] }
@@ -59,8 +75,15 @@ func (s *saddle) row(i int) []float64 { return s.g[i*s.n : (i+1)*s.n] }
 // share returns the part of a stiff row's multiplier that is not in Q.
 func (s *saddle) share(i int) float64 { return 1 - s.root[i]*s.root[i]*s.e[i] }
 
-func (s *saddle) factor(env Env) error {
+func (s *saddle) factor(env Env) (err error) {
+	if s.q == nil {
+		s.direct, err = newNullSpace(s, env)
+		return err
+	}
 	be, n, p := env.Backend, s.n, len(s.stiff)
+	for j, d := range s.diagonal {
+		s.q[j*n+j] += d
+	}
 	s.w, s.schur = s.arena.Get(p*n), s.arena.Zeros(p*p)
 	for k, i := range s.stiff {
 		copy(s.w[k*n:], s.row(i))
@@ -100,6 +123,11 @@ func (s *saddle) solve(f, g []float64, be dense.Backend) {
 		return
 	}
 	floats.Mul(g, s.root)
+	defer floats.Mul(g, s.root)
+	if s.direct != nil {
+		s.direct.solve(f, g, be)
+		return
+	}
 	if m > 0 {
 		be.Dgemv(blas.Trans, m, n, 1, s.g, n, g, 1, 1, f, 1)
 	}
@@ -122,5 +150,4 @@ func (s *saddle) solve(f, g []float64, be dense.Backend) {
 	for k, i := range s.stiff {
 		g[i] = nu[k] / s.share(i)
 	}
-	floats.Mul(g, s.root)
 }

@@ -72,6 +72,10 @@ type rung struct {
 	faithful bool
 }
 
+// directRung has next to no regularisation. It is for regular systems that suit the
+// null-space method.
+var directRung = rung{1e-30, 1, false}
+
 // System is a factored reduced system. Its solves may run concurrently.
 type System struct {
 	Method Method
@@ -107,7 +111,7 @@ func Factor(m Model, env Env) (*System, error) {
 	return s, nil
 }
 
-// ladder lists the regularisations to try. The first suits most problems. A later
+// ladder lists the regularisations to try. δ = 1e-10 suits most problems. A larger
 // one serves when rounding in the factors drowns Δ, as it does in a singular
 // sparse system, where a pivot of size δ makes errors of size ε/δ.
 func (s *System) ladder() []rung {
@@ -115,9 +119,9 @@ func (s *System) ladder() []rung {
 	case Sparse:
 		return []rung{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 	case ConeVariables:
-		return []rung{{1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
+		return []rung{directRung, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
 	}
-	return []rung{{1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
+	return []rung{directRung, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
 }
 
 var errTopRung = errors.New("no rung is left")

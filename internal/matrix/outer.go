@@ -1,9 +1,8 @@
 package matrix
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"dopt/internal/parallel"
+	"dopt/internal/simd"
 )
 
 // Outer sets dst to the entries of a·bᵀ + c·dᵀ that lie on the pattern.
@@ -12,7 +11,7 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 	if p.Layout == RowMajor {
 		parallel.Ranges(workers, parts, p.Rows, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
-				combine(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
+				simd.Combine(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
 			}
 		})
 		return
@@ -24,7 +23,7 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 				if r.count == 1 {
 					dst[at] = b[j]*a[r.first] + d[j]*c[r.first]
 				} else {
-					combine(dst[at:at+int(r.count)], b[j], a[r.first:], d[j], c[r.first:])
+					simd.Combine(dst[at:at+int(r.count)], b[j], a[r.first:], d[j], c[r.first:])
 				}
 				at += int(r.count)
 			}
@@ -51,8 +50,8 @@ func (p *Pattern) Subtract(mx, mty, diagonal, values, x, y []float64) {
 	if p.Layout == RowMajor {
 		for i := range p.Rows {
 			row := values[i*p.Cols : (i+1)*p.Cols]
-			mx[i] -= dot(row, x)
-			floats.AddScaled(mty, -y[i], row)
+			mx[i] -= simd.Dot(row, x)
+			simd.AddScaled(mty, -y[i], row)
 			if diagonal != nil {
 				diagonal[i] += row[i]
 			}
@@ -64,8 +63,8 @@ func (p *Pattern) Subtract(mx, mty, diagonal, values, x, y []float64) {
 		for _, r := range runs {
 			lo, hi := int(r.first), int(r.first+r.count)
 			part := values[at : at+hi-lo]
-			floats.AddScaled(mx[lo:hi], -x[j], part)
-			mty[j] -= dot(part, y[lo:hi])
+			simd.AddScaled(mx[lo:hi], -x[j], part)
+			mty[j] -= simd.Dot(part, y[lo:hi])
 			if diagonal != nil && lo <= j && j < hi {
 				diagonal[j] += part[j-lo]
 			}

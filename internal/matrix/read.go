@@ -5,6 +5,7 @@ import (
 
 	"dopt/internal/memory"
 	"dopt/internal/parallel"
+	"dopt/internal/simd"
 )
 
 // Read checks the values and stores them by rows, times sign. With borrow it may
@@ -39,7 +40,7 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 			} else if &row[0] != &a.dense[at] {
 				copy(a.dense[at:], row)
 			}
-			a.Squares[i] = dot(row, row)
+			a.Squares[i] = simd.Dot(row, row)
 		}
 	})
 	a.compact(source, thin, sign, arena)
@@ -214,4 +215,18 @@ func (a *Rows) compact(source []float64, thin []bool, sign float64, arena *memor
 		}
 	}
 	a.idx, a.val = idx, val
+}
+
+// mostlyZero reports whether a row is better kept sparse. It stops as soon as it
+// knows, so a dense row is not read to its end.
+func mostlyZero(row []float64) bool {
+	allowed := max(1, len(row)/8)
+	for _, value := range row {
+		if value != 0 {
+			if allowed--; allowed < 0 {
+				return false
+			}
+		}
+	}
+	return true
 }

@@ -5,6 +5,7 @@ import (
 
 	"dopt/internal/memory"
 	"dopt/internal/parallel"
+	"dopt/internal/simd"
 )
 
 // Rows is a matrix whose rows are each dense or sparse, as suits them. Sparse
@@ -68,18 +69,6 @@ func (a *Rows) Select(keep []bool) Subset {
 	return Subset{filter(a.All.Dense), filter(a.All.Sparse)}
 }
 
-// AddRow adds alpha times row i to dst.
-func (a *Rows) AddRow(dst []float64, alpha float64, i int) {
-	idx, val := a.Row(i)
-	if idx == nil {
-		floats.AddScaled(dst, alpha, val)
-		return
-	}
-	for p, j := range idx {
-		dst[j] += alpha * val[p]
-	}
-}
-
 // Products sets ax = A·x and aty = Aᵀ·y in one pass over a subset of the rows.
 // Either may be nil, and the other rows of ax stay as they are.
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
@@ -98,10 +87,10 @@ func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 		for _, i := range rows.Dense[lo:hi] {
 			row := a.dense[int(a.slot[i])*a.N:][:a.N]
 			if ax != nil {
-				ax[i] = dot(row, x)
+				ax[i] = simd.Dot(row, x)
 			}
 			if aty != nil && y[i] != 0 {
-				floats.AddScaled(sum, y[i], row)
+				simd.AddScaled(sum, y[i], row)
 			}
 		}
 	})
@@ -134,7 +123,7 @@ func (a *Rows) RowSquares(dst, weight []float64, rows Subset, workers int) {
 		defer memory.Put(scaled)
 		for _, i := range rows.Dense[lo:hi] {
 			_, row := a.Row(int(i))
-			dst[i] = dot(floats.MulTo(scaled, row, weight), row)
+			dst[i] = simd.Dot(floats.MulTo(scaled, row, weight), row)
 		}
 	})
 	for _, i := range rows.Sparse {

@@ -1,0 +1,15 @@
+package simd
+
+// wide says that the processor and the system support AVX2 and FMA.
+var wide = supported()
+
+func supported() bool
+
+//go:noescape
+func dotAVX(x, y []float64) float64
+
+//go:noescape
+func combineAVX(dst []float64, a float64, x []float64, b float64, y []float64)
+
+//go:noescape
+func mulAVX(dst, x []float64)
