@@ -49,8 +49,9 @@ func (r *Reduction) confirmKinks(system *linsys.System, env linsys.Env) error {
 	defer arena.Release()
 	res := r.residualAt(r.at.Point, &arena, env)
 	dx, dy, dv := arena.Get(r.n), arena.Get(r.m), arena.Get(r.m)
-	out, err := system.Solve(dx, dy, res.dual, res.primal, env)
-	if err != nil || out.Inconsistent*out.Size > solvedLevel {
+	if system.Regular() {
+		system.Approximate(dx, dy, res.dual, res.primal, env) // one digit will do
+	} else if out, err := system.Solve(dx, dy, res.dual, res.primal, env); err != nil || out.Inconsistent*out.Size > solvedLevel {
 		return err
 	}
 	r.slackChange(dv, dx, res.primal, env)

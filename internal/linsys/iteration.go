@@ -1,6 +1,8 @@
 package linsys
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/memory"
@@ -39,16 +41,22 @@ type iteration struct {
 func (it *iteration) minimise(z, rest []float64, target float64) ending {
 	order := len(z)
 	clear(z)
-	shift := memory.Get(order)
 	var steps, images [][]float64 // images are K·steps, and orthonormal
 	defer func() {
-		memory.Put(shift)
 		memory.Put(steps...)
 		memory.Put(images...)
 	}()
 	history := max(4, 1<<24/(order+1))
+	start := norm(rest)
+	left, before := start, math.Inf(1)
 	for range it.limit {
-		if norm(rest) <= target {
+		if left > target && left <= 1e-11*start {
+			// Rounding in a gain leaves a residual along its image, to which all later ones are orthogonal.
+			for k, image := range images {
+				left = advance(z, rest, steps[k], image, 1, floats.Dot(image, rest))
+			}
+		}
+		if left <= target || left <= 1e-13*start && left > before/2 {
 			return converged
 		}
 		if it.env.Stopped() {
@@ -60,14 +68,15 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		}
 		step, image := memory.Get(order), memory.Get(order)
 		steps, images = append(steps, step), append(images, image)
-		exact := it.precondition(step, image, shift, rest)
+		exact := it.precondition(step, image, rest)
 		if !exact && it.giveUp {
 			return drowned
 		}
-		for k := range len(steps) - 1 {
-			overlap := floats.Dot(image, images[k])
-			floats.AddScaled(image, -overlap, images[k])
-			floats.AddScaled(step, -overlap, steps[k])
+		overlaps := make([]float64, len(steps)-1)
+		for k := range overlaps {
+			overlaps[k] = floats.Dot(image, images[k])
+			floats.AddScaled(image, -overlaps[k], images[k])
+			floats.AddScaled(step, -overlaps[k], steps[k])
 		}
 		length := norm(image)
 		if !(length > nullLevel*norm(step)) {
@@ -75,33 +84,54 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 				break
 			}
 			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ.
-			copy(rest, shift)
+			for k, overlap := range overlaps {
+				floats.AddScaled(step, overlap, steps[k])
+			}
+			floats.ScaleTo(rest[:it.A.N], it.rung.delta, step[:it.A.N])
+			floats.ScaleTo(rest[it.A.N:], -it.rung.delta, step[it.A.N:])
 			return null
 		}
-		floats.Scale(1/length, image)
-		floats.Scale(1/length, step)
-		gain := floats.Dot(image, rest)
-		floats.AddScaled(z, gain, step)
-		floats.AddScaled(rest, -gain, image)
+		before, left = left, advance(z, rest, step, image, 1/length, floats.Dot(image, rest)/length)
 	}
 	return stalled
 }
 
-// precondition sets step = M⁻¹·rest, image = K·step and shift = Δ·step. It refines
-// step until the factors' rounding no longer hides image, and reports success.
-func (it *iteration) precondition(step, image, shift, rest []float64) bool {
+// advance scales step and image, moves z along the one and rest against the other,
+// and returns the length of rest.
+func advance(z, rest, step, image []float64, scale, gain float64) float64 {
+	rest, step, image = rest[:len(z)], step[:len(z)], image[:len(z)]
+	squares := 0.0
+	for i := range z {
+		s, m := scale*step[i], scale*image[i]
+		r := rest[i] - gain*m
+		step[i], image[i], z[i], rest[i] = s, m, z[i]+gain*s, r
+		squares += r * r
+	}
+	return math.Sqrt(squares)
+}
+
+// precondition sets step = M⁻¹·rest and image = K·step. It refines step until the
+// factors' rounding no longer hides image, and reports success.
+func (it *iteration) precondition(step, image, rest []float64) bool {
 	n := it.A.N
 	defect := memory.Get(len(step))
 	defer memory.Put(defect)
 	copy(step, rest)
 	it.elim.solve(step, it.env)
+	rest, image, defect = rest[:len(step)], image[:len(step)], defect[:len(step)]
 	for last := 0.0; ; {
 		it.apply(image, step, it.env)
-		floats.ScaleTo(shift[:n], it.rung.delta, step[:n])
-		floats.ScaleTo(shift[n:], -it.rung.delta, step[n:])
-		floats.Sub(floats.SubTo(defect, rest, image), shift)
-		size := norm(defect)
-		if size <= max(0.1*norm(image), 0.3*nullLevel*norm(step)) {
+		var defects, images, steps float64
+		delta := it.rung.delta
+		for i, s := range step {
+			if i == n {
+				delta = -delta
+			}
+			d := rest[i] - image[i] - delta*s
+			defect[i], defects, images, steps = d, defects+d*d, images+image[i]*image[i], steps+s*s
+		}
+		size := math.Sqrt(defects)
+		if size <= max(0.1*math.Sqrt(images), 0.3*nullLevel*math.Sqrt(steps)) {
 			return true
 		}
 		if !(last == 0 && size > 0 || size < last/3) {

@@ -16,7 +16,10 @@ import (
 // its rows read T₀A·dx + Fτ − Dλ = g, with the equation Fᵀλ = 0 added.
 type sparseLDL struct {
 	*System
+	pattern  sparse.Pattern
 	values   []float64
+	diagonal []float64 // of K
+	firm     bool      // P is diagonal and far above ε/δ, so that a smaller δ will do
 	symbolic *sparse.Symbolic
 	numeric  *sparse.Factor
 	arena    memory.Arena
@@ -53,7 +56,7 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 	if env.Stopped() {
 		return nil, ErrCancelled
 	}
-	idx, val := rows.arena.Indices(entries)[:0], e.arena.Get(entries)[:0]
+	idx, val := e.arena.Indices(entries)[:0], e.arena.Get(entries)[:0]
 	s.eachCoupling(func(i, j int, value float64) {
 		idx, val = append(idx, int32(j)), append(val, value)
 		pattern.Ptr[i+1] = len(idx)
@@ -82,7 +85,13 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		}
 		late[k], pattern.Ptr[order+k+1] = int32(order+k), len(idx)
 	}
-	pattern.Idx, e.values = idx, val
+	pattern.Idx = idx
+	e.pattern, e.values, e.diagonal = pattern, val, e.arena.Get(order)
+	for j := range n {
+		e.diagonal[j] = e.curvature(j)
+	}
+	floats.ScaleTo(e.diagonal[n:], -1, s.d)
+	e.firm = s.P != nil && s.P.Coupled == nil && floats.Min(e.diagonal[:n]) > 1e-2
 	var err error
 	if e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled); err != nil {
 		e.release()
@@ -105,9 +114,9 @@ func (e *sparseLDL) factor(r rung, env Env) (err error) {
 	for i := range positive {
 		switch positive[i] = i < n || i >= order; {
 		case i < n:
-			diagonal[i] = e.curvature(i) + r.delta
+			diagonal[i] = e.diagonal[i] + r.delta
 		case i < order:
-			diagonal[i] = -e.d[i-n] - r.delta
+			diagonal[i] = e.diagonal[i] - r.delta
 		}
 	}
 	e.releaseFactor()
@@ -138,6 +147,25 @@ func (e *sparseLDL) solve(z []float64, _ Env) {
 		floats.AddScaled(lifted[at:at+len(d.F)], -along, d.F)
 	}
 	copy(z, lifted)
+}
+
+// product sets dst = K·z from the assembled matrix, which must have no deflations.
+func (e *sparseLDL) product(dst, z []float64) {
+	floats.MulTo(dst, e.diagonal, z)
+	idx, at := e.pattern.Idx, 0
+	values := e.values[:len(idx)]
+	for j, end := range e.pattern.Ptr[1:] {
+		if at == end {
+			continue
+		}
+		sum, own := 0.0, z[j]
+		for ; at < end; at++ {
+			i, value := idx[at], values[at]
+			sum += value * z[i]
+			dst[i] += value * own
+		}
+		dst[j] += sum
+	}
 }
 
 func (e *sparseLDL) releaseFactor() {

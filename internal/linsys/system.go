@@ -117,6 +117,9 @@ func Factor(m Model, env Env) (*System, error) {
 func (s *System) ladder() []rung {
 	switch s.Method {
 	case Sparse:
+		if s.elim.(*sparseLDL).firm {
+			return []rung{{1e-12, 1, true}, {1e-9, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
+		}
 		return []rung{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 	case ConeVariables:
 		return []rung{directRung, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
@@ -160,6 +163,10 @@ func (s *System) order() int { return s.A.N + len(s.d) }
 
 // apply sets dst = K·z.
 func (s *System) apply(dst, z []float64, env Env) {
+	if e, ok := s.elim.(*sparseLDL); ok && len(s.Split.Deflations) == 0 {
+		e.product(dst, z)
+		return
+	}
 	m, n := s.A.M, s.A.N
 	x, y, ax := memory.Get(n), memory.Get(m), memory.Zeros(m)
 	defer memory.Put(x, y, ax)
