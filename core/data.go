@@ -30,7 +30,9 @@ type data struct {
 	rigid     []bool   // equalities and unbounded rows
 	unbounded []int    // the rows with b = +∞
 	nonlinear bool
-	arena     memory.Arena
+	// colUnit and rowUnit are the factors that balance A.
+	colUnit, rowUnit []float64
+	arena            memory.Arena
 }
 
 // rowwise is a product of one-row cones.
@@ -78,16 +80,17 @@ func load(p Problem, name names, sign float64, o *Options, env linsys.Env) (_ *d
 	}
 	if p.P == nil {
 		d.pPattern = matrix.DensePattern(d.n, d.n)
-		return d, nil
+	} else {
+		var rows *matrix.Rows
+		if d.pPattern, rows, err = d.read(p.P.input(name.p, d.n, d.n), 1, o, env); err != nil {
+			return nil, err
+		}
+		if d.pAbove, d.pBelow = true, true; p.P.Layout == CSC {
+			d.pAbove, d.pBelow = d.pPattern.Sides(nil)
+		}
+		d.p = matrix.NewSymmetric(rows, d.triangular())
 	}
-	var rows *matrix.Rows
-	if d.pPattern, rows, err = d.read(p.P.input(name.p, d.n, d.n), 1, o, env); err != nil {
-		return nil, err
-	}
-	if d.pAbove, d.pBelow = true, true; p.P.Layout == CSC {
-		d.pAbove, d.pBelow = d.pPattern.Sides(nil)
-	}
-	d.p = matrix.NewSymmetric(rows, d.triangular())
+	d.balance(env)
 	return d, nil
 }
 

@@ -60,7 +60,7 @@ func manyEqualities(rng *rand.Rand) *planted {
 
 // maxCut is an SDP in standard form whose equalities fix the diagonal, at rank 3.
 func maxCut(rng *rand.Rand) *planted {
-	const order = 36
+	const order = 50
 	cone := cones.PSDLower(order)
 	n := cone.Dim()
 	_, row := cone.(packed).Packing()
@@ -86,7 +86,6 @@ var families = map[string]func(*rand.Rand) *planted{
 	"Hermitian SDP":     func(rng *rand.Rand) *planted { return standardSDP(rng, cones.HermitianPSD(6), 6, 1) },
 	"large SDP":         func(rng *rand.Rand) *planted { return standardSDP(rng, cones.PSDLower(20), 20, 1) },
 	"many equalities":   manyEqualities,
-	"max-cut":           maxCut,
 	"sparse LMI":        sparseLMI,
 }
 
@@ -110,6 +109,17 @@ func TestDerivativesSolveTheUnreducedConditions(t *testing.T) {
 				}
 			})
 		})
+	}
+}
+
+func TestSparseRowsOnConeVariablesAreRotatedByTheirNonzeros(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	q := maxCut(rng)
+	r := mustReduce(t, q.problem(CSC), q.Point, nil)
+	d := Direction{B: normals(rng, q.m), C: normals(rng, q.n)}
+	change, info := jvp(t, r, d)
+	if miss := q.linearisedError(d, change); !(miss <= 1e-9) || info.Warnings != 0 || report(t, r).Method != ConeVariables {
+		t.Errorf("the JVP misses by %.2g, with %+v\n%v", miss, info, report(t, r))
 	}
 }
 

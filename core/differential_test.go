@@ -64,8 +64,9 @@ func wild(rng *rand.Rand) (q *planted, weak bool) {
 		p = gram(rng, n, 1+rng.IntN(n))
 	case 2:
 		p = make([]float64, n*n)
-		for j := free; j < n; j++ {
-			p[j*n+j] = float64(rng.IntN(3))
+		least := rng.IntN(2)
+		for j := free * (1 - least); j < n; j++ {
+			p[j*n+j] = float64(least + rng.IntN(3))
 		}
 	}
 	return plant(list, a, p, normals(rng, n), v), weak

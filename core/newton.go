@@ -2,11 +2,9 @@ package core
 
 import (
 	"errors"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/geometry"
 	"dopt/internal/linsys"
 	"dopt/internal/memory"
 )
@@ -32,38 +30,6 @@ type newton struct {
 	steps    int
 	// budget is the number of factorisations left.
 	budget int
-}
-
-// polish improves the reduction's point, or leaves it as it is.
-func (r *Reduction) polish(env linsys.Env) error {
-	if r.quality.uncertainty() <= exactLevel {
-		return nil
-	}
-	r.complete(r.at, env)
-	n := &newton{frame: r.frame, env: env, at: r.at, kept: r.at, budget: 40}
-	defer n.release()
-	if err := n.solve(); err != nil {
-		return err
-	}
-	if n.at.worst < r.quality.kkt() || n.at.worst < min(r.quality.uncertainty(), solvedLevel) {
-		r.accept(n)
-	}
-	return nil
-}
-
-// accept moves the reduction to Newton's iterate, with its factorisation if that
-// is still the one at that point.
-func (r *Reduction) accept(n *newton) {
-	r.moveTo(n.at, r.exact(n.at))
-	r.point, r.steps, n.kept = n.at.Point, n.steps, n.at
-	if n.system != nil && !n.borrowed && sameSystem(n.system.Split, n.at.split) {
-		r.system, n.system = n.system, nil
-	}
-}
-
-func sameSystem(a, b *geometry.Split) bool {
-	return a == b || len(a.Blocks)+len(b.Blocks)+len(a.Deflations)+len(b.Deflations) == 0 &&
-		slices.Equal(a.Ptr, b.Ptr) && slices.Equal(a.Idx, b.Idx) && slices.Equal(a.Val, b.Val) && slices.Equal(a.D, b.D)
 }
 
 func (n *newton) release() {

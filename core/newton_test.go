@@ -2,6 +2,7 @@ package core
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -48,6 +49,13 @@ func TestPolishNeverMakesAPointWorse(t *testing.T) {
 			t.Errorf("seed %d: polish took the residual from %.2g to %.2g", seed, before, after)
 		}
 	}
+}
+
+func TestPolishFromAFarLargerPointIsJudgedAtItsOwnScale(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 3))
+	q := linearSOCP(rng)
+	r := mustReduce(t, q.problem(CSC), Point{X: disturbed(rng, q.X, 1e9), Y: q.Y}, &Options{Polish: true, Tolerance: math.Inf(1)})
+	near(t, "x", solution(t, r).X, q.X, 1e-10)
 }
 
 func TestResolveFollowsTheSolutionThroughChangesOfActivity(t *testing.T) {

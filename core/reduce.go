@@ -156,9 +156,8 @@ func (r *Reduction) locate(hasY, hasS bool, env linsys.Env) error {
 		copy(r.point.S, res.primal)
 		clear(res.primal)
 	}
-	col, row := r.balance(env)
 	for _, unitX := range []bool{false, true} {
-		r.scaling = r.scaleAt(col, row, r.point.X, r.point.Y, unitX, env)
+		r.scaling = r.scaleFor(r.unitsAt(r.point, unitX, env))
 		if !hasY {
 			if err := r.recoverMultipliers(env); err != nil {
 				return err

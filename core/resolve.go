@@ -55,8 +55,7 @@ func (r *Reduction) checkSameCones(d *data) error {
 // follow moves the new reduction r from the solution of previous to its own.
 func (r *Reduction) follow(previous *Reduction, env linsys.Env) error {
 	from := previous.at.Point
-	col, row := r.balance(env)
-	r.scaling = r.scaleAt(col, row, from.X, from.Y, largest(from.X) < 1e-3*largest(previous.Col), env)
+	r.scaling = r.scaleFor(r.unitsAt(from, previous.units.primal == 1, env))
 	s, v := memory.Get(r.m), memory.Get(r.m)
 	defer memory.Put(s, v)
 	// A bound that was infinite has no slack to start from.
@@ -82,5 +81,8 @@ func (r *Reduction) follow(previous *Reduction, env linsys.Env) error {
 	}
 	r.accept(n)
 	r.resolved = true
-	return nil
+	if err := r.polishAtOwnScale(env); err != nil || r.quality.uncertainty() <= solvedLevel {
+		return err
+	}
+	return ErrNotConverged
 }

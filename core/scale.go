@@ -16,12 +16,13 @@ type scaling struct {
 	linsys.Scale
 	// primalWeight weighs each row's residual: Row, or less where b is large.
 	primalWeight []float64
+	units        units
 }
 
-// balance returns factors that give the rows of A unit length and its columns
+// balance finds factors that give the rows of A unit length and its columns
 // like lengths. The rows of one cone share a factor.
-func (d *data) balance(env linsys.Env) (col, row []float64) {
-	col, row = d.arena.Get(d.n), d.arena.Clone(d.a.Squares)
+func (d *data) balance(env linsys.Env) {
+	col, row := d.arena.Get(d.n), d.arena.Clone(d.a.Squares)
 	weight, squares := memory.Get(d.m), memory.Get(d.n)
 	defer memory.Put(weight, squares)
 	for j := range col {
@@ -47,7 +48,7 @@ func (d *data) balance(env linsys.Env) (col, row []float64) {
 			row[i] = 1 / math.Sqrt(square)
 		}
 	}
-	return col, row
+	d.colUnit, d.rowUnit = col, row
 }
 
 // balanceColumns evens out the columns, whose squared lengths before col are given,
@@ -102,39 +103,51 @@ func geometricMean(values []float64) float64 {
 	return math.Exp2((math.Log2(product) + float64(exponent)) / count)
 }
 
-// scaleAt completes balance with the sizes of a point. If unitX is set, x is taken
-// for a solver's noise around 0, which says nothing of its unit. y may be nil.
-func (d *data) scaleAt(col, row, x, y []float64, unitX bool, env linsys.Env) scaling {
+// units are the sizes of x and of y at a point, once A is balanced.
+type units struct{ primal, dual float64 }
+
+// unitsAt measures a point. If unitX is set, x is taken for a solver's noise around
+// 0, which says nothing of its unit.
+func (d *data) unitsAt(at Point, unitX bool, env linsys.Env) (u units) {
 	scratch := memory.Zeros(d.n)
 	defer memory.Put(scratch)
-	primal, dual := 0.0, 0.0
 	if d.p != nil {
-		d.p.AddProduct(scratch, x, env.Workers)
+		d.p.AddProduct(scratch, at.X, env.Workers)
 	}
-	for j, c := range col {
-		primal = max(primal, math.Abs(x[j])/c)
-		dual = max(dual, math.Abs(d.c[j])*c, math.Abs(scratch[j])*c)
+	for j, c := range d.colUnit {
+		u.primal = max(u.primal, math.Abs(at.X[j])/c)
+		u.dual = max(u.dual, math.Abs(d.c[j])*c, math.Abs(scratch[j])*c)
 	}
-	if unitX || primal < 1e-100 {
-		primal = 1
+	if unitX || u.primal < 1e-13 {
+		u.primal = 1
 	}
 	if d.p != nil {
-		for j, c := range col {
+		for j, c := range d.colUnit {
 			scratch[j] = d.p.Diagonal[j] * c * c
 		}
-		dual = max(dual, geometricMean(scratch)*primal)
+		u.dual = max(u.dual, geometricMean(scratch)*u.primal)
 	}
-	if dual < 1e-100 {
+	if u.dual < 1e-100 {
 		// Without an objective, y is a solver's noise around 0, or else a ray.
-		dual = 1
-		for i, value := range y {
-			if row[i] > 0 {
-				dual = max(dual, math.Abs(value)/row[i])
+		u.dual = 1
+		for i, value := range at.Y {
+			if d.rowUnit[i] > 0 {
+				u.dual = max(u.dual, math.Abs(value)/d.rowUnit[i])
 			}
 		}
 	}
+	return u
+}
 
-	sc := scaling{linsys.Scale{Col: d.arena.Get(d.n), Row: d.arena.Get(d.m), Cost: 1 / (primal * dual)}, d.arena.Get(d.m)}
+// like reports whether two points are of about one size.
+func (u units) like(other units) bool {
+	return max(u.primal/other.primal, other.primal/u.primal, u.dual/other.dual, other.dual/u.dual) <= 10
+}
+
+// scaleFor completes balance with the sizes of a point.
+func (d *data) scaleFor(u units) scaling {
+	col, row, primal := d.colUnit, d.rowUnit, u.primal
+	sc := scaling{linsys.Scale{Col: d.arena.Get(d.n), Row: d.arena.Get(d.m), Cost: 1 / (primal * u.dual)}, d.arena.Get(d.m), u}
 	floats.ScaleTo(sc.Col, primal, col)
 	bound := sc.primalWeight
 	for i, b := range d.b {
