@@ -37,7 +37,6 @@ class _Target(ConicSolver):  # type: ignore[misc]
     """
 
     SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
-    EXP_CONE_ORDER = (0, 1, 2)
     PSD_TRIANGLE_KIND = TriangleKind.LOWER
     PSD_SQRT2_SCALING = True
 
@@ -52,8 +51,7 @@ class _Target(ConicSolver):  # type: ignore[misc]
         return self._quadratic
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
-        _, data, inverse = self._prepare_data_and_inv_data(problem)
-        return data, inverse
+        return {cp.settings.PARAM_PROB: problem}, {}
 
     def import_solver(self) -> None:
         """There is nothing to import."""
@@ -102,10 +100,28 @@ class Chain:
         """The maps from (canonical parameters, 1) to [−A | b], (c, d) and P, column by column."""
         conic = self._conic
         columns = conic.total_param_size + 1
-        return tuple(
+        constraints, objective, quadratic = (
             sp.coo_array((0, columns) if tensor is None or 0 in tensor.shape else tensor)
             for tensor in (conic.A, conic.q, conic.P)
         )
+        # CVXPY's own step for this takes time in proportion to cones × variables × parameters.
+        column, row = np.divmod(constraints.row.astype(np.int64), max(self.m, 1))
+        values = np.where(row < conic.cone_dims.zero, -constraints.data, constraints.data)
+        places = column * self.m + self._cone_rows()[row], constraints.col
+        return sp.coo_array((values, places), shape=constraints.shape), objective, quadratic
+
+    def _cone_rows(self) -> Any:
+        """Where each row goes. A constraint's rows come argument by argument, and go cone by cone."""
+        rows, start = np.arange(self.m), 0
+        for constraint in self._conic.constraints:
+            own = rows[start : start + constraint.size]
+            start += constraint.size
+            if isinstance(constraint, SOC):
+                cones = own.reshape(constraint.args[0].size, -1)
+                own[:] = np.concatenate([cones[:, 0], cones[:, 1:].ravel()])
+            elif isinstance(constraint, ExpCone | PowCone3D):
+                own[:] = own.reshape(-1, 3).T.flatten()
+        return rows
 
     def logarithm_ids(self) -> dict[int, int]:
         """In a geometric program, the id of each parameter's logarithm, by the parameter's id."""
