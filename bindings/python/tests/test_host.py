@@ -137,6 +137,20 @@ def test_forked_workers_and_their_children():
     assert run(script) == "True"
 
 
+@on_linux
+def test_forked_child_solves_a_problem_for_which_the_parent_used_threads():
+    script = """
+        import os, signal
+        problem = plant({"s": [22]})
+        problem.solve(solver="clarabel")
+        if (child := os.fork()) == 0:
+            signal.alarm(120)
+            os._exit(problem.solve(solver="clarabel").report.kkt_residual > 1e-8)
+        print(os.waitpid(child, 0)[1])
+    """
+    assert run(script) == "0"
+
+
 def test_ctrl_c_stops_a_long_call():
     # The signal comes as the call starts, and the statuses show that the library left items undone.
     script = """

@@ -1,6 +1,7 @@
 """Calls Clarabel."""
 
 import functools
+import os
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
@@ -20,6 +21,11 @@ _USABLE = ("Solved", "AlmostSolved", "MaxIterations", "MaxTime")
 # Clarabel reads sequences entry by entry, which is fastest from lists. Long ones cost memory.
 _LONGEST_LIST = 1 << 22
 
+_defaults: dict[str, Any] = {"verbose": False}
+if hasattr(os, "register_at_fork"):
+    # Clarabel's pool of threads does not survive a fork, and a child would wait for it for ever.
+    os.register_at_fork(after_in_child=lambda: _defaults.update(max_threads=1))
+
 
 def knows(names: Iterable[str]) -> bool:
     """Say whether all of these are Clarabel's settings."""
@@ -33,7 +39,7 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
     import clarabel
 
     settings = clarabel.DefaultSettings()
-    for name, value in ({"verbose": False} | args).items():
+    for name, value in (_defaults | args).items():
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:
