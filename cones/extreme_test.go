@@ -166,6 +166,7 @@ func BenchmarkProject(b *testing.B) {
 					g.Offset = i
 					k.Project(s[i:i+3], y[i:i+3], v[i:i+3], g)
 				}
+				g.Release()
 			}
 		})
 	}
