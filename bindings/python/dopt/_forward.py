@@ -15,8 +15,6 @@ from ._errors import InputError, SolverError
 from ._solvers import Answer, Attempt, Start, plan
 from ._structure import Data, Structure
 
-# After so many failed re-solves in a row, an item tries only every so many steps.
-_PATIENCE, _RETRY_EVERY = 3, 4
 _POLISHED = Options(polish=True)
 
 
@@ -75,7 +73,8 @@ def same_shape(one: Structure, other: Structure) -> bool:
 def _resolve(batch: Batch, previous: Batch, data: Data, options: Options) -> list[int]:
     """Re-solve the items, and return those that are left for the solver."""
     misses = np.zeros(batch.count, np.int64) if previous.misses is None else previous.misses
-    worth_it = (misses < _PATIENCE) | ((misses + 1 - _PATIENCE) % _RETRY_EVERY == 0)
+    # A failed re-solve can cost more than a solve, so an item that keeps failing tries ever more seldom.
+    worth_it = (misses < 2) | (misses == 8) | (misses % 32 == 24)
     batch.resolve(previous.handles * worth_it, data, options)
     batch.misses = np.where(batch.handles == 0, misses + 1, 0)
     pending = sorted(batch.errors)

@@ -181,9 +181,9 @@ def test_re_solving_backs_off_while_it_fails(monkeypatch):
     resolve = Batch.resolve
     monkeypatch.setattr(Batch, "resolve", failing)
     batch = nearest_to_zero([[1, 2]])
-    for _ in range(11):
+    for _ in range(60):
         batch = nearest_to_zero([[1, 2]], warm_start=batch)
-    assert np.flatnonzero(tried).tolist() == [0, 1, 2, 6, 10]
+    assert np.flatnonzero(tried).tolist() == [0, 1, 8, 24, 56]
 
 
 def test_batch_in_which_every_item_fails_has_zero_derivatives():

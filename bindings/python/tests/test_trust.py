@@ -31,6 +31,14 @@ def test_scale_does_not_change_the_derivative(rows, factor, polish):
     assert_close([change.x], [PROBLEM.jvp(dA, db, dc, dP)[0]], 1e-8 if polish else 1e-4)
 
 
+def test_polish_from_a_solvers_worthless_point_is_not_passed_off_as_exact():
+    problem, r = plant(quadratic=False), np.where(np.arange(36) < 26, 1, 1e-6)  # SCS fails at this scale
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        reduction = problem.solve(A=r[:, None] * problem.A, b=r * problem.b, solver="scs")
+    assert "rough" in reduction.report.warnings or np.allclose(reduction.x, problem.x)
+
+
 def rough_point():
     return {name: getattr(PROBLEM, name) + 1e-3 * noise for name, noise in zip("xys", PROBLEM.seed(), strict=True)}
 
