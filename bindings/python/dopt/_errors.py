@@ -1,10 +1,9 @@
 """The exceptions and the warning of the package."""
 
-import os
 import sys
 import warnings
 
-_PACKAGE = os.path.dirname(__file__)
+_SKIPPED = ("dopt", "torch", "jax")
 
 
 class InputError(ValueError):
@@ -33,8 +32,8 @@ class DerivativeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a DerivativeWarning, at the first caller outside the package."""
+    """Issue a DerivativeWarning, at the first caller outside the package and the frameworks."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _SKIPPED:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DerivativeWarning, stacklevel=level)

@@ -94,13 +94,14 @@ def _quadratic(P: Any, x: Any) -> Any:
 
 
 def _pose(A: Any, b: Array, cones: Mapping[str, Any], x: Any) -> Iterator[_Posed]:
+    start = cones.get("z", 0)
+
     def take(size: int) -> tuple[slice, Any]:
         nonlocal start
         rows, start = slice(start, start + size), start + size
         return rows, b[rows] - A[rows] @ x
 
     # Some solvers refuse the equality 0 = 0, whose multiplier may as well be zero.
-    start = cones.get("z", 0)
     (needed,) = np.nonzero(abs(A[:start]).sum(axis=1) + np.abs(b[:start]))
     if len(needed):
         yield _Posed(needed, A[needed] @ x == b[needed])
