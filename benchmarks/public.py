@@ -40,9 +40,10 @@ def _usable(name: str) -> tuple[Problem, Solution]:
 
 def backward(problem: Problem, at: Solution) -> None:
     """Go from data and a solution to the gradient in all the data."""
-    with warnings.catch_warnings(), checks.reduce(problem, at) as red:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", dopt.DerivativeWarning)
-        red.vjp(np.ones_like(at.x))
+        with checks.reduce(problem, at) as red:
+            red.vjp(np.ones_like(at.x))
 
 
 def identities(point: str, names: list[str]) -> None:
