@@ -4,12 +4,13 @@ import (
 	"gonum.org/v1/gonum/blas"
 
 	"dopt/internal/memory"
+	"dopt/internal/simd"
 )
 
 const (
 	// Products with fewer multiplications than this are not worth a call to BLAS.
 	smallProduct = 400
-	// The most columns that are factored by plain loops.
+	// The most columns that are factored, or solved with, one at a time.
 	leafWidth = 8
 	// How many columns of narrow sources are collected for one product.
 	stackDepth = 64
@@ -168,56 +169,18 @@ func (e *elimination) flush(dst *block) {
 // updated. Halving leaves nearly all of the work to matrix products.
 func (e *elimination) factorColumns(p *panel, values []float64, lo, hi int) {
 	h := p.height
-	if hi-lo > leafWidth || hi-lo > 4 && h-lo > 64 {
+	if hi-lo > leafWidth {
 		mid := lo + ((hi-lo)/2+3)&^3
 		e.factorColumns(p, values, lo, mid)
 		e.multiply(values[mid*h+mid:], h, 1, values[lo*h+mid:], h, e.pivots[p.first+lo:p.first+mid], hi-mid, h-mid)
 		e.factorColumns(p, values, mid, hi)
 		return
 	}
-	var weights [leafWidth]float64
 	for c := lo; c < hi; c++ {
-		d := values[c*h+c]
+		column := values[c*h+c : (c+1)*h]
 		for k := lo; k < c; k++ {
-			weights[k-lo] = values[k*h+c] * e.pivots[p.first+k]
-			d -= weights[k-lo] * values[k*h+c]
+			simd.AddScaled(column, -values[k*h+c]*e.pivots[p.first+k], values[k*h+c:])
 		}
-		combine(values[c*h+c+1:(c+1)*h], values[lo*h+c+1:], h, weights[:c-lo], 1/e.pivot(p.first+c, d))
-	}
-}
-
-// combine sets y to scale·(y − Σ weights[k]·column k), for columns that lie stride apart.
-func combine(y, columns []float64, stride int, weights []float64, scale float64) {
-	for ; len(weights) > 3; weights = weights[4:] {
-		a, b, c, d := columns[:len(y)], columns[stride:][:len(y)], columns[2*stride:][:len(y)], columns[3*stride:][:len(y)]
-		wa, wb, wc, wd := weights[0], weights[1], weights[2], weights[3]
-		for i := range y {
-			y[i] -= (wa*a[i] + wb*b[i]) + (wc*c[i] + wd*d[i])
-		}
-		columns = columns[min(4*stride, len(columns)):]
-	}
-	switch len(weights) {
-	case 0:
-		if scale != 1 {
-			for i := range y {
-				y[i] *= scale
-			}
-		}
-	case 1:
-		a, wa := columns[:len(y)], weights[0]
-		for i := range y {
-			y[i] = scale * (y[i] - wa*a[i])
-		}
-	case 2:
-		a, b, wa, wb := columns[:len(y)], columns[stride:][:len(y)], weights[0], weights[1]
-		for i := range y {
-			y[i] = scale * (y[i] - wa*a[i] - wb*b[i])
-		}
-	default:
-		a, b, c := columns[:len(y)], columns[stride:][:len(y)], columns[2*stride:][:len(y)]
-		wa, wb, wc := weights[0], weights[1], weights[2]
-		for i := range y {
-			y[i] = scale * ((y[i] - wa*a[i]) - (wb*b[i] + wc*c[i]))
-		}
+		simd.Combine(column[1:], 1/e.pivot(p.first+c, column[0]), column[1:], 0, column[1:])
 	}
 }

@@ -4,11 +4,12 @@ import (
 	"gonum.org/v1/gonum/blas"
 
 	"dopt/internal/memory"
+	"dopt/internal/simd"
 )
 
 const (
-	// Smaller blocks than this are applied to a vector by plain loops.
-	smallBlock = 256
+	// Smaller blocks than this are applied to a vector column by column.
+	smallBlock = 2048
 	// A panel's triangle is solved in steps of this many columns.
 	solveWidth = 32
 	// Shorter buffers than this are not recycled.
@@ -60,29 +61,32 @@ func (f *Factor) backwardThin(z, x []float64) {
 	}
 }
 
+// inPlace reports whether a panel is better applied to z directly than to a gathered copy.
+func (p *panel) inPlace() bool { return p.width == 1 || p.width <= leafWidth && 2*p.run <= p.height }
+
 // forward applies the inverse of a panel's part of L.
 func (f *Factor) forward(p *panel, z, work []float64) {
 	b, h := f.panel(p), p.height
-	if p.width == 1 {
-		scatter(z, b.rows[1:], b.values[1:], z[p.first])
+	if p.inPlace() {
+		run := z[b.rows[p.run]:][:h-p.run]
+		for c := range p.width {
+			column, from := b.values[c*h:][:h], max(c+1, p.run)
+			scatter(z, b.rows[c+1:from], column[c+1:], z[p.first+c])
+			simd.AddScaled(run[from-p.run:], -z[p.first+c], column[from:])
+		}
 		return
 	}
 	work = gather(work, z, b.rows)
 	for lo := 0; lo < p.width; lo += solveWidth {
-		hi := min(lo+solveWidth, p.width)
-		for c := lo; c < hi; c += 4 {
-			mid := min(c+4, hi)
-			for k := c; k < mid; k++ {
-				for i := k + 1; i < mid; i++ {
-					work[i] -= b.values[k*h+i] * work[k]
-				}
-			}
-			combine(work[mid:hi], b.values[c*h+mid:], h, work[c:mid], 1)
+		hi, end := min(lo+solveWidth, p.width), h
+		if worthBLAS(hi-lo, h-hi) {
+			end = hi
 		}
-		if rest := b.values[lo*h+hi:]; (hi-lo)*(h-hi) < smallBlock {
-			combine(work[hi:], rest, h, work[lo:hi], 1)
-		} else {
-			f.be.Dgemv(blas.Trans, hi-lo, h-hi, -1, rest, h, work[lo:hi], 1, 1, work[hi:], 1)
+		for c := lo; c < hi; c++ {
+			simd.AddScaled(work[c+1:end], -work[c], b.values[c*h+c+1:])
+		}
+		if end < h {
+			f.be.Dgemv(blas.Trans, hi-lo, h-hi, -1, b.values[lo*h+hi:], h, work[lo:hi], 1, 1, work[hi:], 1)
 		}
 	}
 	for i, row := range b.rows {
@@ -93,23 +97,37 @@ func (f *Factor) forward(p *panel, z, work []float64) {
 // backward applies the inverse of a panel's part of DLᵀ.
 func (f *Factor) backward(p *panel, z, work []float64) {
 	b, h := f.panel(p), p.height
+	if p.inPlace() {
+		run := z[b.rows[p.run]:][:h-p.run]
+		for c := p.width - 1; c >= 0; c-- {
+			column, from := b.values[c*h:][:h], max(c+1, p.run)
+			value := z[p.first+c]/b.pivots[c] - simd.Dot(column[from:], run[from-p.run:])
+			for i := from - 1; i > c; i-- {
+				value -= column[i] * z[b.rows[i]]
+			}
+			z[p.first+c] = value
+		}
+		return
+	}
 	work = gather(work, z, b.rows)
 	for c, d := range b.pivots {
 		work[c] /= d
 	}
 	for hi := p.width; hi > 0; {
 		lo, end := (hi-1)/solveWidth*solveWidth, h
-		if hi-lo > 1 && (hi-lo)*(h-hi) >= smallBlock {
+		if worthBLAS(hi-lo, h-hi) {
 			f.be.Dgemv(blas.NoTrans, hi-lo, h-hi, -1, b.values[lo*h+hi:], h, work[hi:], 1, 1, work[lo:hi], 1)
 			end = hi
 		}
 		for c := hi - 1; c >= lo; c-- {
-			work[c] -= dot(b.values[c*h+c+1:c*h+end], work[c+1:])
+			work[c] -= simd.Dot(b.values[c*h+c+1:c*h+end], work[c+1:])
 		}
 		hi = lo
 	}
 	copy(z[p.first:], work[:p.width])
 }
+
+func worthBLAS(columns, rows int) bool { return columns > leafWidth && columns*rows >= smallBlock }
 
 func gather(dst, src []float64, rows []int32) []float64 {
 	dst = dst[:len(rows)]
@@ -117,19 +135,4 @@ func gather(dst, src []float64, rows []int32) []float64 {
 		dst[i] = src[row]
 	}
 	return dst
-}
-
-// dot sums from the end, since the first entry of y was the last to be computed.
-func dot(x, y []float64) float64 {
-	y = y[:len(x)]
-	var even, odd float64
-	i := len(x) - 1
-	for ; i > 0; i -= 2 {
-		odd += x[i] * y[i]
-		even += x[i-1] * y[i-1]
-	}
-	if i == 0 {
-		odd += x[0] * y[0]
-	}
-	return odd + even
 }

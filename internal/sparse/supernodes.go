@@ -110,7 +110,7 @@ func amalgamate(t *tree, thick, width []int32, arena *memory.Arena) []int32 {
 // addSupernode cuts a supernode into panels, which share one list of rows.
 func (s *Symbolic) addSupernode(first, width, below int) {
 	for done := 0; done < width; done += panelWidth {
-		p := panel{first + done, min(panelWidth, width-done), width + below - done, s.rowCount + done, s.valueCount}
+		p := panel{first: first + done, width: min(panelWidth, width-done), height: width + below - done, rows: s.rowCount + done, values: s.valueCount}
 		s.panels = append(s.panels, p)
 		s.valueCount += p.width * p.height
 		s.tallest, s.roomiest = max(s.tallest, p.height), max(s.roomiest, p.width*p.height)

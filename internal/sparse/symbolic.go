@@ -42,6 +42,7 @@ type Symbolic struct {
 type panel struct {
 	first, width, height int
 	rows, values         int // offsets
+	run                  int // from this one on, the rows are consecutive
 }
 
 // Analyse orders p and finds the shape of its factor. Each node in late has a
@@ -97,7 +98,7 @@ func (s *Symbolic) Bytes() float64 {
 }
 
 func (s *Symbolic) ownBytes() float64 {
-	return 4*float64(s.rowCount) + 8*float64(s.entries) + 12*float64(s.n) + 40*float64(len(s.panels))
+	return 4*float64(s.rowCount) + 8*float64(s.entries) + 12*float64(s.n) + 48*float64(len(s.panels))
 }
 
 // findRows lists the rows of every thin column and supernode, and places the
@@ -135,6 +136,12 @@ func (s *Symbolic) findRows(t *tree, top []int32, arena *memory.Arena) {
 			} else {
 				target[entries[k]] = shift[int(j)-s.thin] + end[top[j]] - 1 - int(max(top[j]-i, 0))
 			}
+		}
+	}
+	for k := range s.panels {
+		p := &s.panels[k]
+		for p.run = p.height - 1; p.run > 0 && rows[p.rows+p.run-1]+1 == rows[p.rows+p.run]; {
+			p.run--
 		}
 	}
 	s.rows, s.target = rows, target
