@@ -67,7 +67,7 @@ func (s *System) gatherRows(skip []bool, env Env) *activeRows {
 			continue
 		}
 		if merger == nil {
-			merger = newMerger(s.A.N)
+			merger = a.newMerger(r)
 		}
 		for p := g.Ptr[r]; p < g.Ptr[r+1]; p++ {
 			merger.add(s.source(p))
@@ -117,7 +117,17 @@ type merger struct {
 	start int
 }
 
-func newMerger(n int) *merger { return &merger{at: make([]int32, n), idx: []int32{}} }
+// newMerger has room for the rows of T₀ from first on.
+func (a *activeRows) newMerger(first int) *merger {
+	room, count := 0, 0
+	for r := first; r < a.Split.Len(); r++ {
+		if a.Split.Ptr[r+1]-a.Split.Ptr[r] > 1 {
+			room, count = room+min(a.A.N, a.storedIn(r)), count+1
+		}
+	}
+	a.stored = slices.Grow(a.stored, count)
+	return &merger{at: make([]int32, a.A.N), idx: a.arena.Indices(room)[:0], val: a.arena.Get(room)[:0]}
+}
 
 func (m *merger) add(v vector) {
 	for p, value := range v.val {

@@ -92,6 +92,9 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			return null
 		}
 		before, left = left, advance(z, rest, step, image, 1/length, floats.Dot(image, rest)/length)
+		if it.giveUp && len(steps) == 1 && left > 1e-3*start && it.betterShifted(z) {
+			return drowned
+		}
 	}
 	return stalled
 }

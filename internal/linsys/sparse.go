@@ -65,14 +65,16 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		pattern.Ptr[j+1] = max(pattern.Ptr[j+1], pattern.Ptr[j])
 	}
 	for r := range s.d {
-		row := rows.row(r)
-		for j, value := range row.val {
-			if row.idx != nil {
-				j = int(row.idx[j])
-			} else if value == 0 {
-				continue
+		if row := rows.row(r); row.idx != nil {
+			for p, j := range row.idx {
+				idx, val = append(idx, j), append(val, row.scale*s.Col[j]*row.val[p])
 			}
-			idx, val = append(idx, int32(j)), append(val, row.scale*s.Col[j]*value)
+		} else {
+			for j, value := range row.val {
+				if value != 0 {
+					idx, val = append(idx, int32(j)), append(val, row.scale*s.Col[j]*value)
+				}
+			}
 		}
 		pattern.Ptr[n+r+1] = len(idx)
 	}
@@ -128,6 +130,14 @@ func (e *sparseLDL) factor(r rung, env Env) (err error) {
 		return ErrIndefinite
 	}
 	return nil
+}
+
+// betterShifted is asked when the factors' answer z to a random right-hand side is
+// poor. If z is small, K is far from singular and rounding is to blame. A larger δ
+// cures that, and pays if factoring costs only as much as a few solves.
+func (s *System) betterShifted(z []float64) bool {
+	e, ok := s.elim.(*sparseLDL)
+	return ok && s.rung.delta < 1e-9 && norm(z) < 1e5 && e.symbolic.Flops() < 20*e.symbolic.Bytes()
 }
 
 func (e *sparseLDL) solve(z []float64, _ Env) {

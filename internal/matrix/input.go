@@ -5,6 +5,7 @@ package matrix
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -98,7 +99,7 @@ func (p *Pattern) findRuns(in Input, workers int) error {
 	parts := parallel.Parts(p.Len)
 	found := make([][]run, parts)
 	parallel.Ranges(workers, parts, in.Cols, func(part, lo, hi int) {
-		runs := make([]run, 0, min(in.ColPtr[hi]-in.ColPtr[lo], 4*(hi-lo)))
+		runs := make([]run, 0, min(in.ColPtr[hi]-in.ColPtr[lo], max(8*(hi-lo), (in.ColPtr[hi]-in.ColPtr[lo])/64)))
 		for j := lo; j < hi; j++ {
 			before := len(runs)
 			for rows := in.RowIdx[in.ColPtr[j]:in.ColPtr[j+1]]; len(rows) > 0; {
@@ -110,9 +111,8 @@ func (p *Pattern) findRuns(in Input, workers int) error {
 		}
 		found[part] = runs
 	})
-	p.runs = found[0]
-	for _, runs := range found[1:] {
-		p.runs = append(p.runs, runs...)
+	if p.runs = found[0]; parts > 1 {
+		p.runs = slices.Concat(found...)
 	}
 	for j := range in.Cols {
 		p.runPtr[j+1] += p.runPtr[j]
