@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -41,8 +42,9 @@ func (d *data) balance(env linsys.Env) {
 		}
 		d.a.RowSquares(row, floats.MulTo(squares, col, col), d.a.All, env.Workers)
 	}
-	// A row at the level of rounding in the others counts as empty, with the factor 0.
-	noise := 1e-29 * largest(row)
+	// A row at the level of rounding in the others, and in numbers near 1, counts as
+	// empty, with the factor 0.
+	noise := min(1e-29*largest(row), 1e-26)
 	for i, square := range row {
 		if row[i] = 0; square > noise {
 			row[i] = 1 / math.Sqrt(square)
@@ -155,10 +157,11 @@ func (d *data) scaleFor(u units) scaling {
 	}
 	shareLargest(bound, d.groups)
 	for i, b := range bound {
-		if sc.Row[i] = row[i] / primal; row[i] == 0 {
-			sc.Row[i] = 1 / max(b, primal)
+		// An empty row is a constant, which sets its own unit unless it may be noise.
+		sc.Row[i] = cmp.Or(row[i], 1) / primal
+		if sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i]); row[i] == 0 && b > 1e-9*primal {
+			sc.Row[i] = 1 / b
 		}
-		sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i])
 	}
 	return sc
 }

@@ -34,6 +34,8 @@ type iteration struct {
 	limit int // of iterations
 	// giveUp allows the ending drowned.
 	giveUp bool
+	// refined records that the factors alone were not exact enough at some step.
+	refined bool
 }
 
 // minimise sets z to make rest − Kz small, and replaces rest by that residual.
@@ -140,7 +142,7 @@ func (it *iteration) precondition(step, image, rest []float64) bool {
 		if !(last == 0 && size > 0 || size < last/3) {
 			return false
 		}
-		last = size
+		last, it.refined = size, true
 		it.elim.solve(defect, it.env)
 		floats.Add(step, defect)
 	}

@@ -41,7 +41,11 @@ func (s *System) Probe(env Env) error {
 			s.accuracy = max(1e-15, min(1e-12, s.rung.delta/100, 1e-11*norm(rhs)/(norm(z)+1e-100)))
 			return nil
 		}
-		if end == null && s.rung.faithful {
+		// Factors that only just resolve the null space would fail on other right-hand sides.
+		if end == null && (!s.rung.faithful || it.refined && s.rung.delta < 1e-8) {
+			end = drowned
+		}
+		if end == null {
 			others := floats.SubTo(arena.Get(len(z)), rhs, rest)
 			if end = it.minimise(z, others, probeLevel); end <= null && norm(z)*max(level, 100*nullLevel) < 1 {
 				s.accuracy = 1e-14
@@ -49,7 +53,7 @@ func (s *System) Probe(env Env) error {
 				return nil
 			}
 		}
-		if end != drowned && (end != null || s.rung.faithful) {
+		if end != drowned {
 			break
 		}
 		if err := s.climb(env); errors.Is(err, errTopRung) {

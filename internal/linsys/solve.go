@@ -45,12 +45,14 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 	it := iteration{System: s, env: env, limit: 50}
 	copy(rest, rhs)
 	out := Outcome{Size: size * unit}
-	if !s.blurred && (it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular()) {
-		out.Inconsistent = it.leastSquares(z, rest, rhs) / size
+	removed, solved := 0.0, !s.blurred
+	if solved && (it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular()) {
+		removed, solved = it.leastSquares(z, rest, rhs)
 	}
-	if s.blurred || !(norm(rest) <= 1e-6*size) {
-		out.Inconsistent, out.Filtered = s.filter(z, rest, rhs, env)/size, true
+	if !solved {
+		removed, out.Filtered = s.filter(z, rest, rhs, env), true
 	}
+	out.Inconsistent = removed / size
 	if env.Stopped() {
 		return out, ErrCancelled
 	}
@@ -65,8 +67,8 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 
 // leastSquares finishes a solve that left the residual rest. It takes the null
 // part out of the right-hand side, and out of the answer z, and returns the size of
-// the former.
-func (it *iteration) leastSquares(z, rest, rhs []float64) float64 {
+// the former, and whether both went well.
+func (it *iteration) leastSquares(z, rest, rhs []float64) (float64, bool) {
 	size := norm(rhs)
 	removed, scratch := memory.Zeros(len(z)), memory.Get(len(z))
 	defer memory.Put(removed, scratch)
@@ -76,20 +78,23 @@ func (it *iteration) leastSquares(z, rest, rhs []float64) float64 {
 		it.minimise(z, floats.SubTo(rest, rhs, removed), it.accuracy*size)
 	}
 	// The null part of z is what no solution for the right-hand side z can reach.
-	for range 3 {
+	for pass := 0; pass < 3 && !it.Regular(); pass++ {
 		copy(rest, z)
-		if it.minimise(scratch, rest, 1e-12*norm(z)) != null {
+		if end := it.minimise(scratch, rest, 1e-12*norm(z)); end != null {
+			if norm(rest) > 1e-8*norm(z) {
+				return 0, false
+			}
 			break
 		}
 		floats.Sub(z, rest)
-		if norm(rest) <= 1e-4*norm(z) {
+		if norm(rest) <= 1e-5*norm(z) {
 			break
 		}
 	}
 	it.apply(rest, z, it.env)
 	floats.Sub(rest, rhs)
 	floats.Add(rest, removed)
-	return norm(removed)
+	return norm(removed), norm(rest) <= 1e-6*size
 }
 
 // The steps in each stage of the filter.
