@@ -74,7 +74,9 @@ def unrelated(name: str, problems: list[Conic]) -> None:
             resolved += last.report.resolved
         runs[warm].append(time.perf_counter() - start)
     cold, tried = (statistics.median(runs[warm]) for warm in (False, True))
-    print_row([name, f"{resolved} of {len(problems) - 1}", milliseconds(cold), milliseconds(tried), f"{tried / cold:.2f}×"])
+    print_row(
+        [name, f"{resolved} of {len(problems) - 1}", milliseconds(cold), milliseconds(tried), f"{tried / cold:.2f}×"]
+    )
 
 
 def main() -> None:

@@ -158,7 +158,7 @@ func (p *Pattern) Sides(values []float64) (above, below bool) {
 		}
 		return above, below
 	}
-	for j := 0; j < p.Cols && !(above && below); j++ {
+	for j := 0; j < p.Cols && (!above || !below); j++ {
 		runs, at := p.column(j)
 		for _, r := range runs {
 			for i := int(r.first); i < int(r.first+r.count); i, at = i+1, at+1 {
