@@ -41,6 +41,8 @@ function Report(red::Reduction)
     )
 end
 
+Base.print(io::IO, report::Report) = show(io, MIME"text/plain"(), report)
+
 function Base.show(io::IO, ::MIME"text/plain", r::Report)
     line(name, text) = print(io, "\n  ", rpad(name, 15), text)
     answer(flag) = flag ? "yes" : "no"

@@ -57,6 +57,6 @@ end
     @test [Tuple(cone) for cone in red.report.cones] ==
           [(1, 0, 0, 0), (1, 0, 2, 0), (1, 2, 1, 0), (3, 0, 0, 0), (0, 0, 3, 0), (1, 3, 1, 0)]
     DOpt.jvp(red; dc = ones(9))
-    text = sprint(show, MIME"text/plain"(), red.report)
+    text = string(red.report)
     @test occursin("7 pinned, 5 curved, 7 free", text) && occursin(r"x unique +yes", text)
 end

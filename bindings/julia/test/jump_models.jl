@@ -24,8 +24,8 @@ function test_products(model, p, q, fixing)
     optimize!(model)
     # x, z, the dual of the row, that of p, and the value.
     function closed_form(p, q)
-        x, z = (10 - q^2) / p, -p
-        return [x, z, x / p, z + q - x^2 / p, x^2 / 2 - z^2 / 2 + p * q]
+        u = (10 - q^2) / p
+        return [u, -p, u / p, q - p - u^2 / p, u^2 / 2 - p^2 / 2 + p * q]
     end
     red, expected = DOpt.reduce(model; strict = true), central(step -> closed_form(2 + 0.3step, 1 - 0.7step))
     outputs(at) = [at.x[x], at.x[z], at.y[row], at.y[fixing]]

@@ -39,11 +39,11 @@ terms(f::MOI.ScalarQuadraticFunction{<:Real}, places) = gather(f.constant, place
 terms(f::MOI.VectorQuadraticFunction{<:Real}, places) = gather(f.constants, places, f.affine_terms, f.quadratic_terms)
 
 function gather(constants, places, lists...)
-    all = Term[Term(i, 0, 0, constant) for (i, constant) in enumerate(constants)]
+    found = Term[Term(i, 0, 0, constants[i]) for i in 1:length(constants)]
     for list in lists, t in list
-        push!(all, term(t, places))
+        push!(found, term(t, places))
     end
-    return all
+    return found
 end
 
 term(t::Union{MOI.VectorAffineTerm,MOI.VectorQuadraticTerm}, places) = term(t.scalar_term, places, t.output_index)
