@@ -172,7 +172,12 @@ def compare(names: list[str]) -> None:
             except timing.PeerFailed as failure:
                 timing.print_row([name, label, failure, "", "", "", ""])
                 continue
-            times = [ms(backward), f"{backward / included:.1f}", ms(step), f"{step / own.step:.1f}"]
+            times = [
+                ms(backward),
+                f"{backward / included:.1f} ({backward / own.backward:.1f})",
+                ms(step),
+                f"{step / own.step:.1f}",
+            ]
             timing.print_row([name, label, *times, f"{timing.relative_error(slopes, truth):.0e}"])
     print("\ndOPT's backward time includes reducing and factoring. In brackets is `backward()` alone, after")
     print("a default forward pass, which has done both. Moreau runs on the CPU, under cvxpylayers.")

@@ -11,15 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from dopt._cvxpy.chain import Chain
+from dopt._cvxpy.form import without_residuals
 from dopt._errors import InputError
 from dopt._layers.interface import Argument, Interface, Result, Source
 from dopt._layers.maps import SparseMap
-from dopt._layers.program import ONE, Program, covering
-from dopt._pattern import Pattern
+from dopt._layers.program import ONE, Program, Shape
 from dopt._structure import Structure
-
-# Above this share of stored entries, A is faster as a dense matrix.
-_DENSE = 0.5
 
 
 def canonicalise(
@@ -59,19 +56,27 @@ def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables:
     )
     sources, selection = _select_parameters(chain, parameters)
     inputs = tuple(arguments[source.argument].shape for source in sources)
-    A, P, parts = _data_maps(chain)
-    sizes: dict[Any, int] = {k: math.prod(shape) for k, shape in enumerate(inputs)}
+    results, outputs, reading = _readout(chain, problem, variables, gp)
+    form = chain.form()
+    if all(result.real is not None for result in results):  # else the objective's constant is needed
+        form, stays = without_residuals(form, np.bincount(reading.indices, minlength=reading.shape[1]) > 0)
+        reading = reading[:, stays]
+    m, n = form.shape
+    parts, P = {"b": form.b, "c": form.c, "d": form.d}, None
+    A, parts["A"] = form.A.on_pattern((m, n), may_be_dense=True)
+    if len(form.P.rows):
+        P, parts["P"] = form.P.on_pattern((n, n), may_be_dense=False)
     data = SparseMap(
         sp.vstack(list(parts.values()), format="csr") @ selection,
         {name: part.shape[0] for name, part in parts.items()},
-        sizes | {ONE: 1},
+        _sizes(inputs) | {ONE: 1},
     )
-    results, outputs, readout = _readout(chain, problem, variables, gp)
+    readout = SparseMap(reading, _sizes(outputs), {"x": n, "y": m})
     names = tuple(
         f"the logarithm of {arguments[index].name}" if function == "log" else arguments[index].name
         for index, function in sources
     )
-    program = Program(Structure(A, chain.cones, P), names, inputs, outputs, data, readout)
+    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout)
     return Interface(program, arguments, sources, results)
 
 
@@ -131,40 +136,9 @@ def _select_parameters(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[S
     return tuple(sources), sp.csr_array(entries, shape=(len(picked), len(mirror)))
 
 
-def _data_maps(chain: Chain) -> tuple[Pattern, Pattern | None, dict[str, Any]]:
-    """The patterns of A and P, and each part's map from (canonical parameters, 1)."""
-    m, n = chain.m, chain.n
-    constraints, objective, quadratic = chain.tensors()
-
-    def part(tensor: Any, keep: Any, rows: Any, size: int, scale: Any = 1.0) -> Any:
-        entries = scale * tensor.data[keep], (rows, tensor.col[keep])
-        return sp.csr_array(entries, shape=(size, tensor.shape[1]))
-
-    column, row = np.divmod(constraints.row.astype(np.int64), max(m, 1))
-    in_A, in_b = (column < n) & (constraints.data != 0), column == n
-    A: Pattern
-    A, places = covering((m, n), row[in_A], column[in_A])
-    if m > 0 and A.size > _DENSE * m * n:
-        A, places = Pattern((m, n)), row[in_A] * n + column[in_A]
-    in_c = objective.row < n
-    parts = {
-        "A": part(constraints, in_A, places, A.size, -1.0),
-        "b": part(constraints, in_b, row[in_b], m),
-        "c": part(objective, in_c, objective.row[in_c], n),
-        "d": part(objective, ~in_c, objective.row[~in_c] - n, 1),
-    }
-    in_P = quadratic.data != 0
-    if not in_P.any():
-        return A, None, parts
-    column, row = np.divmod(quadratic.row[in_P].astype(np.int64), n)
-    P, places = covering((n, n), np.minimum(row, column), np.maximum(row, column))
-    parts["P"] = part(quadratic, in_P, places, P.size, np.where(row == column, 1.0, 0.5))
-    return A, P, parts
-
-
 def _readout(
     chain: Chain, problem: Any, variables: Sequence[Any], gp: bool
-) -> tuple[tuple[Result, ...], tuple[tuple[int, ...], ...], SparseMap]:
+) -> tuple[tuple[Result, ...], tuple[Shape, ...], Any]:
     """The layer's results, the shapes of the program's outputs, and the map to them from (x, y)."""
     m, n = chain.m, chain.n
     primal_ids = {v.id for v in problem.variables()}
@@ -191,9 +165,11 @@ def _readout(
         for take in (np.real, np.imag)[: 1 + is_complex]:
             blocks.append(sum(probe.matrix(variable, take) for probe in probes) / len(probes))
             shapes.append(variable.shape)
-    matrix = sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr")
-    sizes = {k: math.prod(shape) for k, shape in enumerate(shapes)}
-    return tuple(results), tuple(shapes), SparseMap(matrix, sizes, {"x": n, "y": m})
+    return tuple(results), tuple(shapes), sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr")
+
+
+def _sizes(shapes: Sequence[Shape]) -> dict[Any, int]:
+    return {k: math.prod(shape) for k, shape in enumerate(shapes)}
 
 
 class _Probe:

@@ -27,6 +27,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities import scopes
 from cvxpy.utilities.psd_utils import TriangleKind
 
+from dopt._cvxpy.form import Form, Matrix
 from dopt._errors import InputError
 
 
@@ -89,29 +90,37 @@ class Chain:
         self.n: int = self._conic.x.size
         self.m: int = self._conic.constr_size
 
-    @property
-    def cones(self) -> dict[str, Any]:
-        dims = self._conic.cone_dims
-        cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd}
-        cones |= {"ep": dims.exp, "p": dims.p3d}
-        return {key: value for key, value in cones.items() if value}
+    def form(self) -> Form:
+        """The data, in terms of the canonical parameters."""
+        conic, dims, m, n = self._conic, self._conic.cone_dims, self.m, self.n
+        cones = {"z": dims.zero, "l": dims.nonneg, "q": dims.soc, "s": dims.psd, "ep": dims.exp, "p": dims.p3d}
+        width = conic.total_param_size + 1
 
-    def tensors(self) -> tuple[Any, Any, Any]:
-        """The maps from (canonical parameters, 1) to [−A | b], (c, d) and P, column by column."""
-        conic = self._conic
-        columns = conic.total_param_size + 1
-        constraints, objective, quadratic = (
-            sp.coo_array((0, columns) if tensor is None or 0 in tensor.shape else tensor)
-            for tensor in (conic.A, conic.q, conic.P)
-        )
-        # CVXPY's own step for this takes time in proportion to cones × variables × parameters.
-        column, row = np.divmod(constraints.row.astype(np.int64), max(self.m, 1))
-        values = np.where(row < conic.cone_dims.zero, -constraints.data, constraints.data)
-        places = column * self.m + self._cone_rows()[row], constraints.col
-        return sp.coo_array((values, places), shape=constraints.shape), objective, quadratic
+        def coefficients(tensor: Any, height: int) -> tuple[Any, ...]:
+            """A tensor has a row for each entry of a matrix, column by column."""
+            coo = sp.coo_array((0, width) if tensor is None or 0 in tensor.shape else tensor)
+            keep = coo.data != 0
+            column, row = np.divmod(coo.row[keep].astype(np.int64), max(height, 1))
+            return row, column, coo.col[keep], coo.data[keep]
+
+        # The constraints are Fx + g ∈ K, with g as the last column. As for SCS, an equality is negated,
+        # which gives its multiplier the sign that CVXPY expects.
+        row, column, term, value = coefficients(conic.A, m)
+        value, row, in_A = np.where(row < dims.zero, -value, value), self._cone_rows()[row], column < n
+        A = Matrix.of(row[in_A], column[in_A], term[in_A], -value[in_A], width)
+        b = sp.csr_array((value[~in_A], (row[~in_A], term[~in_A])), shape=(m, width))
+        row, _, term, value = coefficients(conic.q, n + 1)
+        objective = sp.csr_array((value, (row, term)), shape=(n + 1, width))
+        row, column, term, value = coefficients(conic.P, n)
+        halved = np.where(row == column, value, value / 2)
+        P = Matrix.of(np.minimum(row, column), np.maximum(row, column), term, halved, width)
+        return Form({key: size for key, size in cones.items() if size}, A, b, objective[:n], objective[n:], P)
 
     def _cone_rows(self) -> Any:
-        """Where each row goes. A constraint's rows come argument by argument, and go cone by cone."""
+        """Where each row goes. A constraint's rows come argument by argument, and go cone by cone.
+
+        CVXPY's own step for this takes time in proportion to cones × variables × parameters.
+        """
         rows, start = np.arange(self.m), 0
         for constraint in self._conic.constraints:
             own = rows[start : start + constraint.size]

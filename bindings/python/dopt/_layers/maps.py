@@ -5,8 +5,8 @@ A block's value is an array of shape (items, size), or (1, size) when all items 
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ from dopt._arrays import Array
 
 Key = Any
 
-_PLANS_KEPT = 32
+_PLANS_KEPT, _FEW_TARGETS = 128, 6
 
 
 class LinearMap(Protocol):
@@ -85,7 +85,8 @@ class SparseMap:
         self._matrix.eliminate_zeros()
         self._targets, self._sources = dict(targets), dict(sources)
         self.targets = tuple(targets)
-        self._plans: dict[Hashable, _Product] = {}
+        self._reach = lru_cache(_PLANS_KEPT)(self._find_reach)
+        self._plan = lru_cache(_PLANS_KEPT)(self._make_plan)
         self._adjoint: SparseMap | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -99,10 +100,12 @@ class SparseMap:
         return self._adjoint
 
     def reach(self, sources: Iterable[Key]) -> tuple[Key, ...]:
-        reached = set().union(*(self._reached[key] for key in sources if key in self._sources))
-        return tuple(key for key in self._targets if key in reached)
+        return self._reach(tuple(sources))
 
     def apply(self, given: Mapping[Key, Array], targets: Sequence[Key]) -> list[Array]:
+        # One product for all saves calls. One for each saves joining the sources, and copying the results apart.
+        if 1 < len(targets) <= _FEW_TARGETS:
+            return [block for target in targets for block in self.apply(given, (target,))]
         # Shared blocks are mapped once, apart from the rest, and so never repeated per item.
         relevant = self.adjoint.reach(targets)
         groups: dict[int, list[Key]] = {}
@@ -118,21 +121,15 @@ class SparseMap:
             start += size
         return blocks
 
-    @cached_property
-    def _reached(self) -> dict[Key, set[Key]]:
-        targets = list(self._targets)
-        links = (_membership(self._sources) @ abs(self._matrix.T)) @ _membership(self._targets).T
-        rows = sp.lil_array(links).rows
-        return {key: {targets[j] for j in row} for key, row in zip(self._sources, rows, strict=True)}
+    def _find_reach(self, sources: tuple[Key, ...]) -> tuple[Key, ...]:
+        chosen = np.zeros(self._matrix.shape[1], bool)
+        chosen[_positions(self._sources, [key for key in sources if key in self._sources])] = True
+        hits_before = np.concatenate([[0], np.cumsum(chosen[self._matrix.indices])])
+        starts = self._matrix.indptr[np.cumsum([0, *self._targets.values()])]
+        return tuple(key for key, hits in zip(self._targets, np.diff(hits_before[starts]), strict=True) if hits)
 
-    def _plan(self, sources: tuple[Key, ...], targets: tuple[Key, ...]) -> _Product:
-        plan = self._plans.get((sources, targets))
-        if plan is None:
-            if len(self._plans) >= _PLANS_KEPT:
-                self._plans.clear()
-            rows, columns = _positions(self._targets, targets), _positions(self._sources, sources)
-            plan = self._plans[sources, targets] = _Product(self._matrix[rows][:, columns])
-        return plan
+    def _make_plan(self, sources: tuple[Key, ...], targets: tuple[Key, ...]) -> _Product:
+        return _Product(self._matrix[_positions(self._targets, targets)][:, _positions(self._sources, sources)])
 
 
 class _Product:
@@ -144,6 +141,7 @@ class _Product:
         self._matrix = matrix if counts.max(initial=0) > 1 else None
         if self._matrix is None:
             # An empty row reads a zero that follows the sources, since 0 × ∞ would be NaN.
+            self._has_empty_rows = not counts.all()
             self._index = np.full(rows, columns, dtype=np.intp)
             self._index[counts == 1] = matrix.indices
             weights = np.ones(rows)
@@ -154,7 +152,9 @@ class _Product:
         if self._matrix is not None:
             product: Array = (self._matrix @ np.concatenate([block.T for block in blocks])).T
             return product
-        stacked = np.concatenate([*blocks, np.zeros((len(blocks[0]), 1))], axis=1)
+        if self._has_empty_rows:
+            blocks = [*blocks, np.zeros((len(blocks[0]), 1))]
+        stacked = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
         gathered = stacked.take(self._index, axis=1, mode="wrap")
         if self._weights is not None:
             gathered *= self._weights
@@ -163,11 +163,4 @@ class _Product:
 
 def _positions(sizes: Mapping[Key, int], keys: Sequence[Key]) -> NDArray[np.intp]:
     ends = dict(zip(sizes, np.cumsum(list(sizes.values())), strict=True))
-    return np.concatenate([np.arange(ends[key] - sizes[key], ends[key]) for key in keys])
-
-
-def _membership(sizes: Mapping[Key, int]) -> Any:
-    """The matrix with a one where a block (row) holds a position (column)."""
-    starts = np.cumsum([0, *sizes.values()])
-    total = int(starts[-1])
-    return sp.csr_array((np.ones(total), np.arange(total), starts), shape=(len(sizes), total))
+    return np.concatenate([np.arange(0), *(np.arange(ends[key] - sizes[key], ends[key]) for key in keys)])

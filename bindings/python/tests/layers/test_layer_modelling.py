@@ -207,6 +207,22 @@ def test_no_parameter_is_frozen_at_its_value(fw):
     fw.check(layer, 2.0)
 
 
+def test_squared_distances_add_no_variables_to_the_conic_form(fw):
+    x, z, p, w = cp.Variable(3), cp.Variable(), cp.Parameter(3), cp.Parameter(nonneg=True)
+    terms = 3 * cp.sum_squares(cp.multiply([1, -2, 0.5], x) - 2 * p) + (x[0] - p[1] + 1) ** 2 + z**2
+    terms += w * cp.sum_squares(x - 1) + (p @ x) ** 2  # which cannot be substituted
+    link = 2 * z == x[1] - p[0]
+    problem = cp.Problem(cp.Minimize(terms), [link, x <= 1])
+    values = np.array([1.0, 2, -1]), 0.7
+    whole = fw.call(fw.CvxpyLayer(problem, [p, w], [x, z, link.dual_variables[0], problem.objective]), *values)
+    for count, (outputs, equalities) in enumerate([([x], 4), ([x, z], 5), ([x, z, link.dual_variables[0]], 5)], 1):
+        layer = fw.CvxpyLayer(problem, [p, w], outputs)
+        for found, expected in zip(fw.call(layer, *values), whole[:count], strict=True):
+            close(found, expected)
+        assert len(layer.reports[0].cones[0].rows) == equalities
+        fw.check(layer, *values)
+
+
 def test_a_problem_without_parameters(fw):
     x = cp.Variable(2)
     close(fw.call(fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x - 1))), [], [x]))[0], [1, 1], 1e-6)

@@ -1,0 +1,115 @@
+"""Conic data whose every entry is affine in the parameters θ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from dopt._layers.program import covering
+from dopt._pattern import Pattern
+
+# Above this share of stored entries, A is faster as a dense matrix.
+_DENSE = 0.5
+
+
+class Matrix(NamedTuple):
+    """A matrix. Row k of `values` gives its entry (rows[k], columns[k]) from (θ, 1); repeats add up."""
+
+    rows: Any
+    columns: Any
+    values: Any
+
+    @classmethod
+    def of(cls, rows: Any, columns: Any, terms: Any, coefficients: Any, width: int) -> Matrix:
+        """From coefficients, each of one entry and one term of (θ, 1). The result has no repeats."""
+        height = int(rows.max(initial=0)) + 1
+        stored, places = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
+        values = sp.csr_array((coefficients, (places, terms)), shape=(len(stored), width))
+        return cls(stored % height, stored // height, values)
+
+    def constants(self) -> Any:
+        """Each entry's value if it does not depend on θ, and otherwise zero."""
+        alone = np.diff(self.values.indptr) == 1
+        return np.where(alone, self.values[:, [-1]].toarray().ravel(), 0.0)
+
+    def on_pattern(self, shape: tuple[int, int], *, may_be_dense: bool) -> tuple[Pattern, Any]:
+        """A pattern, and the map from (θ, 1) to the values on it."""
+        pattern: Pattern
+        if may_be_dense and len(self.rows) > _DENSE * shape[0] * shape[1]:
+            pattern, places = Pattern(shape), self.rows * shape[1] + self.columns
+        else:
+            pattern, places = covering(shape, self.rows, self.columns)
+        return pattern, _placing(places, pattern.size) @ self.values
+
+
+@dataclass(frozen=True)
+class Form:
+    """minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K.
+
+    b, c and d are sparse matrices that act on (θ, 1), and P is its upper triangle.
+    """
+
+    cones: dict[str, Any]
+    A: Matrix
+    b: Any
+    c: Any
+    d: Any
+    P: Matrix
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.b.shape[0], self.c.shape[0]
+
+
+def without_residuals(form: Form, needed: Any) -> tuple[Form, Any]:
+    """Substitutes out the variables that CVXPY adds for a term such as ‖x − p‖², which double the problem.
+
+    Such a t is in one equality a·t + f·x = b(θ), and in the objective as ½q·t², with a, f and q constant.
+    So P gains q·f²/a² at x, and c gains −q·f·b(θ)/a². The objective's constant q·b(θ)²/2a² is not
+    affine in θ, and is lost. `needed` marks the entries of (x, y) that must stay; those that do are returned.
+    """
+    (m, n), A, P = form.shape, form.A, form.P
+    a, q = A.constants(), np.zeros(n)
+    diagonal = P.rows == P.columns
+    q[P.rows[diagonal]] = P.constants()[diagonal]
+    q[P.rows[~diagonal]] = q[P.columns[~diagonal]] = 0
+    lone = (q > 0) & (np.bincount(A.columns, minlength=n) == 1) & (np.diff(form.c.indptr) == 0) & ~needed[:n]
+    simple = (np.bincount(A.rows, minlength=m) == 2) & (np.bincount(A.rows[a != 0], minlength=m) == 2)
+    simple &= (np.arange(m) < form.cones.get("z", 0)) & ~needed[n:]
+
+    # The two entries of each simple row, with the one to eliminate second.
+    (entries,) = np.nonzero(simple[A.rows])
+    pairs = entries[np.lexsort((lone[A.columns[entries]], A.rows[entries]))].reshape(-1, 2)
+    at_x, at_t = pairs[lone[A.columns[pairs[:, 1]]]].T
+    rows, x, t = A.rows[at_t], A.columns[at_x], A.columns[at_t]
+    stays = np.ones(n + m, bool)
+    stays[t] = stays[n + rows] = False
+    if stays.all():
+        return form, stays
+
+    weight = q[t] * a[at_x] / a[at_t] ** 2
+    c = form.c - _placing(x, n) @ sp.diags_array(weight) @ form.b[rows]
+    width = form.c.shape[1]
+    gains = sp.csr_array((weight * a[at_x], (np.arange(len(x)), np.full(len(x), width - 1))), shape=(len(x), width))
+    column, row = np.cumsum(stays[:n]) - 1, np.cumsum(stays[n:]) - 1
+    in_A, in_P = stays[n + A.rows], stays[P.rows]
+    return Form(
+        form.cones | {"z": form.cones["z"] - len(rows)},
+        Matrix(row[A.rows[in_A]], column[A.columns[in_A]], A.values[in_A]),
+        form.b[stays[n:]],
+        sp.csr_array(c)[stays[:n]],
+        form.d,
+        Matrix(
+            column[np.append(P.rows[in_P], x)],
+            column[np.append(P.columns[in_P], x)],
+            sp.vstack([P.values[in_P], gains], format="csr"),
+        ),
+    ), stays
+
+
+def _placing(places: Any, size: int) -> Any:
+    """The matrix that adds entry k of a vector to entry places[k] of one of this size."""
+    return sp.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), shape=(size, len(places)))
