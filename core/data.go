@@ -88,7 +88,7 @@ func load(p Problem, name names, sign float64, o *Options, env linsys.Env) (_ *d
 		if d.pAbove, d.pBelow = true, true; p.P.Layout == CSC {
 			d.pAbove, d.pBelow = d.pPattern.Sides(nil)
 		}
-		d.p = matrix.NewSymmetric(rows, d.triangular())
+		d.p = matrix.NewSymmetric(rows, d.triangular(), &d.arena)
 	}
 	d.balance(env)
 	return d, nil
@@ -109,7 +109,7 @@ func (m *Matrix) bytes() float64 {
 func (d *data) triangular() bool { return d.pAbove != d.pBelow }
 
 func (d *data) read(in matrix.Input, sign float64, o *Options, env linsys.Env) (*matrix.Pattern, *matrix.Rows, error) {
-	pattern, err := in.Pattern(env.Workers)
+	pattern, err := in.Pattern(&d.arena, env.Workers)
 	if err != nil {
 		return nil, nil, fail(ErrInput, "%v", err)
 	}

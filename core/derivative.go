@@ -50,9 +50,11 @@ func (r *Reduction) loadDirection(r1, r2 []float64, d Direction, env linsys.Env)
 	if copy(r2, d.B); d.C != nil {
 		floats.ScaleTo(r1, -1, d.C)
 	}
+	var arena memory.Arena
+	defer arena.Release()
 	// A bad entry spoils the products, which is quicker to see than by looking.
 	subtract := func(in matrix.Input, mx, mty, diagonal, y []float64) (*matrix.Pattern, error) {
-		pattern, err := in.Pattern(env.Workers)
+		pattern, err := in.Pattern(&arena, env.Workers)
 		if err != nil {
 			return nil, fail(ErrInput, "%v", err)
 		}

@@ -33,7 +33,7 @@ func (s *System) equilibrate(env Env) {
 			weight[i], keep[i] = sum/float64(dim), true
 		}
 	}
-	s.touched = s.A.Select(keep)
+	s.touched = s.A.Select(keep, &s.arena)
 	floats.Mul(weight, s.Row)
 	floats.Mul(weight, s.Row)
 

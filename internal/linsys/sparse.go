@@ -50,7 +50,7 @@ func (s *System) sparseSize() (entries, flops float64) {
 func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 	e := &sparseLDL{System: s}
 	n, order, deflations := s.A.N, s.order(), s.Split.Deflations
-	pattern := sparse.Pattern{N: order + len(deflations), Ptr: make([]int, order+len(deflations)+1)}
+	pattern := sparse.Pattern{N: order + len(deflations), Ptr: e.arena.Offsets(order + len(deflations) + 1)}
 	rows := s.gatherRows(nil, env)
 	defer rows.arena.Release()
 	if env.Stopped() {

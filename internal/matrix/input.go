@@ -5,10 +5,10 @@ package matrix
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/memory"
 	"dopt/internal/parallel"
 )
 
@@ -35,8 +35,8 @@ type Input struct {
 // run is a stretch of consecutive rows within a column.
 type run struct{ first, count int32 }
 
-// Pattern says which entry each of an Input's values is. It owns its memory,
-// which is little: the dense parts of a CSC matrix shrink to a run per column.
+// Pattern says which entry each of an Input's values is. It keeps nothing of
+// the Input, and is small: the dense parts of a CSC matrix shrink to a run per column.
 type Pattern struct {
 	Rows, Cols int
 	Layout     Layout
@@ -53,7 +53,7 @@ func DensePattern(rows, cols int) *Pattern {
 }
 
 // Pattern checks everything about the input but its values.
-func (in Input) Pattern(workers int) (*Pattern, error) {
+func (in Input) Pattern(arena *memory.Arena, workers int) (*Pattern, error) {
 	p := &Pattern{Rows: in.Rows, Cols: in.Cols, Layout: in.Layout, Len: len(in.Values)}
 	switch in.Layout {
 	case RowMajor, ColMajor:
@@ -71,7 +71,7 @@ func (in Input) Pattern(workers int) (*Pattern, error) {
 		if err := in.checkPointers(); err != nil {
 			return nil, err
 		}
-		return p, p.findRuns(in, workers)
+		return p, p.findRuns(in, arena, workers)
 	}
 	return nil, fmt.Errorf("%s has the unknown layout %d; use row-major, column-major or CSC", in.Name, in.Layout)
 }
@@ -94,12 +94,13 @@ func (in Input) checkPointers() error {
 	return nil
 }
 
-func (p *Pattern) findRuns(in Input, workers int) error {
-	p.valuePtr, p.runPtr = append([]int(nil), in.ColPtr...), make([]int, in.Cols+1)
+func (p *Pattern) findRuns(in Input, arena *memory.Arena, workers int) error {
+	p.valuePtr, p.runPtr = append(memory.Records[int](arena, in.Cols+1)[:0], in.ColPtr...), arena.Offsets(in.Cols+1)
 	parts := parallel.Parts(p.Len)
-	found := make([][]run, parts)
+	found, arenas := make([][]run, parts), make([]memory.Arena, parts)
 	parallel.Ranges(workers, parts, in.Cols, func(part, lo, hi int) {
-		runs := make([]run, 0, min(in.ColPtr[hi]-in.ColPtr[lo], max(8*(hi-lo), (in.ColPtr[hi]-in.ColPtr[lo])/64)))
+		entries := in.ColPtr[hi] - in.ColPtr[lo]
+		runs := memory.Records[run](&arenas[part], min(entries, max(8*(hi-lo), entries/64)))[:0]
 		for j := lo; j < hi; j++ {
 			before := len(runs)
 			for rows := in.RowIdx[in.ColPtr[j]:in.ColPtr[j+1]]; len(rows) > 0; {
@@ -111,8 +112,14 @@ func (p *Pattern) findRuns(in Input, workers int) error {
 		}
 		found[part] = runs
 	})
-	if p.runs = found[0]; parts > 1 {
-		p.runs = slices.Concat(found...)
+	total := 0
+	for _, runs := range found {
+		total += len(runs)
+	}
+	p.runs = memory.Records[run](arena, total)[:0]
+	for part, runs := range found {
+		p.runs = append(p.runs, runs...)
+		arenas[part].Release()
 	}
 	for j := range in.Cols {
 		p.runPtr[j+1] += p.runPtr[j]

@@ -11,7 +11,7 @@ import (
 // Read checks the values and stores them by rows, times sign. With borrow it may
 // keep values itself instead of a copy.
 func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool, arena *memory.Arena, workers int) (*Rows, error) {
-	a := &Rows{M: p.Rows, N: p.Cols, Squares: arena.Get(p.Rows), slot: arena.Indices(p.Rows), ptr: make([]int, p.Rows+1)}
+	a := &Rows{M: p.Rows, N: p.Cols, Squares: arena.Get(p.Rows), slot: arena.Indices(p.Rows), ptr: arena.Offsets(p.Rows + 1)}
 	source := values
 	switch {
 	case p.Layout != RowMajor:
@@ -58,7 +58,9 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 // scatter transposes a layout by columns. Rows that store at least half of their
 // entries become dense; the others keep their zeros and repeats for now.
 func (a *Rows) scatter(p *Pattern, values []float64, arena *memory.Arena, workers int) {
-	next := make([]int, a.M+1)
+	var scratch memory.Arena
+	defer scratch.Release()
+	next := scratch.Offsets(a.M + 1)
 	for _, r := range p.runs {
 		next[r.first]++
 		next[r.first+r.count]--
@@ -77,7 +79,7 @@ func (a *Rows) scatter(p *Pattern, values []float64, arena *memory.Arena, worker
 		a.scatterDense(p, values, workers)
 	}
 	// skip[i] is the first sparse row from i on.
-	skip := make([]int32, a.M+1)
+	skip := scratch.Indices(a.M + 1)
 	skip[a.M] = int32(a.M)
 	for i := a.M - 1; i >= 0; i-- {
 		if skip[i] = skip[i+1]; a.slot[i] < 0 {

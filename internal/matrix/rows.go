@@ -56,9 +56,9 @@ func (a *Rows) Each(i int, visit func(j int, value float64)) {
 }
 
 // Select returns the subset of the rows i with keep[i].
-func (a *Rows) Select(keep []bool) Subset {
+func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 	filter := func(rows []int32) []int32 {
-		kept := make([]int32, 0, len(rows))
+		kept := arena.Indices(len(rows))[:0]
 		for _, i := range rows {
 			if keep[i] {
 				kept = append(kept, i)

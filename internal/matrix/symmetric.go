@@ -14,8 +14,8 @@ type Symmetric struct {
 }
 
 // NewSymmetric wraps m.
-func NewSymmetric(m *Rows, triangle bool) *Symmetric {
-	p := &Symmetric{M: m, Share: 0.5, Diagonal: make([]float64, m.N)}
+func NewSymmetric(m *Rows, triangle bool, arena *memory.Arena) *Symmetric {
+	p := &Symmetric{M: m, Share: 0.5, Diagonal: arena.Zeros(m.N)}
 	if triangle {
 		p.Share = 1
 	}

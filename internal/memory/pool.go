@@ -78,8 +78,19 @@ func (a *Arena) Clone(src []float64) []float64 {
 }
 
 // Indices returns n indices of arbitrary value.
-func (a *Arena) Indices(n int) []int32 {
-	return unsafe.Slice((*int32)(unsafe.Pointer(unsafe.SliceData(a.Get(n/2+1)))), n)
+func (a *Arena) Indices(n int) []int32 { return Records[int32](a, n) }
+
+// Offsets returns n offsets, all zero.
+func (a *Arena) Offsets(n int) []int {
+	offsets := Records[int](a, n)
+	clear(offsets)
+	return offsets
+}
+
+// Records returns n arbitrary values of a type that holds no pointers.
+func Records[T any](a *Arena, n int) []T {
+	var one T
+	return unsafe.Slice((*T)(unsafe.Pointer(&a.Get(max(1, (n*int(unsafe.Sizeof(one))+7)/8))[0])), n)
 }
 
 // Release recycles everything that the arena handed out.

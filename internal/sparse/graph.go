@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"unsafe"
 
 	"dopt/internal/memory"
 )
@@ -90,10 +89,4 @@ func filled(arena *memory.Arena, n int, value int32) []int32 {
 		list[i] = value
 	}
 	return list
-}
-
-// records returns n arbitrary values of a type that holds no pointers.
-func records[T any](arena *memory.Arena, n int) []T {
-	var one T
-	return unsafe.Slice((*T)(unsafe.Pointer(&arena.Get(n*int(unsafe.Sizeof(one))/8 + 1)[0])), n)
 }

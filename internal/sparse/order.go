@@ -31,7 +31,7 @@ type ordering struct {
 
 // order returns the nodes in the order of their elimination.
 func order(g *graph, lateNodes []int32, arena *memory.Arena, cancelled func() bool) ([]int32, error) {
-	o := ordering{g, records[uint8](arena, int(g.n)), arena.Indices(int(g.n))[:0]}
+	o := ordering{g, memory.Records[uint8](arena, int(g.n)), arena.Indices(int(g.n))[:0]}
 	clear(o.state)
 	for _, v := range lateNodes {
 		if v < 0 || v >= g.n {

@@ -50,7 +50,7 @@ type quotient struct {
 func newQuotient(o *ordering, left []int32, arena *memory.Arena) *quotient {
 	n := int(o.n)
 	q := &quotient{
-		ordering: o, nodes: records[vertex](arena, n), pivots: arena.Indices(n)[:0], head: filled(arena, n+1, none),
+		ordering: o, nodes: memory.Records[vertex](arena, n), pivots: arena.Indices(n)[:0], head: filled(arena, n+1, none),
 		buckets: arena.Indices(2 * n), ring: arena.Indices(n), into: filled(arena, n, none), waits: left, stamp: 2,
 	}
 	total := 0

@@ -106,7 +106,7 @@ func (s *Symbolic) ownBytes() float64 {
 func (s *Symbolic) findRows(t *tree, top []int32, arena *memory.Arena) {
 	rows, target := make([]int32, s.rowCount), make([]int, s.entries)
 	// end is where a supernode's next row goes; shift leads from there to a column's value.
-	end, shift := records[int](arena, s.n), records[int](arena, s.n-s.thin)
+	end, shift := memory.Records[int](arena, s.n), memory.Records[int](arena, s.n-s.thin)
 	copy(end, s.ptr[:s.thin])
 	s.panelOf = make([]int32, s.n-s.thin)
 	for k, p := range s.panels {
