@@ -127,7 +127,7 @@ func TestSplitMatchesDifferences(t *testing.T) {
 				continue
 			}
 			// The step stays clear of the kinks, and rounding sets the tolerance.
-			margin := p.margin(size)
+			margin := marginAt(k, v)
 			if margin < 1e-7*size {
 				continue
 			}
@@ -178,9 +178,8 @@ func TestKinksHaveTheirMarginAndNormal(t *testing.T) {
 			floats.AddScaled(tangent, -floats.Dot(tangent, normal), normal)
 			for _, distance := range []float64{1e-11, -1e-11} {
 				v := moved(ends[0], distance, normal)
-				p := project(k, v)
-				weak := p.within(2e-11)
-				if margin := p.margin(1); margin < 0.5e-11 || margin > 2e-11 {
+				weak := project(k, scaled(magnified, v)).within(2e-11 * magnified)
+				if margin := marginAt(k, v); margin < 0.5e-11 || margin > 2e-11 {
 					t.Fatalf("v = %v is 1e-11 from a kink, not %v", v, margin)
 				}
 				if across := weak.Crossing(normal); across < 0.5 {
@@ -231,11 +230,11 @@ func TestDerivativeIsSteadyAwayFromKinks(t *testing.T) {
 	eachCone(t, func(t *testing.T, k subject, rng *rand.Rand) {
 		for _, v := range points(k, rng, 60) {
 			p, size := project(k, v), norm(v)
-			if size == 0 || p.margin(size) < 1e-12*size {
+			if size == 0 || marginAt(k, v) < 1e-12*size {
 				continue
 			}
 			dv := draw(rng, len(v), 2)
-			next := moved(v, 0.005*p.margin(size)/norm(dv), dv)
+			next := moved(v, 0.005*marginAt(k, v)/norm(dv), dv)
 			if change := apart(p.derivative(), project(k, next).derivative()); !(change < 0.1) {
 				t.Fatalf("the derivative changes by %v from v = %v to %v", change, v, next)
 			}

@@ -137,6 +137,14 @@ func (p projected) margin(limit float64) float64 {
 	return hi
 }
 
+// magnified is a size at which the split's absolute floor on margins plays no part.
+const magnified = 0x1p40
+
+// marginAt returns the distance from v, which is not zero, to the nearest kink.
+func marginAt(k Cone, v []float64) float64 {
+	return norm(v) * project(k, scaled(magnified/norm(v), v)).margin(magnified) / magnified
+}
+
 // apart returns the Frobenius norm of a − b.
 func apart(a, b mat.Matrix) float64 {
 	var difference mat.Dense
