@@ -60,13 +60,19 @@ def sdp(n: int, rng: np.random.Generator) -> Model:
     return problem, {C: parts["C"], A: parts["A"], b: parts["b"]}, Z
 
 
-def lyapunov(d: int, rng: np.random.Generator) -> Model:
+def common_lyapunov(modes: Any, floor: float = 0.0) -> Model:
     """The common-Lyapunov SDP. To be DPP, its parameters are the modes' Kronecker squares."""
+    d = modes.shape[-1]
     P, t = cp.Variable((d, d), symmetric=True), cp.Variable()
-    values = {cp.Parameter((d * d, d * d)): np.kron(A.T, A.T) for A in workloads.switched_modes(d, rng)}
+    values = {cp.Parameter((d * d, d * d)): np.kron(A.T, A.T) for A in modes}
     images = [cp.reshape(K @ cp.vec(P, order="F"), (d, d), order="F") for K in values]
-    constraints = [P >> 0, cp.trace(P) == 1, *(P - image >> t * np.eye(d) for image in images)]
+    constraints = [P >> floor * np.eye(d), cp.trace(P) == 1, *(P - image >> t * np.eye(d) for image in images)]
     return cp.Problem(cp.Maximize(t), constraints), values, t
+
+
+def lyapunov(d: int, rng: np.random.Generator) -> Model:
+    """`common_lyapunov` for two random modes."""
+    return common_lyapunov(workloads.switched_modes(d, rng))
 
 
 WORKLOADS = {

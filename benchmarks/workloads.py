@@ -150,3 +150,15 @@ def lyapunov(modes: Array, floor: float = 0.0) -> Conic:
     b = np.concatenate([[1.0], -floor * identity, np.zeros(len(modes) * size)])
     cones = {"z": 1, "s": [d] * (len(modes) + 1)}
     return Conic(np.vstack(blocks), b, np.append(np.zeros(size), -1.0), cones)
+
+
+def plant_lyapunov(problem: Conic, rng: np.random.Generator) -> Point:
+    """Replace b and c so that a random point solves it: P definite, and each mode's block of half rank."""
+    d = problem.cones["s"][0]
+    s, y = [np.zeros(1)], [rng.standard_normal(1)]
+    for block in range(len(problem.cones["s"])):
+        vectors, values = np.linalg.qr(rng.standard_normal((d, d)))[0], rng.uniform(0.1, 1, d) / d
+        slack = np.arange(d) < (d // 2 if block else d)
+        s.append(pack((vectors * (values * slack)) @ vectors.T))
+        y.append(pack((vectors * (values * ~slack)) @ vectors.T))
+    return _plant(problem, rng.standard_normal(problem.c.size) / d, np.concatenate(y), np.concatenate(s))

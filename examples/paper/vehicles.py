@@ -7,7 +7,9 @@ and in mode 1 they do not.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -26,6 +28,15 @@ THREE_VEHICLES = [
     [0.8718, 3.8140, -0.0754, 1.1936, 3.6258, -3.2396, -0.5950, 0.1294, -0.0796],
     [0.7132, 3.5730, -0.0964, 0.8472, 3.2568, -0.0876, 1.2726, 3.0720, -3.1356],
 ]
+
+
+class Epoch(NamedTuple):
+    """An epoch's results, and the seconds of the margin's forward and backward passes."""
+
+    loss: float
+    margin: float
+    forward: float
+    backward: float
 
 
 def connected(vehicles: int) -> Array:
@@ -73,8 +84,11 @@ def first_guess(states: Array, commands: Array, inputs: Array, rng: np.random.Ge
     return np.stack([pooled - nudge, pooled + nudge])
 
 
-def train(vehicles: int, margin: Margin, seed: int = 0) -> Iterator[tuple[float, float]]:
-    """Yield each epoch's loss and margin. `margin` maps the two modes to t*."""
+def train(vehicles: int, margin: Margin, seed: int = 0, mean: bool = False) -> Iterator[Epoch]:
+    """Run the appendix's recipe. `margin` maps the two modes to t*.
+
+    The one-step loss sums over the coordinates, as the appendix prints it; `mean` averages over them.
+    """
     rng = np.random.default_rng(seed)
     truth, known_inputs = true_modes(vehicles)
     observed = observe(truth, known_inputs, rng)
@@ -88,13 +102,17 @@ def train(vehicles: int, margin: Margin, seed: int = 0) -> Iterator[tuple[float,
         shares = torch.stack([1 - gate, gate], dim=1)
         return torch.einsum("km,mij->kji", shares, modes), commands * (shares @ inputs)[:, None]
 
-    def step(optimiser: torch.optim.Optimizer, fit: torch.Tensor) -> tuple[float, float]:
-        t = margin(modes)
-        loss = fit - 0.015 * 3 * vehicles * t
+    def step(optimiser: torch.optim.Optimizer, fit: torch.Tensor) -> Epoch:
         optimiser.zero_grad()
-        torch.autograd.backward(loss)
+        torch.autograd.backward(fit)
+        start = time.perf_counter()
+        t = margin(modes)
+        middle = time.perf_counter()
+        reward = 0.015 * 3 * vehicles * t
+        torch.autograd.backward(-reward)
+        end = time.perf_counter()
         optimiser.step()
-        return loss.item(), t.item()
+        return Epoch(fit.item() - reward.item(), t.item(), middle - start, end - middle)
 
     # First the switch is soft, so that its time is learnt too, from whole rollouts.
     optimiser = torch.optim.Adam([{"params": [modes], "lr": 1e-3}, {"params": [logit], "lr": 5e-2}])
@@ -108,6 +126,7 @@ def train(vehicles: int, margin: Margin, seed: int = 0) -> Iterator[tuple[float,
     # Then it is fixed, and each transition is predicted from the observed state.
     gate = (times >= (LENGTH - 1) * torch.sigmoid(logit.detach())).double()
     optimiser = torch.optim.Adam([modes], lr=3e-3)
+    active, weight = gate.long(), 1 if mean else 3 * vehicles
+    targets = states[1:] - blend(gate)[1]
     for _ in range(HARD_EPOCHS):
-        matrices, pushes = blend(gate)
-        yield step(optimiser, (torch.baddbmm(pushes, states[:-1], matrices) - states[1:]).square().sum(dim=2).mean())
+        yield step(optimiser, weight * torch.nn.functional.mse_loss(states[:-1] @ modes[active].mT, targets))
