@@ -45,6 +45,11 @@ func (r *Reduction) improve(env linsys.Env) error {
 	if err := n.solve(); err != nil {
 		return err
 	}
+	if n.at.worst > solvedLevel {
+		if err := n.rebalance(r.point); err != nil {
+			return err
+		}
+	}
 	if n.at.worst < r.quality.kkt() || n.at.worst < min(r.quality.uncertainty(), solvedLevel) {
 		r.accept(n)
 	}

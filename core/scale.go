@@ -120,6 +120,12 @@ func (d *data) unitsAt(at Point, unitX bool, env linsys.Env) (u units) {
 		u.primal = max(u.primal, math.Abs(at.X[j])/c)
 		u.dual = max(u.dual, math.Abs(d.c[j])*c, math.Abs(scratch[j])*c)
 	}
+	// An x near 0 must not blow up the s of an active cone, or v would lose its y.
+	for _, group := range d.groups {
+		if lo, hi := group[0], group[1]; lo < hi && u.dual > 0 && largest(at.Y[lo:hi]) > lopsided*u.dual*d.rowUnit[lo] {
+			u.primal = max(u.primal, 0.01*largest(at.S[lo:hi])*d.rowUnit[lo])
+		}
+	}
 	if unitX || u.primal < 1e-13 {
 		u.primal = 1
 	}

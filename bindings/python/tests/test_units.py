@@ -1,0 +1,69 @@
+"""Solutions whose largest entries say little about the size of the rest."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from planted import assert_close, plant
+
+import dopt
+
+pytestmark = pytest.mark.filterwarnings("error::dopt.DerivativeWarning")
+
+SEEDS = range(6)
+# A solver with settings runs once, so polish alone must do the rest.
+SOLVERS = [{"solver": "clarabel", "solver_args": {"max_iter": 200}}, {"solver": "scs", "solver_args": {"eps": 1e-4}}]
+
+
+def moved(problem, x):
+    """Return the linear problem with the same s and y, and the solution x."""
+    return dataclasses.replace(problem, x=x, b=problem.A @ x + problem.s)
+
+
+def assert_right(reduction, problem, tolerance):
+    dA, db, dc, dP = problem.direction()
+    assert_close([reduction.jvp(db=db, dc=dc).x], [problem.jvp(0 * dA, db, dc, 0 * dP)[0]], tolerance)
+
+
+@pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver["solver"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_polish_reaches_a_tiny_solution(seed, solver):
+    problem = plant({"z": 1, "s": [3, 4]}, seed, quadratic=False)
+    dA, db, dc, dP = problem.direction()
+    change = problem.solve(b=1e-6 * problem.b, **solver).jvp(db=1e-6 * db, dc=dc)
+    assert_close([1e6 * change.x], [problem.jvp(0 * dA, db, dc, 0 * dP)[0]], 1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver["solver"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_polish_reaches_a_solution_with_one_huge_entry(seed, solver):
+    problem = plant({"l": 3, "q": [4, 3, 5]}, seed, quadratic=False)
+    problem = moved(problem, problem.x + 1e6 * np.eye(len(problem.x))[0])
+    assert_right(problem.solve(**solver), problem, 1e-4)
+
+
+@pytest.mark.parametrize("size", [0, 1e-12, 1e-9])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_solution_at_the_origin_of_x_keeps_its_curved_cones(seed, size):
+    problem = plant({"z": 1, "s": [3, 4]}, seed, quadratic=False)
+    problem = moved(problem, size * problem.x)
+    assert_right(problem.reduce(), problem, 1e-9)
+    assert_right(problem.solve(), problem, 1e-7)
+
+
+def test_point_that_is_all_error_beside_a_tiny_b_is_rough():
+    # The solution is x = −(0.6, 0.8)·1e-7, on the surface of the ball.
+    with pytest.warns(dopt.DerivativeWarning, match="roughly"):
+        dopt.reduce(-np.eye(3, 2, -1), [1e-7, 0, 0], [3, 4], {"q": [3]}, [0, 0], [6, 3, 4], [0, 0, 0])
+
+
+def test_residual_that_is_small_only_beside_an_offset_in_x_is_rough():
+    problem = plant({"q": [4, 3, 5]}, quadratic=False)
+    problem = moved(problem, problem.x + 1e6)
+    with pytest.warns(dopt.DerivativeWarning, match="roughly"):
+        problem.reduce(x=problem.x + 0.05)
+
+
+def test_large_data_do_not_make_a_strongly_convex_problem_unbounded():
+    reduction = dopt.solve(-np.eye(3), [0, 0, 0], [-1e9, -1e6, 1e6], {"l": 3}, P=np.eye(3))
+    assert_close([reduction.x, reduction.jvp(dc=[1, 1, 1]).x], [np.array([1e9, 1e6, 0]), np.array([-1, -1, 0])])
