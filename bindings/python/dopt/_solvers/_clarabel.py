@@ -16,6 +16,8 @@ from ._rewrite import rewritings
 
 TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "chordal_decomposition_enable": False}
 
+# With large entries in b or c, Clarabel's test takes an early iterate for a certificate.
+_SCEPTICAL = {"tol_infeas_rel": 1e-16}
 _LACKS = ("r", "box", "s", "cs", "ed", "dual p")
 _USABLE = ("Solved", "AlmostSolved", "MaxIterations", "MaxTime")
 # Clarabel reads sequences entry by entry, which is fastest from lists. Long ones cost memory.
@@ -38,12 +40,7 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
     """Return a function that solves an item of the data."""
     import clarabel
 
-    settings = clarabel.DefaultSettings()
-    for name, value in (_defaults | args).items():
-        try:
-            setattr(settings, name, value)
-        except (AttributeError, TypeError, OverflowError) as error:
-            raise InputError(f"solver_args has {name}={value!r}, which Clarabel refuses: {error}") from None
+    settings = _settings(clarabel, args)
     convert, rewriting_for = matrices(structure, data, upper=True), rewritings(structure, _LACKS)
     cone_list = functools.cache(functools.partial(_cone_list, clarabel))
 
@@ -52,21 +49,41 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
         rewriting = rewriting_for(item.b)
         A, b, c, P = rewriting.problem(original, item.b, item.c, P)
         problem = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), cone_list(rewriting.cones)
-        try:
-            found = clarabel.DefaultSolver(*problem, settings).solve()
-        except BaseException as error:
-            # A panic in Rust is no Exception, and its class cannot be imported.
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-                raise
-            raise SolverError(gave_up("Clarabel", error)) from None
-        status = str(found.status)
+        found, status = _run(clarabel, problem, settings)
+        if found is None:
+            raise SolverError(gave_up("Clarabel", status))
         if status.endswith("Infeasible"):
-            raise no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
+            refusal = no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
+            found, status = _run(clarabel, problem, _settings(clarabel, _SCEPTICAL | args))
+            if status != "Solved":
+                raise refusal
         point = rewriting.point(original, item.b, np.array(found.x), np.array(found.z), np.array(found.s))
         doubt = "" if status in _USABLE else gave_up("Clarabel", status)
         return Answer.checked("clarabel", *point, doubt, stopped=status.startswith("Max"))
 
     return solve
+
+
+def _settings(clarabel: Any, args: dict[str, Any]) -> Any:
+    settings = clarabel.DefaultSettings()
+    for name, value in (_defaults | args).items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError, OverflowError) as error:
+            raise InputError(f"solver_args has {name}={value!r}, which Clarabel refuses: {error}") from None
+    return settings
+
+
+def _run(clarabel: Any, problem: tuple[Any, ...], settings: Any) -> tuple[Any, str]:
+    """Return Clarabel's solution and its status, or None and what it raised."""
+    try:
+        found = clarabel.DefaultSolver(*problem, settings).solve()
+    except BaseException as error:
+        # A panic in Rust is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        return None, str(error)
+    return found, str(found.status)
 
 
 def _matrix(matrix: Any, n: int) -> Any:
