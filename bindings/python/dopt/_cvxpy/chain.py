@@ -250,6 +250,8 @@ def _check_convex(problem: Any, gp: bool, quadratic: bool) -> None:
         raise InputError("problem has no variables")
     if problem.is_mixed_integer():
         raise InputError("problem has integer variables, so it has no derivative; relax them")
+    if any(isinstance(c, PowCone3D | cp.PowConeND) and c.alpha.parameters() for c in problem.constraints):
+        raise InputError("problem has a parameter as a power cone's exponent, which has to be a constant")
     if gp:
         if not problem.is_dgp(dpp=True):
             raise InputError("problem must be DPP: with gp=True, problem.is_dgp(dpp=True) must hold")

@@ -169,7 +169,7 @@ def test_wrong_values_are_named(fw, change, message):
 
 def test_wrong_problems_are_refused(fw):
     problem, parameters, variables = models.projection()
-    x, p, Q = cp.Variable(2), cp.Parameter(), cp.Parameter((2, 2), PSD=True, value=np.eye(2))
+    x, p, Q = cp.Variable(2), cp.Parameter(value=0.5), cp.Parameter((2, 2), PSD=True, value=np.eye(2))
     k, form = cp.Variable(integer=True), cp.quad_form(x, Q)
     for arguments, message in [
         ((problem, parameters[:2], variables), "parameters must exactly match"),
@@ -180,6 +180,7 @@ def test_wrong_problems_are_refused(fw):
         ((problem, parameters, variables, 3), "solver must be"),
         ((cp.Problem(cp.Minimize(p * p * cp.sum(x))), [p], [x]), "DPP"),
         ((cp.Problem(cp.Minimize(-cp.norm(x))), [], [x]), "DCP"),
+        ((cp.Problem(cp.Minimize(p * x[0]), [cp.PowCone3D(x[0], x[1], 1, p)]), [p], [x]), "exponent"),
         ((cp.Problem(cp.Minimize(k), [k >= p]), [p], [k]), "integer"),
         ((cp.Problem(cp.Minimize(cp.sum(x)), [form <= 1]), [Q], [x]), "quad_form"),
         ((cp.Problem(cp.Minimize(cp.maximum(form, 1))), [Q], [x]), "quad_form"),
