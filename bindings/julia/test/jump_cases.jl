@@ -65,7 +65,7 @@ end
         end
         return shrunk(high)
     end
-    model = new_model()
+    model = answered_model([closed_form(3q); abs.(closed_form(3q))])
     @variables(model, begin x[1:n]; t[1:n] end)
     @constraint(model, [0.1; x] in MOI.NormInfinityCone(n + 1))
     @constraint(model, [t - x; t + x] in MOI.Nonnegatives(2n))
@@ -110,20 +110,17 @@ end
 end
 
 @testset "infinite bound" begin
-    model = new_model()
-    @variable(model, x[1:2] >= 0)
-    set_upper_bound(x[1], 20)
+    model = answered_model([0.7625, 0.475])
+    @variable(model, x[1:2])
+    @constraint(model, 0 <= x[1] <= 20)
+    open_ended = @constraint(model, 0 <= x[2] <= Inf)
     @constraints(model, begin -x[1] + 2x[2] <= 6; 2x[1] + x[2] >= 2 end)
     @objective(model, Min, 4x[1]^2 + 2x[1] * x[2] + 5x[2]^2 + 1.5x[1] - 2x[2])
-    # Hypatia takes no infinite bound, so this one arrives by a re-solve.
-    set_upper_bound(x[2], 20)
-    finite = solved(model)
-    set_upper_bound(x[2], Inf)
-    red = DOpt.solve(model; warm_start = finite, strict = true)
-    @test red.x[x] ≈ [0.7625, 0.475]
+    red = solved(model)
+    @test red.value ≈ 4.371875
     @test jacobian_in_objective(red, x) ≈ -[1 -2; -2 4] / 40
     g = DOpt.vjp(red; dx = x => [1, 1])
-    @test g.rhs[UpperBoundRef(x[2])] == g.coefficients[UpperBoundRef(x[2]), x[1]] == 0
+    @test norm([g.rhs[open_ended]; g.coefficients[open_ended, x]]) < 1e-12
 end
 
 @testset "no constraints, and the quadratic as a parameter" begin
@@ -166,13 +163,10 @@ has_set(:HermitianPositiveSemidefiniteConeTriangle) && @testset "complex data" b
 end
 
 runs(isdefined(JuMP, :GenericModel), "Float32 models", "needs a newer JuMP") && @testset "Float32" begin
-    # A mock holds the solution, since a solver for Float32 would double the time to compile.
-    mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{Float32}(), Float32)
-    model = JuMP.direct_generic_model(Float32, mock)
+    model = answered_model(Float32[0.5, 0.5])
     @variable(model, x[1:2])
     row = @constraint(model, sum(x) == 1)
     @objective(model, Min, sum(x .^ 2))
-    MOI.Utilities.set_mock_optimize!(mock, mock -> MOI.Utilities.mock_optimize!(mock, Float32[0.5, 0.5]))
     red = solved(model)
     @test red.x[x] isa Vector{Float32} && red.value === 0.5f0
     @test DOpt.vjp(red; dx = x[1] => 1).rhs[row] === 0.5f0

@@ -37,10 +37,8 @@ function test_products(model, p, q, fixing)
 end
 
 @testset "fixed variables may multiply others, and duals may be missing" begin
-    # A conic solver would take these products for nonconvex, so a mock holds the solution.
-    mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{Float64}())
-    MOI.Utilities.set_mock_optimize!(mock, mock -> MOI.Utilities.mock_optimize!(mock, [2, 1, 4.5, -2]))
-    model = direct_model(mock)
+    # A conic solver would take these products for nonconvex.
+    model = answered_model([2, 1, 4.5, -2])
     @variables(model, begin p == 2; q == 1 end)
     test_products(model, p, q, FixRef(p))
 end

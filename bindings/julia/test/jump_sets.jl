@@ -29,15 +29,13 @@ function test_set(make_set, entries::Int, bounds::Int, sense, seed::Int)
     p.Q .+= Matrix(I, n, n)
     model, x, row = build(p, make_set, sense)
     red = solved(model)
-    vector(y) = y isa AbstractMatrix ? vec(y) : vcat(y)
     @test red.x[x] ≈ value.(x) atol = 1e-3
-    @test vcat(red.y[row]) ≈ vector(MOI.get(backend(model), MOI.ConstraintDual(), index(row))) atol = 1e-3
+    @test vcat(red.y[row]) ≈ vcat(MOI.get(backend(model), MOI.ConstraintDual(), index(row))) atol = 1e-3
     @test red.value ≈ objective_value(model) atol = 1e-5
 
-    # Each solution is the optimizer's, polished.
     function outputs(step)
         nearby, z, its_row = build(advance(p, d, step), make_set, sense)
-        found = solved(nearby)
+        found = DOpt.solve(nearby; warm_start = red, strict = true)
         return [found.x[z]; found.y[its_row]; found.value]
     end
     expected = central(outputs, 1e-5)

@@ -27,3 +27,15 @@ end
     @test occursin("ConicLayer", message(() -> Zygote.gradient(solved, zeros(2))))
     @test occursin("DOpt.Power", message(() -> Zygote.gradient(a -> DOpt.Power(a).dim * a, 0.5)))
 end
+
+@testset "structured and sparse data get the gradients of their own entries" begin
+    rng = MersenneTwister(10)
+    layer = DOpt.ConicLayer([DOpt.Zero(2)]; solver = solve_equalities)
+    At, M = sparse([1.0 0; 2 -1; 0 3]), [4.0 1 0; 7 3 1; 0 -5 2]
+    dAt, dM = At .* randn(rng, 3, 2), randn(rng, 3, 3) .* (M .!= 0)
+    for (form, at, along) in Any[(Symmetric, M, dM), (Symmetric, sparse(M), sparse(dM)), (Diagonal, diag(M), diag(dM))]
+        loss(At, M) = layer(At', [1.0, 2.0], [1.0, 0.0, -1.0], form(M)).x[1]
+        gAt, gM = Zygote.gradient(loss, At, at)
+        @test dot(gAt, dAt) + dot(gM, along) ≈ central(step -> loss(At + step * dAt, at + step * along)) rtol = 1e-7
+    end
+end

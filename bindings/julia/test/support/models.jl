@@ -6,7 +6,14 @@ function new_model()
     return model
 end
 
-solved(model::Model) = DOpt.solve(model; strict = true)
+"A model whose optimizer answers with these values and no duals, for where a solver is slow or unable."
+function answered_model(values::Vector{T}) where {T}
+    mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{T}(), T)
+    MOI.Utilities.set_mock_optimize!(mock, mock -> MOI.Utilities.mock_optimize!(mock, values))
+    return T == Float64 ? direct_model(mock) : JuMP.direct_generic_model(T, mock)
+end
+
+solved(model::JuMP.AbstractModel) = DOpt.solve(model; strict = true)
 
 has_set(name::Symbol) = runs(isdefined(MOI, name), "MOI.$name", "needs a newer MathOptInterface")
 
