@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/memory"
+	"dopt/internal/simd"
 )
 
 const (
@@ -55,7 +56,7 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		if left > target && left <= 1e-11*start {
 			// Rounding in a gain leaves a residual along its image, to which all later ones are orthogonal.
 			for k, image := range images {
-				left = advance(z, rest, steps[k], image, 1, floats.Dot(image, rest))
+				left = advance(z, rest, steps[k], image, 1, simd.Dot(image, rest))
 			}
 		}
 		if left <= target || left <= 1e-13*start && left > before/2 {
@@ -76,9 +77,9 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		}
 		overlaps := make([]float64, len(steps)-1)
 		for k := range overlaps {
-			overlaps[k] = floats.Dot(image, images[k])
-			floats.AddScaled(image, -overlaps[k], images[k])
-			floats.AddScaled(step, -overlaps[k], steps[k])
+			overlaps[k] = simd.Dot(image, images[k])
+			simd.AddScaled(image, -overlaps[k], images[k])
+			simd.AddScaled(step, -overlaps[k], steps[k])
 		}
 		length := norm(image)
 		if !(length > nullLevel*norm(step)) {
@@ -87,13 +88,13 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			}
 			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ.
 			for k, overlap := range overlaps {
-				floats.AddScaled(step, overlap, steps[k])
+				simd.AddScaled(step, overlap, steps[k])
 			}
 			floats.ScaleTo(rest[:it.A.N], it.rung.delta, step[:it.A.N])
 			floats.ScaleTo(rest[it.A.N:], -it.rung.delta, step[it.A.N:])
 			return null
 		}
-		before, left = left, advance(z, rest, step, image, 1/length, floats.Dot(image, rest)/length)
+		before, left = left, advance(z, rest, step, image, 1/length, simd.Dot(image, rest)/length)
 		if it.giveUp && len(steps) == 1 && left > 1e-3*start && it.betterShifted(z) {
 			return drowned
 		}

@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/memory"
+	"dopt/internal/simd"
 )
 
 // Outcome describes one solve, in the system's own scale.
@@ -144,7 +145,7 @@ func (s *System) fragility(out *Outcome, rows, z []float64) {
 	}
 }
 
-func norm(v []float64) float64 { return math.Sqrt(floats.Dot(v, v)) }
+func norm(v []float64) float64 { return math.Sqrt(simd.Dot(v, v)) }
 
 func largest(v []float64) float64 {
 	most := 0.0
