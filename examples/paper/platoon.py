@@ -31,12 +31,12 @@ from vehicles import Array
 
 import dopt.torch
 
-PEER = "cvxpylayers"
+MAIN, PEER = "dOPT, VJP, warm", "cvxpylayers"
 START_SECONDS = 45  # beyond its limit, for the peer to load, compile and end its last epoch
 
 # Whether each variant takes the margin as the optimal value, and whether it re-solves.
 OURS = {
-    "dOPT, VJP, warm": (False, True),
+    MAIN: (False, True),
     "dOPT, value, warm": (True, True),
     "dOPT, VJP": (False, False),
     "dOPT, value": (True, False),
@@ -58,7 +58,7 @@ class Run(NamedTuple):
 
 
 def train(name: str, count: int, flags: argparse.Namespace) -> Run:
-    """Train with one method while it is on course to finish within the limit. Compiling is not timed."""
+    """Train with one method, for as long as the time limit allows. Compiling is not timed."""
     problem, parameters, t = common_lyapunov(np.zeros((2, 3 * count, 3 * count)), vehicles.FLOOR)
     if name == PEER:
         from cvxpylayers.torch import CvxpyLayer
@@ -78,7 +78,9 @@ def train(name: str, count: int, flags: argparse.Namespace) -> Run:
     for epoch in vehicles.train(count, margin, flags.seed, flags.mean):
         rows.append((time.perf_counter() - start, *epoch, warm and layer.reports[0].resolved))
         elapsed = rows[-1][0]
-        late = elapsed > flags.limit / 10 and elapsed / len(rows) * epochs > flags.limit
+        pace = np.diff([0, *(row[0] for row in rows)])[-3:].min()  # the first epochs are the slowest
+        on_course = name in (MAIN, PEER) and elapsed + pace * (epochs - len(rows)) <= flags.limit
+        late = elapsed > flags.limit / 5 and not on_course
         if late or len(rows) % 50 == 0:
             state = f"loss {epoch.loss:.2e}, margin {epoch.margin:.2e}"
             command.progress(f"{count} vehicles, {name}: epoch {len(rows)}, {elapsed:.1f} s, {state}")
@@ -151,7 +153,9 @@ def main() -> None:
             runs[PEER] = "skipped" if peer_failed else run_peer(count, flags)
             peer_failed = isinstance(runs[PEER], str)
         tabulate(count, runs)
-    print(f"\nA run stops early if, after {flags.limit / 10:g} s, it is on course for more than {flags.limit:g} s.")
+    print(
+        f"\nEvery run gets {flags.limit / 5:g} s. The first and the peer go on while on course for {flags.limit:g} s."
+    )
     print("The ratio is of a run's time to the first row's, for the same epochs.")
     print("Forward and backward are the layer's means per epoch; dOPT factors in its forward pass, as it polishes.")
     command.save(plot(results), flags.out / "platoon.png")
