@@ -14,6 +14,8 @@ const (
 	// any solver's and is not worth another factorisation.
 	exactLevel  = 4e-15
 	solvedLevel = 1e-11
+	// leapSteps bounds the factorisations in leap.
+	leapSteps = 12
 )
 
 // newton is Newton's method on the optimality conditions in (x, v). With their
@@ -30,6 +32,8 @@ type newton struct {
 	steps    int
 	// budget is the number of factorisations left.
 	budget int
+	// noPath says that solve found no central path.
+	noPath bool
 }
 
 func (n *newton) release() {
@@ -59,6 +63,7 @@ func (n *newton) solve() error {
 	}
 	p := n.newPath(n.at, min(1, 0.3*n.at.worst), n.env)
 	if p == nil {
+		n.noPath = true
 		return n.descend(8)
 	}
 	defer p.arena.Release()
@@ -179,6 +184,36 @@ func (n *newton) step(tries int) error {
 			return nil
 		}
 		next.release()
+	}
+	return nil
+}
+
+// leap takes a few full steps even if they raise the residual, and moves to the best
+// point that it passes. Near an edge of a cone, where the surface bends sharply, the
+// residual must often rise before it falls.
+func (n *newton) leap() error {
+	other := &newton{frame: n.frame, env: n.env, at: n.at, kept: n.at, budget: leapSteps}
+	defer other.release()
+	var arena memory.Arena
+	defer arena.Release()
+	dx, dv := arena.Get(n.n), arena.Get(n.m)
+	for n.at.worst > solvedLevel && other.at.worst < 1 {
+		if fresh, err := other.refactor(); errors.Is(err, linsys.ErrIndefinite) {
+			return nil // the reduction's own factorisation will tell
+		} else if !fresh {
+			return err
+		}
+		if err := other.direction(dx, dv, &other.at.residual); err != nil || !(largest(dv)+largest(dx) < 1e50) {
+			return err
+		}
+		floats.Add(dx, other.at.X)
+		floats.Add(dv, other.at.v)
+		other.moveTo(n.evaluate(dx, dv, 0, n.env))
+		if other.steps++; other.at.worst < n.at.worst {
+			n.moveTo(other.at)
+			n.setSystem(nil)
+			n.steps, other.steps, other.kept = n.steps+other.steps, 0, other.at
+		}
 	}
 	return nil
 }

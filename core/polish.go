@@ -45,6 +45,11 @@ func (r *Reduction) improve(env linsys.Env) error {
 	if err := n.solve(); err != nil {
 		return err
 	}
+	if n.at.worst > solvedLevel && n.noPath {
+		if err := n.leap(); err != nil {
+			return err
+		}
+	}
 	if n.at.worst > solvedLevel {
 		if err := n.rebalance(r.point); err != nil {
 			return err

@@ -2,6 +2,7 @@ package core
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,7 +16,7 @@ import (
 // lopsided is the scaled size below which s or y is out of step with its unit.
 const lopsided = 1e-3
 
-// sides returns the largest scaled entries of s and of y in one cone of several rows.
+// sides returns the largest scaled entries of s and of y in rows that share a scale.
 func (f frame) sides(at Point, group [2]int) (s, y float64) {
 	lo, hi := group[0], group[1]
 	if lo == hi {
@@ -33,8 +34,14 @@ func (n *newton) rebalance(from Point) error {
 		inS, inY := n.sides(from, group)
 		s, y = max(s, inS), max(y, inY)
 	}
+	if len(n.groups) == 0 {
+		for i := range n.m {
+			inS, inY := n.sides(from, [2]int{i, i + 1})
+			s, y = max(s, inS), max(y, inY)
+		}
+	}
 	side, u := max(min(s, y), n.at.worst), n.units
-	if len(n.groups) == 0 || !(side < lopsided) {
+	if !(side < lopsided) || !slices.Contains(n.rigid, false) {
 		return nil
 	}
 	if s < y {

@@ -67,3 +67,27 @@ def test_residual_that_is_small_only_beside_an_offset_in_x_is_rough():
 def test_large_data_do_not_make_a_strongly_convex_problem_unbounded():
     reduction = dopt.solve(-np.eye(3), [0, 0, 0], [-1e9, -1e6, 1e6], {"l": 3}, P=np.eye(3))
     assert_close([reduction.x, reduction.jvp(dc=[1, 1, 1]).x], [np.array([1e9, 1e6, 0]), np.array([-1, -1, 0])])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_polish_reaches_the_vertex_of_a_tiny_linear_program(seed):
+    rng = np.random.default_rng(seed)
+    F, g = rng.normal(size=(30, 8)), 1e-9 * rng.normal(size=30)
+    A = np.block([[F, -np.eye(30)], [-F, -np.eye(30)]])  # minimize ‖Fx − g‖₁
+    reduction = dopt.solve(A, np.r_[g, -g], np.r_[np.zeros(8), np.ones(30)], {"l": 60})
+    fitted, dg = np.argsort(abs(F @ reduction.x[:8] - g))[:8], rng.normal(size=30)
+    assert_close([reduction.jvp(db=np.r_[dg, -dg]).x[:8]], [np.linalg.solve(F[fitted], dg[fitted])])
+
+
+@pytest.mark.parametrize("power", [1.5, 3])
+def test_polish_reaches_power_cones_with_a_residual_near_zero(power):
+    # minimize Σtᵢ with tᵢ ≥ |Fx − g|ᵢ^power, that is with (tᵢ, 1, (Fx − g)ᵢ) in a power cone.
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        F, g, dg = rng.normal(size=(30, 8)), rng.normal(size=30), rng.normal(size=30)
+        A, b, db = np.zeros((90, 38)), np.zeros(90), np.zeros(90)
+        A[0::3, 8:], A[2::3, :8], b[1::3], b[2::3], db[2::3] = -np.eye(30), -F, 1, -g, -dg
+        reduction = dopt.solve(A, b, np.r_[np.zeros(8), np.ones(30)], {"p": [1 / power] * 30})
+        weighted = F.T * abs(F @ reduction.x[:8] - g) ** (power - 2)
+        assert reduction.report.kkt_residual < 1e-11
+        assert_close([reduction.jvp(db=db).x[:8]], [np.linalg.solve(weighted @ F, weighted @ dg)], 1e-6)
