@@ -59,7 +59,13 @@ func (k psd) Spectrum(x []float64, be dense.Backend) ([]float64, jordan.Compose)
 	return b.values, b.compose
 }
 
-func (k psd) Product(dst, a, b []float64, be dense.Backend) {
+func (k psd) Product(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, false, be) }
+
+// Sandwich sets dst = aba.
+func (k psd) Sandwich(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, true, be) }
+
+// multiply sets dst to the symmetric part of ab, or of aba if twice is set.
+func (k psd) multiply(dst, a, b []float64, twice bool, be dense.Backend) {
 	n := k.order
 	work := memory.Get(3 * n * n)
 	defer memory.Put(work)
@@ -67,6 +73,10 @@ func (k psd) Product(dst, a, b []float64, be dense.Backend) {
 	k.unpack(left, a)
 	k.unpack(right, b)
 	be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 0.5, left, n, right, n, 0, product, n)
+	if twice {
+		be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 1, product, n, left, n, 0, right, n)
+		product = right
+	}
 	k.pack(dst, product)
 }
 

@@ -67,7 +67,7 @@ func (k psd) unpack(full, packed []float64) {
 		start, lo, hi := k.column(j)
 		for i, value := range packed[start : start+hi-lo] {
 			if i += lo; i != j {
-				value /= math.Sqrt2
+				value *= 1 / math.Sqrt2
 			}
 			full[j*n+i], full[i*n+j] = value, value
 		}

@@ -67,79 +67,101 @@ func (p *path) iterate() *iterate {
 func inverse(e float64) float64     { return 1 / e }
 func inverseRoot(e float64) float64 { return 1 / math.Sqrt(e) }
 
+// pathStep is the work of one step. Products of three stand for Algebra.Sandwich.
+type pathStep struct {
+	*path
+	// slack is s, sRoot is √s, middle is √s·y·√s, and the scaling point w has w·y·w = s.
+	slack, middle, w jordan.Element
+	sRoot            []float64
+	system           *linsys.System
+	residual         residual
+	dx, ds, dy       []float64
+	arena            memory.Arena
+}
+
+func (st *pathStep) vector() []float64 { return st.arena.Get(st.m) }
+
+func (st *pathStep) sandwich(x, y []float64) []float64 { return st.algebra.Sandwich(st.vector(), x, y) }
+
 // step takes one step, and returns its length. That is 0 if rounding has taken over.
 func (p *path) step() (float64, error) {
-	var arena memory.Arena
-	defer arena.Release()
-	a, vector := p.algebra, func() []float64 { return arena.Get(p.m) }
-	s, y := a.Decompose(p.s), a.Decompose(p.y)
-	if !(min(s.Least, y.Least) > 0) {
-		return 0, nil
-	}
-	// The scaling point w has w·y·w = s.
-	root := s.Map(vector(), math.Sqrt)
-	middle := a.Decompose(a.Sandwich(vector(), root, p.y))
-	if !(middle.Least > 0) {
-		return 0, nil
-	}
-	v := a.Sandwich(vector(), root, middle.Map(vector(), inverseRoot))
-	w := a.Decompose(v)
-	if !(w.Least > 0) {
-		return 0, nil
-	}
-	// The projection smoothed by 1 at w − w⁻¹ has the weights dy = −w⁻¹·ds·w⁻¹.
-	floats.Sub(v, w.Map(vector(), inverse))
-	scaled := p.project(p.x, v, 1, p.env)
-	defer scaled.release()
-	system, err := linsys.Factor(p.model(scaled.split, 0), p.env)
-	if err != nil {
+	st := &pathStep{path: p}
+	defer st.arena.Release()
+	if err := st.factor(); st.system == nil {
 		return 0, err
 	}
-	defer system.Release()
+	defer st.system.Release()
+	a, mu := p.algebra, p.mu()
+	sUnit, yUnit := st.slack.Map(st.vector(), inverseRoot), st.middle.Map(st.vector(), inverseRoot)
 
-	at := Point{p.x, floats.MulTo(vector(), p.y, p.Row), floats.DivTo(vector(), p.s, p.Row)}
-	floats.Scale(1/p.Cost, at.Y)
-	r := p.residualAt(at, &arena, p.env)
-	p.weigh(&r)
-	p.worst = r.worst
-	dx, ds, dy, scratch := arena.Get(p.n), vector(), vector(), vector()
-	sUnit, yUnit := s.Map(vector(), inverseRoot), y.Map(vector(), inverseRoot)
-	// solve finds the direction with ds + w·dy·w = aim − s, and how far it can go.
-	solve := func(aim []float64) float64 {
-		floats.Div(floats.SubTo(scratch, p.s, aim), p.Row)
-		floats.Add(scratch, r.primal)
-		system.Approximate(dx, dy, r.dual, scratch, p.env)
-		p.slackChange(ds, dx, r.primal, p.env)
-		floats.Mul(ds, p.Row)
-		floats.Scale(p.Cost, floats.DivTo(dy, dy, p.Row))
-		for i, rigid := range p.rigid {
-			if rigid {
-				ds[i] = 0
-			}
-		}
-		if !(largest(ds)+largest(dy) < 1e50) {
-			return 0
-		}
-		return -1 / min(a.Decompose(a.Sandwich(scratch, sUnit, ds)).Least, a.Decompose(a.Sandwich(scratch, yUnit, dy)).Least, -0.5)
-	}
-
-	mu := p.mu()
-	t := min(1, solve(arena.Zeros(p.m)))
-	if t == 0 {
+	// The first direction aims at μ = 0. Relative to s and y, its halves add up to −1.
+	if !st.solve(st.arena.Zeros(p.m)) {
 		return 0, nil
 	}
-	reached := (mu*p.degree + t*(floats.Dot(p.s, dy)+floats.Dot(ds, p.y)) + t*t*floats.Dot(ds, dy)) / p.degree
-	aim := y.Map(vector(), inverse)
-	// The product of the first direction's two halves is made good in the second.
-	half, halfInverse := w.Map(vector(), math.Sqrt), w.Map(vector(), inverseRoot)
-	second := a.Product(vector(), a.Sandwich(vector(), halfInverse, ds), a.Sandwich(vector(), half, dy))
-	second = a.Sandwich(vector(), half, a.Product(vector(), a.Sandwich(vector(), halfInverse, aim), second))
-	floats.Scale(mu*min(1, math.Pow(max(reached/mu, 0), 3)), aim)
-	floats.AddScaled(aim, -min(1, 2*t), second)
-	if t = min(1, 0.99*solve(aim)); t > 0 {
-		floats.AddScaled(p.x, t, dx)
-		floats.AddScaled(p.s, t, ds)
-		floats.AddScaled(p.y, t, dy)
+	relative := a.Decompose(st.sandwich(sUnit, st.ds))
+	t := 1 / max(1, -relative.Least, 1+relative.Most)
+	left := 1 + t*(floats.Dot(p.s, st.dy)+floats.Dot(st.ds, p.y)+t*floats.Dot(st.ds, st.dy))/(mu*p.degree)
+
+	// The second aims at a μ that suits how far that went, and makes good their product.
+	aim := st.sandwich(st.sRoot, st.middle.Map(st.vector(), inverse))
+	half, halfInverse := st.w.Map(st.vector(), math.Sqrt), st.w.Map(st.vector(), inverseRoot)
+	product := a.Product(st.vector(), st.sandwich(halfInverse, st.ds), st.sandwich(half, st.dy))
+	product = st.sandwich(half, a.Product(st.vector(), st.sandwich(halfInverse, aim), product))
+	floats.Scale(mu*math.Pow(min(max(left, 0), 1), 3), aim)
+	floats.AddScaled(aim, -min(1, 2*t), product)
+	if !st.solve(aim) {
+		return 0, nil
 	}
+	least := min(a.Decompose(st.sandwich(sUnit, st.ds)).Least, a.Decompose(st.sandwich(yUnit, st.sandwich(st.sRoot, st.dy))).Least)
+	t = 0.99 / max(0.99, -least)
+	floats.AddScaled(p.x, t, st.dx)
+	floats.AddScaled(p.s, t, st.ds)
+	floats.AddScaled(p.y, t, st.dy)
 	return t, nil
+}
+
+// factor finds the scaling point and factors its system, unless s or y has left its cone.
+func (st *pathStep) factor() (err error) {
+	p, a := st.path, st.algebra
+	if st.slack = a.Decompose(p.s); !(st.slack.Least > 0) {
+		return nil
+	}
+	st.sRoot = st.slack.Map(st.vector(), math.Sqrt)
+	if st.middle = a.Decompose(st.sandwich(st.sRoot, p.y)); !(st.middle.Least > 0) {
+		return nil
+	}
+	v := st.sandwich(st.sRoot, st.middle.Map(st.vector(), inverseRoot))
+	if st.w = a.Decompose(v); !(st.w.Least > 0) {
+		return nil
+	}
+	// The projection smoothed by 1 at w − w⁻¹ has the weights dy = −w⁻¹·ds·w⁻¹.
+	floats.Sub(v, st.w.Map(st.vector(), inverse))
+	scaled := p.project(p.x, v, 1, p.env)
+	defer scaled.release()
+
+	at := Point{p.x, floats.MulTo(st.vector(), p.y, p.Row), floats.DivTo(st.vector(), p.s, p.Row)}
+	floats.Scale(1/p.Cost, at.Y)
+	st.residual = p.residualAt(at, &st.arena, p.env)
+	p.weigh(&st.residual)
+	p.worst = st.residual.worst
+	st.dx, st.ds, st.dy = st.arena.Get(p.n), st.vector(), st.vector()
+	st.system, err = linsys.Factor(p.model(scaled.split, 0), p.env)
+	return err
+}
+
+// solve finds the direction with ds + w·dy·w = aim − s, and reports whether it is sane.
+func (st *pathStep) solve(aim []float64) bool {
+	p, r2 := st.path, st.vector()
+	floats.Div(floats.SubTo(r2, p.s, aim), p.Row)
+	floats.Add(r2, st.residual.primal)
+	st.system.Approximate(st.dx, st.dy, st.residual.dual, r2, p.env)
+	p.slackChange(st.ds, st.dx, st.residual.primal, p.env)
+	floats.Mul(st.ds, p.Row)
+	floats.Scale(p.Cost, floats.DivTo(st.dy, st.dy, p.Row))
+	for i, rigid := range p.rigid {
+		if rigid {
+			st.ds[i] = 0
+		}
+	}
+	return largest(st.ds)+largest(st.dy) < 1e50
 }

@@ -39,16 +39,16 @@ type Element struct {
 	algebra Algebra
 	values  [][]float64
 	compose []Compose
-	// Least is the smallest eigenvalue.
-	Least float64
+	// Least and Most are the extreme eigenvalues.
+	Least, Most float64
 }
 
 // Decompose finds the spectrum of x.
 func (a Algebra) Decompose(x []float64) Element {
-	e := Element{a, make([][]float64, len(a.Parts)), make([]Compose, len(a.Parts)), math.Inf(1)}
+	e := Element{a, make([][]float64, len(a.Parts)), make([]Compose, len(a.Parts)), math.Inf(1), math.Inf(-1)}
 	for k, p := range a.Parts {
 		e.values[k], e.compose[k] = p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
-		e.Least = min(e.Least, floats.Min(e.values[k]))
+		e.Least, e.Most = min(e.Least, floats.Min(e.values[k])), max(e.Most, floats.Max(e.values[k]))
 	}
 	return e
 }
@@ -76,12 +76,27 @@ func (a Algebra) Product(dst, x, y []float64) []float64 {
 	return dst
 }
 
+// sandwicher is a cone with a quicker Sandwich than four products.
+type sandwicher interface {
+	Sandwich(dst, x, y []float64, be dense.Backend)
+}
+
 // Sandwich sets dst = 2x∘(x∘y) − x²∘y, which for matrices is xyx, and returns dst.
 func (a Algebra) Sandwich(dst, x, y []float64) []float64 {
 	first, second := memory.Get(len(dst)), memory.Get(len(dst))
 	defer memory.Put(first, second)
-	a.Product(dst, x, a.Product(first, x, y))
-	floats.Scale(2, dst)
-	floats.Sub(dst, a.Product(second, a.Product(first, x, x), y))
+	clear(dst)
+	for _, p := range a.Parts {
+		dst, x, y, first, second := dst[p.Lo:p.Hi], x[p.Lo:p.Hi], y[p.Lo:p.Hi], first[p.Lo:p.Hi], second[p.Lo:p.Hi]
+		if quick, ok := p.Cone.(sandwicher); ok {
+			quick.Sandwich(dst, x, y, a.Backend)
+			continue
+		}
+		p.Cone.Product(first, x, y, a.Backend)
+		p.Cone.Product(dst, x, first, a.Backend)
+		p.Cone.Product(first, x, x, a.Backend)
+		p.Cone.Product(second, first, y, a.Backend)
+		floats.AddScaledTo(dst, floats.ScaleTo(second, -1, second), 2, dst)
+	}
 	return dst
 }

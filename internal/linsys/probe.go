@@ -38,7 +38,10 @@ func (s *System) Probe(env Env) error {
 		end := it.minimise(z, rest, probeLevel)
 		if end == converged && norm(z)*level < 1 {
 			s.PrimalUnique, s.DualUnique = true, true
-			s.accuracy = max(1e-15, min(1e-12, s.rung.delta/100, 1e-11*norm(rhs)/(norm(z)+1e-100)))
+			s.accuracy = max(1e-15, min(1e-12, 1e-11*norm(rhs)/(norm(z)+1e-100)))
+			if s.rung != directRung {
+				s.accuracy = min(s.accuracy, s.rung.delta/100) // so that δ's bias is always taken out
+			}
 			return nil
 		}
 		// Factors that only just resolve the null space would fail on other right-hand sides.

@@ -1,0 +1,79 @@
+package core
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/cones"
+)
+
+// lyapunov is maximize t subject to tr P = 1, P ⪰ 0 and P − AᵀPA ⪰ tI for two modes A.
+func lyapunov(modes []float64, d int) Problem {
+	cone := cones.PSDLower(d)
+	_, row := cone.(packed).Packing()
+	k := cone.Dim()
+	n, m := k+1, 1+3*k
+	p := Problem{A: &Matrix{Values: make([]float64, m*n)}, B: make([]float64, m), C: make([]float64, n), Cones: []cones.Cone{cones.Zero(1), cone, cone, cone}}
+	p.B[0], p.C[k] = 1, -1
+	a := p.A.Values
+	unit := func(i, j int) float64 { return map[bool]float64{true: 1, false: math.Sqrt2}[i == j] }
+	for at := range d * d {
+		i, j := at/d, at%d
+		a[(1+row(i, j))*n+row(i, j)] = -1
+		for mode := 0; mode < 2 && i <= j; mode++ {
+			out, matrix := a[(1+k*(mode+1)+row(i, j))*n:], modes[mode*d*d:]
+			for from := range d * d {
+				u, v := from/d, from%d
+				out[row(u, v)] += matrix[u*d+i] * matrix[v*d+j] * unit(i, j) / unit(u, v)
+			}
+			if out[row(i, j)]--; i == j {
+				out[k], a[row(i, i)] = 1, 1
+			}
+		}
+	}
+	return p
+}
+
+func TestResolveFollowsALyapunovProblemThroughLargeSteps(t *testing.T) {
+	const d = 6
+	rng := rand.New(rand.NewPCG(1, 6))
+	modes := floats.ScaleTo(make([]float64, 2*d*d), 0.02, normals(rng, 2*d*d))
+	for i := range d {
+		modes[i*d+i] += 0.95
+		modes[d*d+i*d+i] += 0.95
+	}
+	p := lyapunov(modes, d)
+	r := mustReduce(t, p, Point{X: make([]float64, len(p.C)), Y: make([]float64, len(p.B))}, &Options{Polish: true, Tolerance: math.Inf(1)})
+	for step := range 25 {
+		modes = disturbed(rng, modes, 3e-3)
+		p = lyapunov(modes, d)
+		next, err := r.Resolve(p, nil)
+		if err != nil {
+			t.Fatalf("step %d: %v", step, err)
+		}
+		r.Close()
+		r = next
+		// The optimality conditions, checked apart from the core's own residual.
+		at := solution(t, r)
+		s, y := projectOnto(p.Cones, floats.SubTo(make([]float64, len(p.B)), at.S, at.Y))
+		floats.Add(s, times(p.A.Values, len(p.C), at.X, false))
+		near(t, "Ax + s", s, p.B, 1e-10)
+		near(t, "−Aᵀy", times(p.A.Values, len(p.C), floats.ScaleTo(y, -1, y), true), p.C, 1e-10)
+	}
+}
+
+func TestResolveReachesAnUnrelatedProblemOnSymmetricCones(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 6))
+	list := append(everyCone()[:9:9], cones.PSDLower(1))
+	for range 10 {
+		from, to := regular(rng, list...), regular(rng, list...)
+		next, err := from.reduce(t, nil).Resolve(to.problem(RowMajor), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		near(t, "x", solution(t, next).X, to.X, 1e-9)
+	}
+}
