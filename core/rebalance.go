@@ -25,30 +25,35 @@ func (f frame) sides(at Point, group [2]int) (s, y float64) {
 	return largest(at.S[lo:hi]) * f.Row[lo], largest(at.Y[lo:hi]) * f.Cost / f.Row[lo]
 }
 
-// rebalance solves again from a point, with the unit of its smaller side cut down to
-// that side's size, and moves to the result if that is better. Kinks lie as close to v
-// as that side is small, and Newton's method stalls among them.
+// rebalance solves again from a point, with the unit of s, and then that of y, cut down
+// to its size in the cone where it is least. Kinks lie as close to v as that side is
+// small, and Newton's method stalls among them. Inequalities have no such size, and a
+// side below the residual is noise, so the residual stands in for both.
 func (n *newton) rebalance(from Point) error {
-	var s, y float64
-	for _, group := range n.groups {
-		inS, inY := n.sides(from, group)
-		s, y = max(s, inS), max(y, inY)
-	}
-	if len(n.groups) == 0 {
-		for i := range n.m {
-			inS, inY := n.sides(from, [2]int{i, i + 1})
-			s, y = max(s, inS), max(y, inY)
-		}
-	}
-	side, u := max(min(s, y), n.at.worst), n.units
-	if !(side < lopsided) || !slices.Contains(n.rigid, false) {
+	if !slices.Contains(n.rigid, false) {
 		return nil
 	}
-	if s < y {
-		u.primal *= side
-	} else {
-		u.dual *= side
+	s, y := 1.0, 1.0
+	if len(n.groups) == 0 {
+		s, y = 0, 0
 	}
+	for _, group := range n.groups {
+		inS, inY := n.sides(from, group)
+		s, y = min(s, inS), min(y, inY)
+	}
+	stalled := n.at.worst
+	for _, cut := range []units{{max(s, stalled), 1}, {1, max(y, stalled)}} {
+		if n.at.worst > solvedLevel && min(cut.primal, cut.dual) < lopsided {
+			if err := n.solveIn(units{cut.primal * n.units.primal, cut.dual * n.units.dual}, from); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// solveIn solves from a point in other units, and moves to the result if that is better.
+func (n *newton) solveIn(u units, from Point) error {
 	v := memory.Get(n.m)
 	defer memory.Put(v)
 	other := &newton{frame: frame{n.data, n.scaleFor(u)}, env: n.env, budget: 40}

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import scipy.linalg
 from planted import assert_close, plant
 
 import dopt
@@ -40,6 +41,15 @@ def test_polish_reaches_a_solution_with_one_huge_entry(seed, solver):
     problem = plant({"l": 3, "q": [4, 3, 5]}, seed, quadratic=False)
     problem = moved(problem, problem.x + 1e6 * np.eye(len(problem.x))[0])
     assert_right(problem.solve(**solver), problem, 1e-4)
+
+
+def test_polish_reaches_a_tiny_part_beside_an_ordinary_one():
+    for seed in range(20):
+        large, small = (plant({"q": [4, 3, 5]}, 2 * seed + k, quadratic=False) for k in range(2))
+        A, b, c = scipy.linalg.block_diag(large.A, small.A), np.r_[large.b, 1e-6 * small.b], np.r_[large.c, small.c]
+        dA, db, dc, dP = small.direction()
+        change = dopt.solve(A, b, c, {"q": [4, 3, 5] * 2}).jvp(db=np.r_[0 * large.b, db])
+        assert_close([change.x[len(large.x) :]], [small.jvp(0 * dA, db, 0 * dc, 0 * dP)[0]], 1e-4)
 
 
 @pytest.mark.parametrize("size", [0, 1e-12, 1e-9])
