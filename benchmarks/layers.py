@@ -186,7 +186,7 @@ def compare(names: list[str]) -> None:
             ]
             timing.print_row([name, label, *times, f"{timing.relative_error(slopes, truth):.0e}"])
     print("\ndOPT's backward time includes reducing and factoring. In brackets is `backward()` alone, after")
-    print("a default forward pass, which has done both. Moreau runs on the CPU, under cvxpylayers.")
+    print("a default forward pass, which reduces as it polishes. Moreau runs on the CPU, under cvxpylayers.")
 
 
 def torch_step(problem: cp.Problem, values: dict[cp.Parameter, Any], x: cp.Variable) -> Callable[[], object]:

@@ -1,6 +1,7 @@
 """A model around a layer. It imports little, since every process of a distributed test loads it."""
 
 import pickle
+import sys
 
 import numpy as np
 import torch
@@ -28,4 +29,5 @@ def train_on_half(rank, pickled, port, folder):
     torch.distributed.init_process_group("gloo", init_method=f"tcp://127.0.0.1:{port}", rank=rank, world_size=2)
     model = torch.nn.parallel.DistributedDataParallel(pickle.loads(pickled))
     np.save(folder / f"{rank}.npy", gradients(model, None, POINTS[2 * rank : 2 * rank + 2]))
+    assert "cvxpy" not in sys.modules  # only building a layer needs it
     torch.distributed.destroy_process_group()
