@@ -198,6 +198,23 @@ def test_a_solution_that_is_not_unique_warns(fw):
             derivative(layer, [np.array([1.0, 1, 0])], [np.array([1.0, 0, 0])])
 
 
+def test_the_values_gradient_warns_only_where_the_value_has_a_kink(fw):
+    w, c, total = cp.Variable(3, nonneg=True), cp.Parameter(3), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(c @ w), [cp.sum(w) == total])
+    layer, tied = fw.CvxpyLayer(problem, [c, total], [problem.objective]), np.array([2.0, 2, 0])
+    close(fw.vjp(lambda total: layer(tied, total), [1.0], [1.0])[0], 2)
+    with pytest.warns(dopt.DerivativeWarning, match="does not exist"):
+        fw.vjp(layer, [tied, 1.0], [1.0])
+
+
+def test_a_kink_in_a_hermitian_matrix_warns(fw):
+    X, M = cp.Variable((3, 3), hermitian=True), cp.Parameter((3, 3), hermitian=True)
+    layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(X - M)), [X >> 0]), [M], [X])
+    singular = SQUARE + SQUARE.T + 1j * (SQUARE - SQUARE.T)
+    with pytest.warns(dopt.DerivativeWarning, match="kink"):
+        fw.vjp(layer, [singular], [np.eye(3) + 0j])
+
+
 def test_no_parameter_is_frozen_at_its_value(fw):
     x, p = cp.Variable(), cp.Parameter(pos=True, value=5.0)
     problem = cp.Problem(cp.Minimize((x - 1) ** 2 + p**2))
