@@ -71,8 +71,9 @@ func (n *newton) solveIn(u units, from Point) error {
 }
 
 // roughBesideCones reports whether a residual that is small beside the units is large
-// beside what sets the geometry: the s or the y of every curved cone, or all of b.
-func (r *Reduction) roughBesideCones() bool {
+// beside what sets the geometry: the s or the y of every curved cone, or all of b. If
+// polish has stalled, one such cone is enough, as it is the likely cause.
+func (r *Reduction) roughBesideCones(polished bool) bool {
 	residual := r.quality.kkt()
 	if residual <= solvedLevel {
 		return false
@@ -80,7 +81,9 @@ func (r *Reduction) roughBesideCones() bool {
 	var s, y, b float64
 	for _, group := range r.groups {
 		if inS, inY := r.sides(r.at.Point, group); inS > 0 && inY > 0 {
-			s, y = max(s, inS), max(y, inY)
+			if s, y = max(s, inS), max(y, inY); polished && min(inS, inY) < min(lopsided, 1e5*residual) {
+				return true
+			}
 		}
 	}
 	if side := min(s, y); side > 0 && side < lopsided && residual > 1e-4*side {

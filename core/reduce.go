@@ -186,7 +186,7 @@ func (r *Reduction) moveTo(it *iterate, q quality) {
 // finish labels the weakly active directions, and factors unless that can wait.
 func (r *Reduction) finish(o *Options, env linsys.Env) error {
 	r.suspectKinks()
-	if r.quality.kkt() > roughLevel || r.roughBesideCones() {
+	if r.quality.kkt() > roughLevel || r.roughBesideCones(o.Polish) {
 		r.warnings |= Rough
 	}
 	if o.Lazy {

@@ -1,6 +1,7 @@
 """Solutions whose largest entries say little about the size of the rest."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -50,6 +51,18 @@ def test_polish_reaches_a_tiny_part_beside_an_ordinary_one():
         dA, db, dc, dP = small.direction()
         change = dopt.solve(A, b, c, {"q": [4, 3, 5] * 2}).jvp(db=np.r_[0 * large.b, db])
         assert_close([change.x[len(large.x) :]], [small.jvp(0 * dA, db, 0 * dc, 0 * dP)[0]], 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_polish_that_stalls_on_a_tiny_part_says_so(seed):
+    large, small = (plant({"s": [3, 4]}, 2 * seed + k, quadratic=False) for k in range(2))
+    A, b, c = scipy.linalg.block_diag(large.A, small.A), np.r_[large.b, 1e-6 * small.b], np.r_[large.c, small.c]
+    dA, db, dc, dP = small.direction()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        change = dopt.solve(A, b, c, {"s": [3, 4] * 2}, **SOLVERS[1]).jvp(db=np.r_[0 * large.b, db])
+    want = small.jvp(0 * dA, db, 0 * dc, 0 * dP)[0]
+    assert caught or np.abs(change.x[len(large.x) :] - want).max() <= 1e-4 * np.abs(want).max()
 
 
 @pytest.mark.parametrize("size", [0, 1e-12, 1e-9])
