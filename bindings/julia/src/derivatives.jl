@@ -18,7 +18,8 @@ function jvp(red::Reduction{T}; dA = nothing, db = nothing, dc = nothing, dP = n
     info = linear_solve(red, :dopt_jvp, matrices, A, b, c, P) do f, options, out
         ccall(
             f, Int32,
-            (UInt64, Int64, Ptr{CMatrix}, Doubles, Doubles, Ptr{CMatrix}, Doubles, Doubles, Doubles, Ref{COptions}, Ref{CSolveInfo}),
+            (UInt64, Int64, Ptr{CMatrix}, Doubles, Doubles, Ptr{CMatrix},
+             Doubles, Doubles, Doubles, Ref{COptions}, Ref{CSolveInfo}),
             red.handle, 1, address(A), address(b), address(c), address(P), x, y, s, options, out,
         )
     end

@@ -21,7 +21,9 @@ function solve(A, b, c, cones; P = nothing, solver = nothing, warm_start = nothi
         red === nothing || return red
         solver === nothing && throw(SolverError(NO_FALLBACK))
     end
-    solver === nothing && throw(InputError("solver is nothing; give a function or a MathOptInterface optimizer, or a warm_start"))
+    if solver === nothing
+        throw(InputError("solver is nothing; give a function or a MathOptInterface optimizer, or a warm_start"))
+    end
     check_solvable(problem)
     answer = call_solver(solver, problem)
     if !(answer isa Union{Tuple,NamedTuple} && length(answer) in (2, 3))
@@ -95,7 +97,8 @@ end
 Base.show(io::IO, layer::ConicLayer) = print(io, "DOpt.ConicLayer($(length(layer.cones)) cones)")
 
 function solve_layer(layer::ConicLayer, A, b, c, P)
-    red = solve(A, b, c, layer.cones; P = P, solver = layer.solver, warm_start = layer.previous, lazy = true, layer.options...)
+    red = solve(A, b, c, layer.cones; P = P, solver = layer.solver, warm_start = layer.previous,
+                lazy = true, layer.options...)
     # The reduction that this replaces is left to the collector: a pullback may still hold it.
     layer.warm_start && (layer.previous = red)
     return red
