@@ -82,6 +82,7 @@ func (o *Options) during(env linsys.Env) linsys.Env {
 	if o != nil {
 		env.Workers, env.Cancelled = parallel.Workers(o.Threads), o.Cancelled
 	}
+	env.Backend = dense.Spread(env.Backend, env.Workers)
 	return env
 }
 

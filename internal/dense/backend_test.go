@@ -22,12 +22,14 @@ var (
 // with 64-bit integers gets here.
 func forEachBackend(t *testing.T, test func(t *testing.T, be Backend)) {
 	t.Run("gonum", func(t *testing.T) { test(t, Gonum{}) })
-	t.Run("host", func(t *testing.T) {
-		if strings.HasPrefix(System().Name(), "gonum") {
-			t.Skip("no BLAS was found")
-		}
-		test(t, System())
-	})
+	for name, be := range map[string]Backend{"host": System(), "spread": Spread(System(), 2)} {
+		t.Run(name, func(t *testing.T) {
+			if strings.HasPrefix(be.Name(), "gonum") {
+				t.Skip("no BLAS was found")
+			}
+			test(t, be)
+		})
+	}
 }
 
 // padded is a matrix with NaN between its rows, where nothing may be touched.
@@ -101,7 +103,7 @@ func agree(t *testing.T, got, want padded) {
 
 func TestProductsMatchTheirDefinition(t *testing.T) {
 	forEachBackend(t, func(t *testing.T, be Backend) {
-		for _, shape := range [][3]int{{0, 3, 2}, {3, 0, 2}, {3, 2, 0}, {1, 1, 1}, {5, 3, 4}, {70, 200, 130}} {
+		for _, shape := range [][3]int{{0, 3, 2}, {3, 0, 2}, {3, 2, 0}, {1, 1, 1}, {5, 3, 4}, {70, 200, 130}, {110, 230, 120}, {90, 3, 800}} {
 			m, n, k := shape[0], shape[1], shape[2]
 			left, right, x := random(m, k), random(k, n), random(k, 1)
 			product, gram, image := left.times(right), left.times(left.op(blas.Trans)), left.times(x)
@@ -123,6 +125,10 @@ func TestProductsMatchTheirDefinition(t *testing.T) {
 					y, want := update(image, beta)
 					be.Dgemv(tA, a.rows, a.cols, 2, a.data, a.ld, x.data, x.ld, beta, y.data, y.ld)
 					agree(t, y, want)
+					y, want = update(image, beta)
+					tight := y.op(blas.Trans)
+					be.Dgemv(tA, a.rows, a.cols, 2, a.data, a.ld, x.op(blas.Trans).data, 1, beta, tight.data, 1)
+					agree(t, tight, want.op(blas.Trans))
 				}
 			}
 		}

@@ -231,7 +231,7 @@ func (c *coneVariables) solve(z []float64, env Env) {
 		g[r] = mu[k]
 	}
 	if len(c.blocks) > 0 {
-		c.multiplyTransposed(x, mu)
+		c.multiplyTransposed(x, mu, env)
 	}
 	at = 0
 	for k, b := range c.blocks {

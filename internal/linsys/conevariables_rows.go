@@ -23,12 +23,14 @@ func (c *coneVariables) multiply(dst, x []float64, env Env) {
 }
 
 // multiplyTransposed sets dst = Eᵀ·mu, and overwrites mu.
-func (c *coneVariables) multiplyTransposed(dst, mu []float64) {
+func (c *coneVariables) multiplyTransposed(dst, mu []float64, env Env) {
 	geometry.Deflate(mu, c.deflations)
 	clear(dst)
-	for k, r := range c.others {
-		c.rows.row(r).addTo(dst, mu[k])
-	}
+	parallel.Sum(env.Workers, parallel.Parts(len(c.touched.Dense)*len(dst)), len(mu), dst, func(sum []float64, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			c.rows.row(c.others[k]).addTo(sum, mu[k])
+		}
+	})
 	floats.Mul(dst, c.Col)
 }
 

@@ -31,7 +31,7 @@ type nullSpace struct {
 // suitsNullSpace reports whether rows with these e, on n unknowns, qualify and gain.
 func suitsNullSpace(n int, e []float64) bool {
 	p := countStiff(e)
-	return p >= 32 && 6*p >= n && p <= n && !slices.ContainsFunc(e, func(e float64) bool { return e < stiffness && math.Abs(e) > 1e-13 })
+	return p >= 32 && 6*p >= n && p <= n && len(e) <= 12*p && !slices.ContainsFunc(e, func(e float64) bool { return e < stiffness && math.Abs(e) > 1e-13 })
 }
 
 func newNullSpace(s *saddle, env Env) (*nullSpace, error) {

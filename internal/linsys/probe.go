@@ -32,16 +32,34 @@ func (s *System) Probe(env Env) error {
 	// this level can be trusted. The answer is as large as the least one's inverse.
 	level := min(10*s.Uncertainty*s.Uncertainty, 1e-7)
 
+	// Null vectors have no part on a curved row, and a dense solve is quicker without.
+	for r, d := range s.d {
+		if d >= stiffness {
+			rhs[s.A.N+r] = 0
+		}
+	}
+	regular := func() {
+		s.PrimalUnique, s.DualUnique = true, true
+		s.accuracy = max(1e-15, min(1e-12, 1e-11*norm(rhs)/(norm(z)+1e-100)))
+		if s.rung != directRung {
+			s.accuracy = min(s.accuracy, s.rung.delta/100) // so that δ's bias is always taken out
+		}
+	}
+	// The dense factors are stable, so a null vector would show in one solve, as 1/δ.
+	if s.Method != Sparse {
+		copy(z, rhs)
+		if s.elim.solve(z, env); norm(z)*max(s.rung.delta, 1e-11) < probeLevel && norm(z)*level < 1 {
+			regular()
+			return nil
+		}
+	}
+
 	for {
 		it := iteration{System: s, env: env, limit: 20, giveUp: true}
 		copy(rest, rhs)
 		end := it.minimise(z, rest, probeLevel)
 		if end == converged && norm(z)*level < 1 {
-			s.PrimalUnique, s.DualUnique = true, true
-			s.accuracy = max(1e-15, min(1e-12, 1e-11*norm(rhs)/(norm(z)+1e-100)))
-			if s.rung != directRung {
-				s.accuracy = min(s.accuracy, s.rung.delta/100) // so that δ's bias is always taken out
-			}
+			regular()
 			return nil
 		}
 		// Factors that only just resolve the null space would fail on other right-hand sides.

@@ -7,11 +7,11 @@ import (
 
 // Outer sets dst to the entries of a·bᵀ + c·dᵀ that lie on the pattern.
 func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
-	parts := parallel.Parts(p.Len)
+	parts, write := parallel.Parts(p.Len), simd.Writer(p.Len)
 	if p.Layout == RowMajor {
 		parallel.Ranges(workers, parts, p.Rows, func(_, lo, hi int) {
 			for i := lo; i < hi; i++ {
-				simd.Combine(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
+				write(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
 			}
 		})
 		return
@@ -23,7 +23,7 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 				if r.count == 1 {
 					dst[at] = b[j]*a[r.first] + d[j]*c[r.first]
 				} else {
-					simd.Combine(dst[at:at+int(r.count)], b[j], a[r.first:], d[j], c[r.first:])
+					write(dst[at:at+int(r.count)], b[j], a[r.first:], d[j], c[r.first:])
 				}
 				at += int(r.count)
 			}

@@ -1,8 +1,6 @@
 package matrix
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"dopt/internal/memory"
 	"dopt/internal/parallel"
 	"dopt/internal/simd"
@@ -22,7 +20,7 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 	default:
 		a.dense = arena.Get(len(values))
 	}
-	thin := make([]bool, a.M)
+	thin, write := make([]bool, a.M), simd.Writer(len(source))
 	parallel.Ranges(workers, parallel.Parts(len(source)), a.M, func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			if p.Layout == RowMajor {
@@ -35,10 +33,8 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 			if thin[i] = mostlyZero(row); thin[i] {
 				continue
 			}
-			if sign != 1 {
-				floats.ScaleTo(a.dense[at:at+a.N], sign, row)
-			} else if &row[0] != &a.dense[at] {
-				copy(a.dense[at:], row)
+			if sign != 1 || &row[0] != &a.dense[at] {
+				write(a.dense[at:at+a.N], sign, row, 0, row)
 			}
 			a.Squares[i] = simd.Dot(row, row)
 		}

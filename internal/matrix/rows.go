@@ -74,16 +74,7 @@ func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 	clear(aty)
 	parts := min(parallel.Parts(len(rows.Dense)*a.N), (len(rows.Dense)+3)/4)
-	var partial []float64
-	if parts > 1 {
-		partial = memory.Zeros((parts - 1) * len(aty))
-		defer memory.Put(partial)
-	}
-	parallel.Ranges(workers, parts, len(rows.Dense), func(part, lo, hi int) {
-		sum := aty
-		if part > 0 {
-			sum = partial[(part-1)*len(aty) : part*len(aty)]
-		}
+	parallel.Sum(workers, parts, len(rows.Dense), aty, func(sum []float64, lo, hi int) {
 		for _, i := range rows.Dense[lo:hi] {
 			row := a.dense[int(a.slot[i])*a.N:][:a.N]
 			if ax != nil {
@@ -94,9 +85,6 @@ func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 			}
 		}
 	})
-	for ; len(partial) > 0; partial = partial[len(aty):] {
-		floats.Add(aty, partial[:len(aty)])
-	}
 	for _, i := range rows.Sparse {
 		idx := a.idx[a.ptr[i]:a.ptr[i+1]]
 		val := a.val[a.ptr[i]:][:len(idx)]

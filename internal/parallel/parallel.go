@@ -8,6 +8,9 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+
+	"dopt/internal/memory"
+	"dopt/internal/simd"
 )
 
 // Workers returns the number of threads that a request stands for.
@@ -65,3 +68,19 @@ func Ranges(workers, parts, n int, do func(part, lo, hi int)) {
 // Parts returns into how many parts a streaming pass over so many entries is
 // worth cutting.
 func Parts(entries int) int { return max(1, min(8, entries>>17)) }
+
+// Sum runs as Ranges does, and has each part add its terms to a vector. They are all
+// added to total, in an order that does not depend on workers.
+func Sum(workers, parts, n int, total []float64, add func(sum []float64, lo, hi int)) {
+	if parts <= 1 {
+		add(total, 0, n)
+		return
+	}
+	size := len(total)
+	partial := memory.Zeros(parts * size)
+	defer memory.Put(partial)
+	Ranges(workers, parts, n, func(part, lo, hi int) { add(partial[part*size:(part+1)*size], lo, hi) })
+	for part := range parts {
+		simd.AddScaled(total, 1, partial[part*size:])
+	}
+}

@@ -3,7 +3,11 @@
 // they do. An output may be one of the inputs, which are at least as long.
 package simd
 
-import "gonum.org/v1/gonum/floats"
+import (
+	"unsafe"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // Dot returns xᵀy.
 func Dot(x, y []float64) float64 {
@@ -22,6 +26,28 @@ func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
 	for i := range dst {
 		dst[i] = a*x[i] + b*y[i]
 	}
+}
+
+// Stream is Combine for part of an output that is far larger than the cache. Writing
+// past the cache saves reading the old contents first.
+func Stream(dst []float64, a float64, x []float64, b float64, y []float64) {
+	head := int(-uintptr(unsafe.Pointer(unsafe.SliceData(dst))) % 64 / 8)
+	if !wide || len(dst) < 128 || uintptr(unsafe.Pointer(&dst[0]))%8 != 0 {
+		Combine(dst, a, x, b, y)
+		return
+	}
+	tail := head + (len(dst)-head)&^7
+	Combine(dst[:head], a, x, b, y)
+	streamAVX(dst[head:tail], a, x[head:tail], b, y[head:tail])
+	Combine(dst[tail:], a, x[tail:], b, y[tail:])
+}
+
+// Writer returns Stream for an output of so many numbers if that pays, or else Combine.
+func Writer(numbers int) func(dst []float64, a float64, x []float64, b float64, y []float64) {
+	if numbers > 1<<22 {
+		return Stream
+	}
+	return Combine
 }
 
 // AddScaled adds a·x to dst.

@@ -11,5 +11,10 @@ func dotAVX(x, y []float64) float64
 //go:noescape
 func combineAVX(dst []float64, a float64, x []float64, b float64, y []float64)
 
+// streamAVX needs whole, aligned cache lines of dst.
+//
+//go:noescape
+func streamAVX(dst []float64, a float64, x []float64, b float64, y []float64)
+
 //go:noescape
 func mulAVX(dst, x []float64)

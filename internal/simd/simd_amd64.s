@@ -122,6 +122,27 @@ done:
 	VZEROUPPER
 	RET
 
+// func streamAVX(dst []float64, a float64, x []float64, b float64, y []float64)
+TEXT ·streamAVX(SB), NOSPLIT, $0-88
+	MOVQ         dst_base+0(FP), DI
+	MOVQ         dst_len+8(FP), CX
+	VBROADCASTSD a+24(FP), Y0
+	MOVQ         x_base+32(FP), SI
+	VBROADCASTSD b+56(FP), Y1
+	MOVQ         y_base+64(FP), DX
+	XORQ         AX, AX
+
+four:
+	VMULPD      (DX)(AX*8), Y1, Y2
+	VFMADD231PD (SI)(AX*8), Y0, Y2
+	VMOVNTPD    Y2, (DI)(AX*8)
+	ADDQ        $4, AX
+	CMPQ        AX, CX
+	JL          four
+	SFENCE
+	VZEROUPPER
+	RET
+
 // func mulAVX(dst, x []float64)
 TEXT ·mulAVX(SB), NOSPLIT, $0-48
 	MOVQ dst_base+0(FP), DI

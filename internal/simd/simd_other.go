@@ -6,7 +6,7 @@ var wide = false
 
 // These are never called.
 var (
-	dotAVX     func(x, y []float64) float64
-	combineAVX func(dst []float64, a float64, x []float64, b float64, y []float64)
-	mulAVX     func(dst, x []float64)
+	dotAVX                func(x, y []float64) float64
+	combineAVX, streamAVX func(dst []float64, a float64, x []float64, b float64, y []float64)
+	mulAVX                func(dst, x []float64)
 )
