@@ -95,10 +95,13 @@ def limit(problem: Conic, report: Any) -> float:
         rank = order // 2
         free = rank * (rank + 1) // 2
         rotation = 2 * order * (order * rank + report.curved + free)
-        flops = m * rotation + m * m * report.curved + (m + free) ** 3 / 3
+        # LU of the free part, its null space, the curved rows on that, and their Cholesky factor.
+        rest = m - free
+        elimination = m * free**2 - free**3 / 3 + rest * free**2
+        flops = m * rotation + elimination + report.curved * rest * (2 * free + rest) + rest**3 / 3
     square = np.random.default_rng(0).standard_normal((1500, 1500))
     gemm = scipy.linalg.get_blas_funcs("gemm", [square])
-    rate = 2 * 1500**3 / median_time(lambda: gemm(1.0, square.T, square.T), budget=0.5)
+    rate = 2 * 1500**3 / median_time(lambda: gemm(1.0, square.T, square.T), budget=1)
     values = problem.A.data if sparse.issparse(problem.A) else problem.A
     copy = values.copy()
     return float(flops / rate + 2 * median_time(lambda: np.copyto(copy, values), budget=0.3))
@@ -135,7 +138,7 @@ def measure(name: str) -> list[str]:
     extra, gradient = extra_memory(lambda: backward(problem, point, problem.c))
     ours = envelope_error(problem, point, gradient.b, gradient.c)
     del gradient
-    seconds = median_time(lambda: backward(problem, point, seed), budget=20 if name == "sdp150" else 2, most=2000)
+    seconds = median_time(lambda: backward(problem, point, seed), budget=20 if name == "sdp150" else 4, most=2000)
     if baseline == "literal":
         start = time.perf_counter()
         _, gradient_b, gradient_c = literal(problem, point, problem.c)

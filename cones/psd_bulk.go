@@ -12,10 +12,6 @@ import (
 	"dopt/internal/parallel"
 )
 
-// smallProduct is the m·n·k below which BLAS libraries keep a product on the
-// calling thread.
-const smallProduct = 1 << 18
-
 // InColumns rotates many packed matrices at once. Their index runs fastest, so
 // unpacking copies whole rows and the second product writes straight to dst.
 func (b *eigenbasis) InColumns(dst, src blas64.General, lo, workers int) {
@@ -34,12 +30,8 @@ func (b *eigenbasis) InColumns(dst, src blas64.General, lo, workers int) {
 		return
 	}
 	n, count := b.order, anchors[1]-anchors[0]
-	// Narrow panels go across the cores. Where even those make products that
-	// BLAS would share out, wide ones go one after another.
-	width := min(smallProduct/(count*n), 128) &^ 7
-	if width < 16 {
-		width, workers = min(max(8, 1<<23/(count*n)), 256), 1
-	}
+	// A panel's half-rotated matrices should stay in the cache.
+	width := min(max(1<<16/(count*n)&^7, 24), 128)
 	panels := (dst.Cols + width - 1) / width
 	if b.Flops(dst.Rows)*float64(dst.Cols) < 4e6 {
 		workers = 1

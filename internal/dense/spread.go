@@ -13,7 +13,7 @@ import (
 //
 // A BLAS's own threads spin for tens of milliseconds after their work, and so take the
 // cores from dOPT's passes over the data, and from the host's other threads. Tiles run
-// at nine tenths of a core's best rate, and leave nothing spinning.
+// at nine tenths of a core's best rate with AVX-512 (two thirds with AVX2), and leave nothing spinning.
 type spread struct {
 	*Host
 	workers int
@@ -31,12 +31,20 @@ func Spread(be Backend, workers int) Backend {
 	return be
 }
 
+// For returns the back end for a series of operations with so many flops in all.
+func For(be Backend, flops float64) Backend {
+	if be, ok := be.(spread); ok && flops > 4*largeWork {
+		return be.Host
+	}
+	return be
+}
+
 const (
-	stripRows, stripCols, stripDepth = 48, 72, 72
+	stripRows, stripCols, stripDepth = 24, 96, 112
 	// Operations with fewer multiplications stay on one thread.
 	worthSharing = 1 << 21
-	// Those with this many rows and columns, and much work, are left to the BLAS.
-	largeOrder, largeWork = 1024, 1 << 31
+	// Those with more are left to the BLAS, whose spinning is short beside them.
+	largeWork = 1 << 31
 )
 
 // tiled reports whether an operation is of the middle size, and its threads if so.
@@ -45,7 +53,7 @@ func (s spread) tiled(m, n, k int) (workers int, ok bool) {
 	if work < worthSharing {
 		return 1, work > serialGemm
 	}
-	return s.workers, min(m, n) < largeOrder || work < largeWork
+	return s.workers, work < largeWork
 }
 
 // strip is Dgemm for a few rows, tile by tile.
@@ -67,7 +75,7 @@ func (s spread) Dgemm(tA, tB blas.Transpose, m, n, k int, alpha float64, a []flo
 		s.Host.Dgemm(tA, tB, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
 		return
 	}
-	const cols = 3 * stripCols
+	const cols = 2 * stripCols
 	down := pieces(m, stripRows)
 	parallel.For(workers, down*pieces(n, cols), func(task int) {
 		i, j := task%down*stripRows, task/down*cols
@@ -111,7 +119,7 @@ func span(ul blas.Uplo, i, n int) (lo, hi int) {
 
 // triangle is Dsyrk by strips of rows, the longest first.
 func (s spread) triangle(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64, a []float64, lda int, beta float64, c []float64, ldc int) {
-	const rows = stripRows / 2
+	const rows = stripRows
 	other, strips := blas.NoTrans, pieces(n, rows)
 	if t == blas.NoTrans {
 		other = blas.Trans
@@ -121,7 +129,7 @@ func (s spread) triangle(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64
 	defer memory.Put(corners)
 	depth := stripDepth
 	if s.workers > 1 {
-		depth *= 8
+		depth *= 6
 	}
 	for l, keep := 0, beta; l < k; l, keep = l+depth, 1 {
 		parallel.For(s.workers, strips, func(task int) {
@@ -150,6 +158,7 @@ func (s spread) triangle(ul blas.Uplo, t blas.Transpose, n, k int, alpha float64
 
 // Dtrsm implements Backend.
 func (s spread) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Diag, m, n int, alpha float64, a []float64, lda int, b []float64, ldb int) {
+	const share = 2 * stripRows
 	size := order(side, m, n)
 	workers, ok := s.tiled(m, n, size/2)
 	switch {
@@ -158,14 +167,14 @@ func (s spread) Dtrsm(side blas.Side, ul blas.Uplo, t blas.Transpose, d blas.Dia
 	case size > 512:
 		halveTrsm(s, side, ul, t, d, m, n, alpha, a, lda, b, ldb)
 	case side == blas.Left:
-		parallel.For(workers, pieces(n, stripRows), func(task int) {
-			j := task * stripRows
-			halveTrsm(s.Host, side, ul, t, d, m, min(stripRows, n-j), alpha, a, lda, b[j:], ldb)
+		parallel.For(workers, pieces(n, share), func(task int) {
+			j := task * share
+			halveTrsm(s.Host, side, ul, t, d, m, min(share, n-j), alpha, a, lda, b[j:], ldb)
 		})
 	default:
-		parallel.For(workers, pieces(m, stripRows), func(task int) {
-			i := task * stripRows
-			halveTrsm(s.Host, side, ul, t, d, min(stripRows, m-i), n, alpha, a, lda, b[i*ldb:], ldb)
+		parallel.For(workers, pieces(m, share), func(task int) {
+			i := task * share
+			halveTrsm(s.Host, side, ul, t, d, min(share, m-i), n, alpha, a, lda, b[i*ldb:], ldb)
 		})
 	}
 }

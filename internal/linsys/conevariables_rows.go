@@ -2,6 +2,7 @@ package linsys
 
 import (
 	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
@@ -54,21 +55,34 @@ func (c *coneVariables) fill(env Env) {
 			c.addSparseGram(columns[k], dim, c.give[k])
 			continue
 		}
-		src := general(memory.Get(dim*width), dim, width)
-		c.transpose(src.Data, b.cols, b.signs, env)
-		rotateDense(dst, b.Basis, src, b.pinned, env.Workers)
+		// Each panel of rows is rotated while it is in the cache.
+		chosen := c.pick(b.cols, b.signs)
+		parallel.For(min(env.Workers, parallel.Parts(4*dim*width)), (width+panel-1)/panel, func(task int) {
+			first := task * panel
+			src := general(memory.Get(dim*panel), dim, min(panel, width-first))
+			defer memory.Put(src.Data)
+			chosen.transpose(src, first)
+			if part := dst; !env.Stopped() {
+				part.Cols, part.Data = src.Cols, dst.Data[first:]
+				rotateDense(part, b.Basis, src, b.pinned, 1)
+			}
+		})
 		if c.give[k] > 0 {
-			env.Backend.Dsyrk(blas.Upper, blas.Trans, width, dim, c.give[k], src.Data, width, 1, s.q, width)
+			whole := memory.Get(dim * width)
+			chosen.transposeAll(whole, env)
+			env.Backend.Dsyrk(blas.Upper, blas.Trans, width, dim, c.give[k], whole, width, 1, s.q, width)
+			memory.Put(whole)
 		}
-		memory.Put(src.Data)
 	}
 	if n := len(c.joined); n > 0 {
 		src := memory.Get(n * width)
-		c.transpose(src, c.joined, nil, env)
+		c.pick(c.joined, nil).transposeAll(src, env)
 		env.Backend.Dgemm(blas.NoTrans, blas.NoTrans, n, width, n, 1, c.eigenvectors, n, src, width, 0, s.g[at*width:], width)
 		memory.Put(src)
 	}
-	c.transpose(s.g[(at+len(c.joined))*width:], c.single, nil, env)
+	if len(c.single) > 0 {
+		c.pick(c.single, nil).transposeAll(s.g[(at+len(c.joined))*width:], env)
+	}
 	parallel.Ranges(env.Workers, parallel.Parts(len(s.g)), len(s.e), func(_, lo, hi int) {
 		for i := lo; i < hi; i++ {
 			geometry.Deflate(s.row(i), c.deflations)
@@ -92,47 +106,64 @@ func (c *coneVariables) places(cols []int32) []int32 {
 	return place
 }
 
-// transpose sets the rows of dst to the given columns of E before its deflations,
-// times their signs if there are any.
-func (c *coneVariables) transpose(dst []float64, cols []int32, signs []float64, env Env) {
-	const line = 8
-	if len(cols) == 0 {
-		return
-	}
-	width, place := len(c.others), c.places(cols)
-	scales := make([]float64, len(cols))
+// panel is the number of E's rows that are transposed together.
+const panel = 48
+
+// picked is some columns of E before its deflations, each times a sign.
+type picked struct {
+	*coneVariables
+	cols, place []int32
+	scales      []float64
+}
+
+// pick selects columns. The signs may be nil.
+func (c *coneVariables) pick(cols []int32, signs []float64) picked {
+	p := picked{c, cols, c.places(cols), make([]float64, len(cols))}
 	for i, j := range cols {
-		if scales[i] = c.Col[j]; signs != nil {
-			scales[i] *= signs[i]
+		if p.scales[i] = c.Col[j]; signs != nil {
+			p.scales[i] *= signs[i]
 		}
 	}
-	parallel.Ranges(env.Workers, parallel.Parts(len(cols)*width), (width+line-1)/line, func(_, lo, hi int) {
-		for first := lo * line; first < min(hi*line, width); first += line {
-			var rows [line]vector
-			count, allDense := min(line, width-first), true
-			for k := range count {
-				rows[k] = c.rows.row(c.others[first+k])
-				allDense = allDense && rows[k].idx == nil
-			}
-			if allDense && count == line {
-				transposeLine(dst[first:], width, &rows, cols, scales)
-				continue
-			}
-			for i := range cols {
-				clear(dst[i*width+first:][:count])
-			}
-			for k, row := range rows[:count] {
-				for p, value := range row.val {
-					if row.idx != nil {
-						p = int(row.idx[p])
-					}
-					if i := int(place[p]); i >= 0 {
-						dst[i*width+first+k] = scales[i] * row.scale * value
-					}
+	return p
+}
+
+// transposeAll sets the rows of dst to the columns.
+func (p picked) transposeAll(dst []float64, env Env) {
+	width := len(p.others)
+	parallel.For(min(env.Workers, parallel.Parts(len(p.cols)*width)), (width+panel-1)/panel, func(task int) {
+		first := task * panel
+		p.transpose(blas64.General{Rows: len(p.cols), Cols: min(panel, width-first), Stride: width, Data: dst[first:]}, first)
+	})
+}
+
+// transpose sets the rows of dst to the columns' entries from E's row first on.
+func (p picked) transpose(dst blas64.General, first int) {
+	const line = 8
+	for at := 0; at < dst.Cols; at += line {
+		var rows [line]vector
+		count, allDense := min(line, dst.Cols-at), true
+		for k := range count {
+			rows[k] = p.rows.row(p.others[first+at+k])
+			allDense = allDense && rows[k].idx == nil
+		}
+		if allDense && count == line {
+			transposeLine(dst.Data[at:], dst.Stride, &rows, p.cols, p.scales)
+			continue
+		}
+		for i := range p.cols {
+			clear(dst.Data[i*dst.Stride+at:][:count])
+		}
+		for k, row := range rows[:count] {
+			for j, value := range row.val {
+				if row.idx != nil {
+					j = int(row.idx[j])
+				}
+				if i := int(p.place[j]); i >= 0 {
+					dst.Data[i*dst.Stride+at+k] = p.scales[i] * row.scale * value
 				}
 			}
 		}
-	})
+	}
 }
 
 // transposeLine is transpose's inner loop, for eight dense rows.

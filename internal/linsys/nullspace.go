@@ -28,10 +28,14 @@ type nullSpace struct {
 	reduced  []float64 // the Cholesky factor for z₂
 }
 
+// Here a row is soft down to this e, since a stiff one must be an exact equality.
+const directStiffness = 1e-7
+
 // suitsNullSpace reports whether rows with these e, on n unknowns, qualify and gain.
 func suitsNullSpace(n int, e []float64) bool {
-	p := countStiff(e)
-	return p >= 32 && 6*p >= n && p <= n && len(e) <= 12*p && !slices.ContainsFunc(e, func(e float64) bool { return e < stiffness && math.Abs(e) > 1e-13 })
+	p := floats.Count(func(e float64) bool { return e < directStiffness }, e)
+	inexact := func(e float64) bool { return e < directStiffness && math.Abs(e) > 1e-13 }
+	return p >= 32 && 6*p >= n && p <= n && len(e) <= 12*p && !slices.ContainsFunc(e, inexact)
 }
 
 func newNullSpace(s *saddle, env Env) (*nullSpace, error) {
@@ -50,7 +54,7 @@ func newNullSpace(s *saddle, env Env) (*nullSpace, error) {
 		return nil, ErrCancelled
 	}
 	for i, e := range s.e {
-		if e >= stiffness {
+		if e >= directStiffness {
 			f.soft = append(f.soft, i)
 		}
 	}

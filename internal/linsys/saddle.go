@@ -52,7 +52,7 @@ func (s *saddle) reset(n int, e []float64, r rung) {
 		s.q = s.arena.Zeros(n * n)
 	}
 	for i, ei := range e {
-		if ei >= stiffness {
+		if ei >= stiffness || r == directRung && ei >= directStiffness {
 			s.root[i] = 1 / math.Sqrt(ei)
 		} else {
 			s.root[i], s.stiff = math.Sqrt(r.gamma), append(s.stiff, i)
@@ -76,7 +76,8 @@ func (s *saddle) row(i int) []float64 { return s.g[i*s.n : (i+1)*s.n] }
 func (s *saddle) share(i int) float64 { return 1 - s.root[i]*s.root[i]*s.e[i] }
 
 func (s *saddle) factor(env Env) (err error) {
-	if s.q == nil {
+	flops, _ := saddleCost(s.n, len(s.e), len(s.stiff))
+	if env.Backend = dense.For(env.Backend, flops); s.q == nil {
 		s.direct, err = newNullSpace(s, env)
 		return err
 	}

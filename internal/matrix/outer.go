@@ -10,6 +10,7 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 	parts, write := parallel.Parts(p.Len), simd.Writer(p.Len)
 	if p.Layout == RowMajor {
 		parallel.Ranges(workers, parts, p.Rows, func(_, lo, hi int) {
+			defer simd.Fence()
 			for i := lo; i < hi; i++ {
 				write(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
 			}
@@ -17,6 +18,7 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 		return
 	}
 	parallel.Ranges(workers, parts, p.Cols, func(_, lo, hi int) {
+		defer simd.Fence()
 		for j := lo; j < hi; j++ {
 			runs, at := p.column(j)
 			for _, r := range runs {

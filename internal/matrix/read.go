@@ -22,6 +22,7 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 	}
 	thin, write := make([]bool, a.M), simd.Writer(len(source))
 	parallel.Ranges(workers, parallel.Parts(len(source)), a.M, func(_, lo, hi int) {
+		defer simd.Fence()
 		for i := lo; i < hi; i++ {
 			if p.Layout == RowMajor {
 				a.slot[i] = int32(i)

@@ -29,7 +29,7 @@ func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
 }
 
 // Stream is Combine for part of an output that is far larger than the cache. Writing
-// past the cache saves reading the old contents first.
+// past the cache saves reading the old contents first. Fence must follow the last call.
 func Stream(dst []float64, a float64, x []float64, b float64, y []float64) {
 	head := int(-uintptr(unsafe.Pointer(unsafe.SliceData(dst))) % 64 / 8)
 	if !wide || len(dst) < 128 || uintptr(unsafe.Pointer(&dst[0]))%8 != 0 {

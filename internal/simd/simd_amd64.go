@@ -5,6 +5,9 @@ var wide = supported()
 
 func supported() bool
 
+// Fence makes what this thread streamed visible to the others.
+func Fence()
+
 //go:noescape
 func dotAVX(x, y []float64) float64
 

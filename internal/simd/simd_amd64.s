@@ -139,8 +139,12 @@ four:
 	ADDQ        $4, AX
 	CMPQ        AX, CX
 	JL          four
-	SFENCE
 	VZEROUPPER
+	RET
+
+// func Fence()
+TEXT ·Fence(SB), NOSPLIT, $0-0
+	SFENCE
 	RET
 
 // func mulAVX(dst, x []float64)

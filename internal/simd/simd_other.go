@@ -4,6 +4,9 @@ package simd
 
 var wide = false
 
+// Fence has nothing to do here.
+func Fence() {}
+
 // These are never called.
 var (
 	dotAVX                func(x, y []float64) float64
