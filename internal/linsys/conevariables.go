@@ -195,7 +195,7 @@ func (c *coneVariables) solve(z []float64, env Env) {
 
 	// force is each block's part of f in its basis, and xi starts as the known part of ξ.
 	force, xi := make([][]float64, len(c.blocks)), make([][]float64, len(c.blocks))
-	at := 0
+	at, moved := 0, false
 	for k, b := range c.blocks {
 		force[k], xi[k] = arena.Get(len(b.cols)), arena.Get(len(b.cols))
 		b.in(force[k], f)
@@ -208,7 +208,12 @@ func (c *coneVariables) solve(z []float64, env Env) {
 				at++
 			}
 		}
-		b.out(x, xi[k][:b.pinned])
+		if known := xi[k][:b.pinned]; c.give[k] > 0 || largest(g[b.First:b.First+b.pinned]) > 0 {
+			b.out(x, known)
+			moved = true
+		} else {
+			clear(known)
+		}
 	}
 	joined := arena.Get(len(c.joined))
 	if len(joined) > 0 {
@@ -220,7 +225,9 @@ func (c *coneVariables) solve(z []float64, env Env) {
 	for k, j := range c.single {
 		nu[at+len(joined)+k] = f[j]
 	}
-	c.multiply(mu, x, env)
+	if clear(mu); moved {
+		c.multiply(mu, x, env)
+	}
 	for k, r := range c.others {
 		mu[k] -= g[r]
 	}

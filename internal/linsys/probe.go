@@ -32,7 +32,11 @@ func (s *System) Probe(env Env) error {
 	// this level can be trusted. The answer is as large as the least one's inverse.
 	level := min(10*s.Uncertainty*s.Uncertainty, 1e-7)
 
-	// Null vectors have no part on a curved row, and a dense solve is quicker without.
+	// Null vectors have no part on a curved row, and never lie within a variable block's
+	// rows. A dense solve is quicker without those.
+	for _, b := range s.blocks {
+		clear(rhs[s.A.N+b.First:][:b.pinned])
+	}
 	for r, d := range s.d {
 		if d >= stiffness {
 			rhs[s.A.N+r] = 0

@@ -131,9 +131,9 @@ func (a *Rows) ColumnSquares(dst, weight []float64, rows Subset) {
 	for k := 0; k < len(rows.Dense); k += stride {
 		i := int(rows.Dense[k])
 		_, row := a.Row(i)
-		w := weight[i] * float64(stride)
+		w, sums := weight[i]*float64(stride), dst[:len(row)]
 		for j, value := range row {
-			dst[j] += w * value * value
+			sums[j] += w * value * value
 		}
 	}
 	for _, i := range rows.Sparse {

@@ -48,6 +48,7 @@ func Short(what string, bytes float64, limit int64) *Shortage {
 	if have := available(); bytes > have+heldBytes() {
 		return &Shortage{what, bytes, have}
 	}
+	clearShelf()
 	// A pool lets go of its buffers at the second collection.
 	debug.FreeOSMemory()
 	debug.FreeOSMemory()

@@ -9,7 +9,7 @@ import (
 )
 
 // Buffers below this many numbers are left to the collector.
-const smallest = 256
+const smallest = 16
 
 // One pool per size class; there are eight classes per doubling.
 var pools [64 * 8]sync.Pool
@@ -26,7 +26,13 @@ func Get(n int) []float64 {
 		return make([]float64, n)
 	}
 	index, capacity := class(n)
-	if first, ok := pools[index].Get().(*float64); ok {
+	var first *float64
+	if capacity >= large {
+		first = take(index)
+	} else {
+		first, _ = pools[index].Get().(*float64)
+	}
+	if first != nil {
 		return unsafe.Slice(first, capacity)[:n]
 	}
 	buffer := make([]float64, capacity)
@@ -44,8 +50,12 @@ func Zeros(n int) []float64 {
 // Put recycles buffers that came from Get or Zeros and are no longer in use.
 func Put(buffers ...[]float64) {
 	for _, buffer := range buffers {
-		if cap(buffer) >= smallest {
-			index, _ := class(cap(buffer))
+		if cap(buffer) < smallest {
+			continue
+		}
+		if index, capacity := class(cap(buffer)); capacity >= large {
+			shelve(index, unsafe.SliceData(buffer))
+		} else {
 			pools[index].Put(unsafe.SliceData(buffer))
 		}
 	}
@@ -58,6 +68,9 @@ type Arena struct{ held [][]float64 }
 func (a *Arena) Get(n int) []float64 {
 	buffer := Get(n)
 	if n >= smallest {
+		if a.held == nil {
+			a.held = make([][]float64, 0, 8)
+		}
 		a.held = append(a.held, buffer)
 	}
 	return buffer

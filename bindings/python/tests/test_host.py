@@ -218,3 +218,12 @@ def test_memory_stays_flat_without_close_or_the_cycle_collector():
         print(status("VmRSS") - before)
     """
     assert int(run(script)) < 20e6
+
+
+def test_large_gradient_is_never_reused_while_a_view_of_it_lives():
+    n = 2100
+    red = dopt.reduce(np.eye(n), np.ones(n), -np.ones(n), {"z": n}, np.ones(n), np.ones(n))
+    rows = [red.vjp(dx=np.full(n, float(k)), wrt=["A"]).A[0] for k in range(5)]
+    assert [row[1] for row in rows] == pytest.approx([-k for k in range(5)])
+    del rows
+    assert np.allclose(red.vjp(dx=np.ones(n), wrt=["A"]).A, -1)
