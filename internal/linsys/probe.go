@@ -52,7 +52,7 @@ func (s *System) Probe(env Env) error {
 	// The dense factors are stable, so a null vector would show in one solve, as 1/δ.
 	if s.Method != Sparse {
 		copy(z, rhs)
-		if s.elim.solve(z, env); norm(z)*max(s.rung.delta, 1e-11) < probeLevel && norm(z)*level < 1 {
+		if s.elim.solve(z, env); norm(z)*max(s.rung.delta, 1e-14) < probeLevel && norm(z)*level < 1 {
 			regular()
 			return nil
 		}
