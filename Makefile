@@ -75,8 +75,10 @@ lint-python: $(call needs,test)
 	$(RUN_PYTHON) -m ruff format --check .
 	$(RUN_PYTHON) -m mypy
 
+BENCH ?= benchmarks/backward.py
+
 bench: lib $(call needs,bench)
-	$(RUN_PYTHON) benchmarks/backward.py $(BENCH_ARGS)
+	$(RUN_PYTHON) $(BENCH)
 
 clean:
 	rm -rf build dist bindings/python/dopt/$(LIBRARY)

@@ -71,7 +71,9 @@ func (n *newton) solve() error {
 	for handOver, slow := 1e-7, 0; n.budget > 0 && n.at.worst > solvedLevel; {
 		n.budget--
 		t, err := p.step()
-		if err != nil && !errors.Is(err, linsys.ErrIndefinite) {
+		if tooLarge(err) {
+			return n.descend(8)
+		} else if err != nil && !errors.Is(err, linsys.ErrIndefinite) {
 			return err
 		}
 		if slow++; t > 0.1 {
@@ -134,6 +136,11 @@ func (n *newton) descend(tries int) error {
 	return nil
 }
 
+func tooLarge(err error) bool {
+	var shortage *memory.Shortage
+	return errors.As(err, &shortage)
+}
+
 // refactor factors the system at the iterate, and reports whether it could.
 func (n *newton) refactor() (bool, error) {
 	if n.budget == 0 {
@@ -142,7 +149,7 @@ func (n *newton) refactor() (bool, error) {
 	n.setSystem(nil)
 	n.budget--
 	system, err := factorModel(n.model(n.at.split, n.at.worst), n.env)
-	if errors.Is(err, linsys.ErrIndefinite) && n.at != n.kept {
+	if (errors.Is(err, linsys.ErrIndefinite) || tooLarge(err)) && n.at != n.kept {
 		return false, nil
 	}
 	n.setSystem(system)

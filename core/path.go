@@ -30,6 +30,11 @@ type path struct {
 
 // newPath starts where s∘y = μ, or returns nil unless all the cones are symmetric.
 func (f frame) newPath(from *iterate, mu float64, env linsys.Env) *path {
+	// With every direction curved, a large PSD cone of low rank makes a system far larger
+	// than its solution's. Bounding that by the problem's own size bounds the time too.
+	if most := int64(1<<30 + 64*f.aPattern.Len + 2000*f.n); env.MemoryLimit == 0 || env.MemoryLimit > most {
+		env.MemoryLimit = most
+	}
 	p := &path{frame: f, env: env, algebra: jordan.Algebra{Backend: env.Backend}}
 	for k, cone := range f.cones {
 		lo, hi := f.offsets[k], f.offsets[k+1]

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -62,6 +63,20 @@ func TestResolveFollowsALyapunovProblemThroughLargeSteps(t *testing.T) {
 		floats.Add(s, times(p.A.Values, len(p.C), at.X, false))
 		near(t, "Ax + s", s, p.B, 1e-10)
 		near(t, "−Aᵀy", times(p.A.Values, len(p.C), floats.ScaleTo(y, -1, y), true), p.C, 1e-10)
+	}
+}
+
+func TestResolveDoesWithoutAPathThatWouldNotFit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 6))
+	o := &Options{MemoryLimit: 450_000}
+	for range 3 {
+		from, to := sparseLMI(rng), sparseLMI(rng)
+		next, err := mustReduce(t, from.problem(CSC), from.Point, o).Resolve(to.problem(CSC), o)
+		if err == nil {
+			near(t, "x", solution(t, next).X, to.X, 1e-9)
+		} else if !errors.Is(err, ErrNotConverged) {
+			t.Error(err)
+		}
 	}
 }
 
