@@ -44,7 +44,7 @@ func For(be Backend, flops float64) Backend {
 const (
 	stripRows, stripCols, stripDepth = 24, 96, 112
 	// Operations with fewer multiplications stay on one thread.
-	worthSharing = 1 << 21
+	worthSharing = 1 << 22
 	// Those with more are left to the BLAS, whose spinning is short beside them.
 	largeWork = 1 << 31
 )

@@ -1,7 +1,6 @@
 """Turns what users pass into contiguous float64 arrays."""
 
 import ctypes
-import weakref
 from typing import Any
 
 import numpy as np
@@ -108,31 +107,3 @@ def items(value: Array | None, name: str, count: int, length: int) -> Array | No
     if value.shape != (count, length):
         raise InputError(f"{name} has shape {value.shape}, but must have shape ({length},) or ({count}, {length})")
     return value
-
-
-# Touching fresh pages costs more than computing a large gradient. So once a loop has asked
-# twice for an output of one size, the last one that it dropped is kept for the next.
-_WORTH_KEEPING = 1 << 22
-_spare: dict[int, Array | None] = {}
-
-
-def output(shape: tuple[int, int]) -> Array:
-    """Return an array for the library to fill."""
-    size = shape[0] * shape[1]
-    if size < _WORTH_KEEPING:
-        return np.empty(shape)
-    again, memory = size in _spare, _spare.pop(size, None)
-    _spare.clear()
-    _spare[size] = None
-    if memory is None:
-        memory = np.empty(size)
-    if not again:
-        return memory.reshape(shape)
-    owner = np.frombuffer(memory.data)  # every view of the result keeps this alive
-    weakref.finalize(owner, _keep, memory).atexit = False
-    return owner.reshape(shape)
-
-
-def _keep(memory: Array) -> None:
-    if memory.size in _spare:
-        _spare[memory.size] = memory

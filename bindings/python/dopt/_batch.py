@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _library as C
-from ._arrays import Array, address, items, leading, output
+from . import _recycle
+from ._arrays import Array, address, items, leading
 from ._call import DEFAULTS, Options, call
 from ._errors import InputError, SolverError, warn
 from ._pattern import Pattern
@@ -227,7 +228,7 @@ class Batch:
         count = len(handles)
         info = _FIRST_INFO.repeat(count)
         idle = count == 0 or bool(self.errors) and not handles.any()
-        new: Any = np.zeros if idle else output
+        new: Any = np.zeros if idle else _recycle.empty
         parts = tuple([new((count, size)) if name in want else None for name, size in zip(names, sizes, strict=True)])
         if idle:
             return Derivatives(parts, info, "")

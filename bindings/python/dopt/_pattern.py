@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from . import _recycle
 from ._arrays import Array, address, doubles, real
 from ._errors import InputError
 
@@ -74,7 +75,8 @@ class SparsePattern(Pattern):
 
     def _matrix(self, values: NDArray[Any]) -> Any:
         # SciPy sorts indices in place, so no two matrices may share them.
-        return compressed(self.kind, self.shape, values, self.indices.copy(), self.indptr.copy())
+        indices = _recycle.copy(self.indices, self.indices.dtype)
+        return compressed(self.kind, self.shape, values, indices, self.indptr.copy())
 
     def csc(self, values: Array) -> Any:
         """Return a canonical csc_matrix that shares nothing with the values."""
@@ -132,10 +134,12 @@ def _checked(name: str, major: int, minor: int, indptr: Any, indices: Any) -> tu
     indices = indices[: indptr[-1]]
     _check_range(name, indices, minor)
     dtype = np.int32 if max(minor, len(indices)) < 2**31 else np.int64
-    return indptr.astype(dtype), indices.astype(dtype)
+    return indptr.astype(dtype), _recycle.copy(indices, dtype)
 
 
 def _check_range(name: str, indices: NDArray[Any], limit: int) -> None:
+    if indices.dtype == np.int32 and limit < 2**31 and indices.view(np.uint32).max(initial=0) < limit:
+        return  # in one pass, since a negative index reads as a huge one
     if indices.size and (indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= limit):
         raise InputError(
             f"{name} has indices from {indices.min()} to {indices.max()}, but needs integers from 0 to {limit - 1}"
