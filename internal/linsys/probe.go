@@ -30,7 +30,10 @@ func (s *System) Probe(env Env) error {
 	geometry.Deflate(rhs[s.A.N:], s.Split.Deflations)
 	// An error η in the geometry lifts a zero eigenvalue to about η², so none below
 	// this level can be trusted. The answer is as large as the least one's inverse.
-	level := min(10*s.Uncertainty*s.Uncertainty, 1e-7)
+	level := 0.0
+	if s.Uncertainty > 1e-11 {
+		level = min(max(10*s.Uncertainty*s.Uncertainty, 1e-10), 1e-9)
+	}
 
 	// Null vectors have no part on a curved row, and never lie within a variable block's
 	// rows. A dense solve is quicker without those.
