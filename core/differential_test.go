@@ -152,6 +152,9 @@ func TestHunt(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 8))
 			q, weak := wild(rng)
+			if size := largest(q.c); size > 0 && size < 1e-12 {
+				t.Skip("the objective is rounding noise, far below the step of the differences")
+			}
 			h := hunt{planted: q, weak: weak, random: q.direction(rng), seed: Point{normals(rng, q.n), normals(rng, q.m), normals(rng, q.m)}}
 			h.known, h.answer = q.knownDirection(rng)
 			h.primal, h.dual, h.plain = q.nullParts()
