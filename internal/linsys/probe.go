@@ -70,7 +70,7 @@ func (s *System) Probe(env Env) error {
 			return nil
 		}
 		// Factors that only just resolve the null space would fail on other right-hand sides.
-		if end == null && (!s.rung.faithful || it.refined && s.rung.delta < 1e-8) {
+		if end == null && (!s.rung.faithful || it.refined && s.rung.delta < 1e-7) {
 			end = drowned
 		}
 		if end == null {

@@ -120,6 +120,9 @@ func (s *System) ladder() []rung {
 		if s.elim.(*sparseLDL).firm {
 			return []rung{{1e-12, 1, true}, {1e-9, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 		}
+		if s.P == nil { // every variable has such a pivot
+			return []rung{{1e-8, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
+		}
 		return []rung{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 	case ConeVariables:
 		return []rung{directRung, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
