@@ -47,7 +47,7 @@ func (s *System) choose(env Env) error {
 		elim         elimination
 		flops, bytes float64
 	}
-	var dense []candidate
+	dense := make([]candidate, 0, 2)
 	if allowed(Condensed) {
 		flops, bytes := s.condensedCost()
 		dense = append(dense, candidate{Condensed, &condensed{System: s}, flops, bytes})
@@ -98,9 +98,18 @@ func (s *System) choose(env Env) error {
 }
 
 // wide reports whether there are so few active rows that eliminating the
-// variables may pay even without a variable block.
+// variables may pay even without a variable block. A small problem gains only if its
+// Hessian is diagonal and definite, as in a projection.
 func (s *System) wide() bool {
-	return s.A.N > 100 && 2*len(s.d) < s.A.N && len(s.touched.Dense) > 0
+	if 2*len(s.d) >= s.A.N || len(s.touched.Dense) == 0 {
+		return false
+	}
+	for j := 0; j < s.A.N && s.A.N <= 100; j++ {
+		if s.A.N < 16 || s.coupled(j) || s.curvature(j) < 1e-2 {
+			return false
+		}
+	}
+	return true
 }
 
 // width returns the number of columns that a block's rows of A use.

@@ -33,6 +33,7 @@ type coneVariables struct {
 
 func (s *System) newConeVariables() *coneVariables {
 	c := &coneVariables{System: s, give: make([]float64, len(s.blocks))}
+	c.others, c.single = memory.Records[int](&s.arena, len(s.d))[:0], s.arena.Indices(s.A.N)[:0]
 	inBlock := make([]bool, s.A.N)
 	deflations, r := s.Split.Deflations, 0
 	keepRows := func(end int) {
@@ -129,7 +130,8 @@ func (c *coneVariables) factor(r rung, env Env) error {
 		return ErrCancelled
 	}
 	c.delta = r.delta
-	var e []float64
+	e := memory.Get(c.A.N)[:0]
+	defer memory.Put(e)
 	for k, b := range c.blocks {
 		// Every ξ of the block is first taken to give as the pinned ones do, which
 		// needs no rotation, and its row in the saddle supplies the difference.

@@ -46,7 +46,8 @@ func saddleCost(unknowns, rows, stiff int) (flops, bytes float64) {
 // On the direct rung there is no q.
 func (s *saddle) reset(n int, e []float64, r rung) {
 	s.release()
-	s.n, s.e, s.stiff, s.q, s.direct = n, s.arena.Clone(e), nil, nil, nil
+	s.n, s.e, s.q, s.direct = n, s.arena.Clone(e), nil, nil
+	s.stiff = memory.Records[int](&s.arena, len(e))[:0]
 	s.root, s.diagonal, s.g = s.arena.Get(len(e)), s.arena.Get(n), memory.Get(len(e)*n)
 	if r != directRung {
 		s.q = s.arena.Zeros(n * n)

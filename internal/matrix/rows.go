@@ -73,18 +73,12 @@ func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 // Either may be nil, and the other rows of ax stay as they are.
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 	clear(aty)
-	parts := min(parallel.Parts(len(rows.Dense)*a.N), (len(rows.Dense)+3)/4)
-	parallel.Sum(workers, parts, len(rows.Dense), aty, func(sum []float64, lo, hi int) {
-		for _, i := range rows.Dense[lo:hi] {
-			row := a.dense[int(a.slot[i])*a.N:][:a.N]
-			if ax != nil {
-				ax[i] = simd.Dot(row, x)
-			}
-			if aty != nil && y[i] != 0 {
-				simd.AddScaled(sum, y[i], row)
-			}
-		}
-	})
+	if dense := rows.Dense; parallel.Parts(len(dense)*a.N) == 1 {
+		a.denseProducts(ax, aty, x, y, dense)
+	} else {
+		parts := min(parallel.Parts(len(dense)*a.N), (len(dense)+3)/4)
+		parallel.Sum(workers, parts, len(dense), aty, func(sum []float64, lo, hi int) { a.denseProducts(ax, sum, x, y, dense[lo:hi]) })
+	}
 	for _, i := range rows.Sparse {
 		idx := a.idx[a.ptr[i]:a.ptr[i+1]]
 		val := a.val[a.ptr[i]:][:len(idx)]
@@ -100,6 +94,19 @@ func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 			for p, j := range idx {
 				aty[j] += val[p] * yi
 			}
+		}
+	}
+}
+
+// denseProducts is Products for some dense rows, except that it adds to aty.
+func (a *Rows) denseProducts(ax, aty, x, y []float64, rows []int32) {
+	for _, i := range rows {
+		row := a.dense[int(a.slot[i])*a.N:][:a.N]
+		if ax != nil {
+			ax[i] = simd.Dot(row, x)
+		}
+		if len(aty) > 0 && y[i] != 0 {
+			simd.AddScaled(aty, y[i], row)
 		}
 	}
 }
@@ -127,14 +134,14 @@ func (a *Rows) RowSquares(dst, weight []float64, rows Subset, workers int) {
 // It serves to choose scales, so many dense rows are only sampled.
 func (a *Rows) ColumnSquares(dst, weight []float64, rows Subset) {
 	clear(dst)
-	stride := max(1, len(rows.Dense)/64) | 1
+	stride, squares := max(1, len(rows.Dense)/64)|1, memory.Get(a.N)
+	defer memory.Put(squares)
 	for k := 0; k < len(rows.Dense); k += stride {
 		i := int(rows.Dense[k])
 		_, row := a.Row(i)
-		w, sums := weight[i]*float64(stride), dst[:len(row)]
-		for j, value := range row {
-			sums[j] += w * value * value
-		}
+		copy(squares, row)
+		simd.Mul(squares, row)
+		simd.AddScaled(dst[:a.N], weight[i]*float64(stride), squares)
 	}
 	for _, i := range rows.Sparse {
 		if w := weight[i]; w != 0 {

@@ -9,7 +9,7 @@ import (
 )
 
 // Buffers below this many numbers are left to the collector.
-const smallest = 16
+const smallest = 9
 
 // One pool per size class; there are eight classes per doubling.
 var pools [64 * 8]sync.Pool
@@ -62,16 +62,37 @@ func Put(buffers ...[]float64) {
 }
 
 // Arena hands out buffers that are recycled together. It is for one goroutine.
-type Arena struct{ held [][]float64 }
+type Arena struct {
+	first [4][]float64
+	more  [][]float64 // once first is full
+	count int
+	spare []float64 // what is left of the latest slab
+}
+
+// An arena cuts buffers of up to half this many numbers from shared slabs.
+const slab = 192
 
 // Get returns n numbers of arbitrary value.
 func (a *Arena) Get(n int) []float64 {
-	buffer := Get(n)
-	if n >= smallest {
-		if a.held == nil {
-			a.held = make([][]float64, 0, 8)
-		}
-		a.held = append(a.held, buffer)
+	switch {
+	case n == 0:
+		return []float64{}
+	case n > len(a.spare) && n > slab/2:
+		return a.hold(Get(n))
+	case n > len(a.spare):
+		a.spare = a.hold(Get(slab))
+	}
+	buffer := a.spare[:n:n]
+	a.spare = a.spare[n:]
+	return buffer
+}
+
+func (a *Arena) hold(buffer []float64) []float64 {
+	if a.count < len(a.first) {
+		a.first[a.count] = buffer
+		a.count++
+	} else {
+		a.more = append(a.more, buffer)
 	}
 	return buffer
 }
@@ -108,6 +129,7 @@ func Records[T any](a *Arena, n int) []T {
 
 // Release recycles everything that the arena handed out.
 func (a *Arena) Release() {
-	Put(a.held...)
-	a.held = nil
+	Put(a.first[:a.count]...)
+	Put(a.more...)
+	*a = Arena{}
 }

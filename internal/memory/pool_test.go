@@ -34,3 +34,25 @@ func TestLargeBufferIsReusedAndThenDropped(t *testing.T) {
 	}
 	t.Error("the buffer was never dropped")
 }
+
+func TestArenaBuffersNeverOverlap(t *testing.T) {
+	var arena Arena
+	for round := range 3 {
+		var buffers [][]float64
+		for k := range 200 {
+			buffer := arena.Get((37*k + round) % (2 * slab) / (1 + k%5))
+			for i := range buffer[:cap(buffer)] {
+				buffer[:cap(buffer)][i] = float64(k)
+			}
+			buffers = append(buffers, buffer)
+		}
+		for k, buffer := range buffers {
+			for _, value := range buffer {
+				if value != float64(k) {
+					t.Fatalf("round %d: buffer %g overwrote buffer %d", round, value, k)
+				}
+			}
+		}
+		arena.Release()
+	}
+}
