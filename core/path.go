@@ -103,8 +103,8 @@ func (p *path) step() (float64, error) {
 	if !st.solve(st.arena.Zeros(p.m)) {
 		return 0, nil
 	}
-	relative := a.Decompose(st.sandwich(sUnit, st.ds))
-	t := 1 / max(1, -relative.Least, 1+relative.Most)
+	least, most := a.Range(st.sandwich(sUnit, st.ds))
+	t := 1 / max(1, -least, 1+most)
 	left := 1 + t*(floats.Dot(p.s, st.dy)+floats.Dot(st.ds, p.y)+t*floats.Dot(st.ds, st.dy))/(mu*p.degree)
 
 	// The second aims at a μ that suits how far that went, and makes good their product.
@@ -117,8 +117,9 @@ func (p *path) step() (float64, error) {
 	if !st.solve(aim) {
 		return 0, nil
 	}
-	least := min(a.Decompose(st.sandwich(sUnit, st.ds)).Least, a.Decompose(st.sandwich(yUnit, st.sandwich(st.sRoot, st.dy))).Least)
-	t = 0.99 / max(0.99, -least)
+	inS, _ := a.Range(st.sandwich(sUnit, st.ds))
+	inY, _ := a.Range(st.sandwich(yUnit, st.sandwich(st.sRoot, st.dy)))
+	t = 0.99 / max(0.99, -inS, -inY)
 	floats.AddScaled(p.x, t, st.dx)
 	floats.AddScaled(p.s, t, st.ds)
 	floats.AddScaled(p.y, t, st.dy)

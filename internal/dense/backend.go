@@ -24,6 +24,8 @@ type Backend interface {
 	// per row, and puts the eigenvalues in w in ascending order. It reports
 	// false if a is not finite or the iteration fails.
 	Eigen(n int, a, w []float64) bool
+	// Eigenvalues is Eigen without the vectors, in a third of the time. It destroys a.
+	Eigenvalues(n int, a, w []float64) bool
 }
 
 var current atomic.Pointer[Backend]

@@ -201,9 +201,11 @@ func TestEigenvectorsAreRowsInAscendingOrder(t *testing.T) {
 			for i := range n {
 				packed = append(packed, a.data[i*a.ld:][:n]...)
 			}
-			if !be.Eigen(n, packed, w) || !slices.IsSorted(w) {
+			alone := make([]float64, n)
+			if !be.Eigenvalues(n, slices.Clone(packed), alone) || !be.Eigen(n, packed, w) || !slices.IsSorted(w) {
 				t.Fatalf("order %d: eigenvalues %v", n, w)
 			}
+			agree(t, padded{1, n, n, alone}, padded{1, n, n, w})
 			scaled := tabulate(n, n, func(i, j int) float64 { return w[j] * packed[j*n+i] })
 			agree(t, scaled.times(padded{n, n, n, packed}), a)
 		}

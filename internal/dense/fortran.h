@@ -53,10 +53,10 @@ static inline int64_t call_dpotrf(uintptr_t f, int wide, char uplo, int64_t n, d
   return info;
 }
 
-static inline int64_t call_dsyevd(uintptr_t f, int wide, int64_t n, double *a, double *w,
+static inline int64_t call_dsyevd(uintptr_t f, int wide, char job, int64_t n, double *a, double *w,
                                   double *work, int64_t lwork, double *iwork, int64_t liwork,
                                   int64_t info) {
   ((void (*)(in, in, in, void *, in, void *, void *, in, void *, in, void *, size_t, size_t))f)(
-      "V", "L", INT(n), a, INT(n), w, work, INT(lwork), iwork, INT(liwork), &info, 1, 1);
+      &job, "L", INT(n), a, INT(n), w, work, INT(lwork), iwork, INT(liwork), &info, 1, 1);
   return info;
 }

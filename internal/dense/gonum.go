@@ -102,6 +102,19 @@ func (g Gonum) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
 
 // Eigen implements Backend.
 func (Gonum) Eigen(n int, a, w []float64) bool {
+	ok := dsyev(lapack.EVCompute, n, a, w)
+	for i := range n {
+		for j := range i {
+			a[i*n+j], a[j*n+i] = a[j*n+i], a[i*n+j]
+		}
+	}
+	return ok
+}
+
+// Eigenvalues implements Backend.
+func (Gonum) Eigenvalues(n int, a, w []float64) bool { return dsyev(lapack.EVNone, n, a, w) }
+
+func dsyev(job lapack.EVJob, n int, a, w []float64) bool {
 	if n == 0 {
 		return true
 	}
@@ -110,11 +123,5 @@ func (Gonum) Eigen(n int, a, w []float64) bool {
 	}
 	work := memory.Get(34 * n) // (block size + 2)·n
 	defer memory.Put(work)
-	ok := goLAPACK.Dsyev(lapack.EVCompute, blas.Upper, n, a, n, w, work, len(work))
-	for i := range n {
-		for j := range i {
-			a[i*n+j], a[j*n+i] = a[j*n+i], a[i*n+j]
-		}
-	}
-	return ok
+	return goLAPACK.Dsyev(job, blas.Upper, n, a, n, w, work, len(work))
 }

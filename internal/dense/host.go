@@ -23,6 +23,7 @@ import "C"
 
 import (
 	"math"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/blas"
 
@@ -42,7 +43,12 @@ type Host struct {
 
 // OpenBLAS has a fixed number of work buffers, at least 50, and older versions
 // stop the process when more callers than that are inside at once.
-var callers = make(chan struct{}, 24)
+const mostCallers = 24
+
+var (
+	callers atomic.Int32 // inside, or waiting for a turn
+	turns   = make(chan struct{}, mostCallers)
+)
 
 // OpenBLAS hands work of a few microseconds to its threads. When a batch or the
 // host keeps the cores busy, each handover then waits milliseconds for the
@@ -63,8 +69,17 @@ func middling(serial, m, n, k int) bool {
 	return work > float64(serial) && work < worthThreads
 }
 
-func enter() { callers <- struct{}{} }
-func leave() { <-callers }
+func enter() {
+	if callers.Add(1) > mostCallers {
+		<-turns
+	}
+}
+
+func leave() {
+	if callers.Add(-1) >= mostCallers {
+		turns <- struct{}{}
+	}
+}
 
 // NewHost returns the back end over routines, none of which may be missing.
 func NewHost(name string, routines Routines) *Host {
@@ -201,20 +216,28 @@ func (h *Host) Dpotrf(ul blas.Uplo, n int, a []float64, lda int) bool {
 }
 
 // Eigen implements Backend.
-func (h *Host) Eigen(n int, a, w []float64) bool {
+func (h *Host) Eigen(n int, a, w []float64) bool { return h.dsyevd('V', n, a, w) }
+
+// Eigenvalues implements Backend.
+func (h *Host) Eigenvalues(n int, a, w []float64) bool { return h.dsyevd('N', n, a, w) }
+
+func (h *Host) dsyevd(job C.char, n int, a, w []float64) bool {
 	if n == 0 {
 		return true
 	}
 	pa, pw := plain(a, n, n, n), plain(w, n, 1, 1)
 	// With the least workspace, a small matrix gets unblocked reflectors and so no threads.
 	reals, integers := 1+6*n+2*n*n, 3+5*n
+	if job == 'N' && n < 200 {
+		reals = 1 + 6*n
+	}
 	if h.wide == 0 && reals > math.MaxInt32 || !finite(a, n*n, 1) {
 		return false
 	}
 	work := memory.Get(reals + integers)
 	defer memory.Put(work)
 	enter()
-	info := C.call_dsyevd(C.uintptr_t(h.routines.Dsyevd), h.wide, C.int64_t(n), pa, pw,
+	info := C.call_dsyevd(C.uintptr_t(h.routines.Dsyevd), h.wide, job, C.int64_t(n), pa, pw,
 		(*C.double)(&work[0]), C.int64_t(reals), (*C.double)(&work[reals]), C.int64_t(integers), 0)
 	leave()
 	return info == 0

@@ -39,18 +39,38 @@ type Element struct {
 	algebra Algebra
 	values  [][]float64
 	compose []Compose
-	// Least and Most are the extreme eigenvalues.
-	Least, Most float64
+	// Least is the least eigenvalue.
+	Least float64
 }
 
 // Decompose finds the spectrum of x.
 func (a Algebra) Decompose(x []float64) Element {
-	e := Element{a, make([][]float64, len(a.Parts)), make([]Compose, len(a.Parts)), math.Inf(1), math.Inf(-1)}
+	e := Element{a, make([][]float64, len(a.Parts)), make([]Compose, len(a.Parts)), math.Inf(1)}
 	for k, p := range a.Parts {
 		e.values[k], e.compose[k] = p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
-		e.Least, e.Most = min(e.Least, floats.Min(e.values[k])), max(e.Most, floats.Max(e.values[k]))
+		e.Least = min(e.Least, floats.Min(e.values[k]))
 	}
 	return e
+}
+
+// ranger is a cone that finds its extreme eigenvalues sooner than its Spectrum.
+type ranger interface {
+	Range(x []float64, be dense.Backend) (least, most float64)
+}
+
+// Range returns the extreme eigenvalues of x.
+func (a Algebra) Range(x []float64) (least, most float64) {
+	least, most = math.Inf(1), math.Inf(-1)
+	for _, p := range a.Parts {
+		if quick, ok := p.Cone.(ranger); ok {
+			low, high := quick.Range(x[p.Lo:p.Hi], a.Backend)
+			least, most = min(least, low), max(most, high)
+			continue
+		}
+		values, _ := p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
+		least, most = min(least, floats.Min(values)), max(most, floats.Max(values))
+	}
+	return least, most
 }
 
 // Map sets dst to f of the element, for a positive function f, and returns dst.
