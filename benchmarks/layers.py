@@ -25,7 +25,7 @@ import timing
 import torch
 import workloads
 
-PEER_SECONDS, BUDGET_SECONDS, STEPS = 45, 1.5, 10_000
+PEER_SECONDS, BUDGET_SECONDS, STEPS = 150, 1.5, 10_000
 
 Model = tuple[cp.Problem, dict[cp.Parameter, Any], cp.Variable]
 
