@@ -1,6 +1,6 @@
 """Time the backward pass from C, on the system's BLAS, beside Python on SciPy's.
 
-    make lib c && PYTHONPATH=bindings/python python benchmarks/c_caller.py
+    make bench BENCH=benchmarks/c_caller.py
 
 Both reduce the same planted solution and take one VJP in A, b and c.
 """
@@ -46,6 +46,7 @@ def main() -> None:
         program = Path(folder, "c_caller")
         compiler = [os.environ.get("CC", "cc"), "-O2", "-Iinclude"]
         sources = ["benchmarks/c_caller.c", "tests/c/npz.c", "build/c/libdopt.a"]
+        subprocess.run(["make", "--silent", sources[-1]], cwd=ROOT, check=True)
         subprocess.run([*compiler, *sources, "-pthread", "-ldl", "-lm", "-o", program], cwd=ROOT, check=True)
         columns = ["problem", "C, ms", "Python, ms", "C / Python", "difference in ‖gc‖", "C's back end"]
         timing.print_header(f"Backward time from C ({timing.hardware()})", columns)

@@ -4,12 +4,7 @@
 
 The margin t is the SDP's optimal value. dOPT differentiates it both as a variable, by the general
 VJP as cvxpylayers must, and as the value, which needs no solve.
-
-The last margins are lower than the paper's. They settle where the reward balances the fit, so
-they depend on the trajectories drawn and on how the modes are built, which the paper leaves partly
-open. Seeds 0 to 13 give 6.7e-3 to 7.9e-3 for three vehicles, and seeds 0 to 3 give 4.0e-3 to 4.9e-3
-for five. Averaging the one-step loss over the coordinates (--mean) is not the paper's reading
-either: it gives 2.7e-2 and 2.2e-2.
+docs/performance.md sets the last margins beside the paper's.
 """
 
 from __future__ import annotations
@@ -132,13 +127,14 @@ def plot(results: dict[int, dict[str, Run | str]]) -> Figure:
         top.set_yscale("symlog", linthresh=1e-3)
         top.set(title=f"{count} vehicles", ylabel="loss")
         top.legend()
+        bottom.tick_params(axis="x", which="minor", labelbottom=False)
         bottom.set(xlabel="training time (s)", ylabel="stability margin t*")
     return figure
 
 
 def main() -> None:
     """Train every platoon with every method."""
-    parser = command.parser(__doc__, [PEER], limit=150)
+    parser = command.parser(__doc__, [PEER], limit=300)
     parser.add_argument("--vehicles", type=int, nargs="+", default=list(PAPER), help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, help="of the trajectories and the first guess")
     parser.add_argument("--mean", action="store_true", help="average the one-step loss over the coordinates")

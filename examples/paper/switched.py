@@ -16,7 +16,7 @@ from timing import hardware, print_header, print_row
 
 def main() -> None:
     """Print the tables and plot the times."""
-    parser = contest.parser(__doc__, limit=15)
+    parser = contest.parser(__doc__, limit=90)
     parser.add_argument("--sizes", type=int, nargs="+", default=range(10, 71, 10), help="d (default: 10 to 70)")
     flags = parser.parse_args()
     results, names = contest.run("lyapunov", flags.sizes, flags), ["dOPT", *flags.peers]

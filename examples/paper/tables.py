@@ -38,7 +38,7 @@ PAPER_ERRORS = {
 
 def main() -> None:
     """Print both tables and plot them."""
-    parser = contest.parser(__doc__, limit=25)
+    parser = contest.parser(__doc__, limit=120)
     for kind, sizes in PAPER_TIMES.items():
         parser.add_argument(f"--{kind}", type=int, nargs="*", default=list(sizes), help="sizes (default: %(default)s)")
     flags = parser.parse_args()
