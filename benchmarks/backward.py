@@ -138,7 +138,7 @@ def measure(name: str) -> list[str]:
     extra, gradient = extra_memory(lambda: backward(problem, point, problem.c))
     ours = envelope_error(problem, point, gradient.b, gradient.c)
     del gradient
-    seconds = median_time(lambda: backward(problem, point, seed), budget=20 if name == "sdp150" else 4, most=2000)
+    seconds = median_time(lambda: backward(problem, point, seed), budget=20 if name == "sdp150" else 4, most=10**5)
     if baseline == "literal":
         start = time.perf_counter()
         _, gradient_b, gradient_c = literal(problem, point, problem.c)

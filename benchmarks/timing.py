@@ -24,10 +24,11 @@ def median_time(call: Callable[[], object], budget: float = 1.0, most: int = 200
     The first call warms up and is dropped, unless it alone uses up the budget.
     """
     times: list[float] = []
-    while sum(times) < budget and len(times) <= most:
+    while budget > 0 and len(times) <= most:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
+        budget -= times[-1]
     return statistics.median(times[1:] or times)
 
 
