@@ -3,11 +3,7 @@
 package parallel
 
 import (
-	"fmt"
 	"runtime"
-	"runtime/debug"
-	"sync"
-	"sync/atomic"
 
 	"dopt/internal/memory"
 	"dopt/internal/simd"
@@ -32,29 +28,13 @@ func For(workers, n int, do func(i int)) {
 		}
 		return
 	}
-	var next atomic.Int64
-	var failure atomic.Pointer[string]
-	var group sync.WaitGroup
-	work := func() {
-		defer group.Done()
-		defer func() {
-			if cause := recover(); cause != nil {
-				text := fmt.Sprintf("%v\n%s", cause, debug.Stack())
-				failure.Store(&text)
-				next.Store(int64(n))
-			}
-		}()
-		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-			do(i)
-		}
-	}
-	group.Add(workers)
+	j := &job{n: n, do: do}
 	for range workers - 1 {
-		go work()
+		j.recruit()
 	}
-	work()
-	group.Wait()
-	if text := failure.Load(); text != nil {
+	j.work()
+	j.finish()
+	if text := j.failure.Load(); text != nil {
 		panic(*text)
 	}
 }
