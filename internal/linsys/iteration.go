@@ -86,12 +86,14 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			if !exact {
 				break
 			}
-			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ.
+			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ. A large δ needs it twice.
 			for k, overlap := range overlaps {
 				simd.AddScaled(step, overlap, steps[k])
 			}
-			floats.ScaleTo(rest[:it.A.N], it.rung.delta, step[:it.A.N])
-			floats.ScaleTo(rest[it.A.N:], -it.rung.delta, step[it.A.N:])
+			it.shift(rest, step)
+			if it.rung.delta > 1e-9 && !it.giveUp && it.precondition(step, image, rest) {
+				it.shift(rest, step)
+			}
 			return null
 		}
 		before, left = left, advance(z, rest, step, image, 1/length, simd.Dot(image, rest)/length)
@@ -100,6 +102,12 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		}
 	}
 	return stalled
+}
+
+// shift sets dst = Δ·z.
+func (s *System) shift(dst, z []float64) {
+	floats.ScaleTo(dst[:s.A.N], s.rung.delta, z[:s.A.N])
+	floats.ScaleTo(dst[s.A.N:], -s.rung.delta, z[s.A.N:])
 }
 
 // advance scales step and image, moves z along the one and rest against the other,
