@@ -59,16 +59,15 @@ func (k psd) Spectrum(x []float64, be dense.Backend) ([]float64, jordan.Compose)
 	return b.values, b.compose
 }
 
-// Range returns the extreme eigenvalues.
-func (k psd) Range(x []float64, be dense.Backend) (least, most float64) {
+// Eigenvalues is Spectrum without the eigenvectors.
+func (k psd) Eigenvalues(x []float64, be dense.Backend) []float64 {
 	n := k.order
-	work := memory.Get(n*n + n)
-	defer memory.Put(work)
-	full, values := work[:n*n], work[n*n:]
+	full, values := memory.Get(n*n), make([]float64, n)
+	defer memory.Put(full)
 	if k.unpack(full, x); !be.Eigenvalues(n, full, values) {
 		panic("the eigensolver failed on a finite symmetric matrix")
 	}
-	return values[0], values[n-1]
+	return values
 }
 
 func (k psd) Product(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, false, be) }

@@ -24,7 +24,7 @@ type Backend interface {
 	// per row, and puts the eigenvalues in w in ascending order. It reports
 	// false if a is not finite or the iteration fails.
 	Eigen(n int, a, w []float64) bool
-	// Eigenvalues is Eigen without the vectors, in a third of the time. It destroys a.
+	// Eigenvalues is Eigen without the vectors. It destroys a.
 	Eigenvalues(n int, a, w []float64) bool
 }
 

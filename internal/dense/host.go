@@ -229,7 +229,7 @@ func (h *Host) dsyevd(job C.char, n int, a, w []float64) bool {
 	// With the least workspace, a small matrix gets unblocked reflectors and so no threads.
 	reals, integers := 1+6*n+2*n*n, 3+5*n
 	if job == 'N' && n < 200 {
-		reals = 1 + 6*n
+		reals = 1 + 6*n // without vectors, the rest would go to blocked reflectors
 	}
 	if h.wide == 0 && reals > math.MaxInt32 || !finite(a, n*n, 1) {
 		return false

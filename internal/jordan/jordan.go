@@ -53,21 +53,21 @@ func (a Algebra) Decompose(x []float64) Element {
 	return e
 }
 
-// ranger is a cone that finds its extreme eigenvalues sooner than its Spectrum.
-type ranger interface {
-	Range(x []float64, be dense.Backend) (least, most float64)
+// valuer is a cone that finds its eigenvalues alone sooner than its Spectrum.
+type valuer interface {
+	Eigenvalues(x []float64, be dense.Backend) []float64
 }
 
 // Range returns the extreme eigenvalues of x.
 func (a Algebra) Range(x []float64) (least, most float64) {
 	least, most = math.Inf(1), math.Inf(-1)
 	for _, p := range a.Parts {
-		if quick, ok := p.Cone.(ranger); ok {
-			low, high := quick.Range(x[p.Lo:p.Hi], a.Backend)
-			least, most = min(least, low), max(most, high)
-			continue
+		var values []float64
+		if quick, ok := p.Cone.(valuer); ok {
+			values = quick.Eigenvalues(x[p.Lo:p.Hi], a.Backend)
+		} else {
+			values, _ = p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
 		}
-		values, _ := p.Cone.Spectrum(x[p.Lo:p.Hi], a.Backend)
 		least, most = min(least, floats.Min(values)), max(most, floats.Max(values))
 	}
 	return least, most

@@ -101,11 +101,17 @@ func (s *System) choose(env Env) error {
 // variables may pay even without a variable block. A small problem gains only if its
 // Hessian is diagonal and definite, as in a projection.
 func (s *System) wide() bool {
-	if 2*len(s.d) >= s.A.N || len(s.touched.Dense) == 0 {
+	n := s.A.N
+	return 2*len(s.d) < n && len(s.touched.Dense) > 0 && (n > 100 || n >= 16 && s.definiteDiagonal())
+}
+
+// definiteDiagonal reports whether the scaled P is diagonal, and far from singular.
+func (s *System) definiteDiagonal() bool {
+	if s.P == nil || s.P.Coupled != nil {
 		return false
 	}
-	for j := 0; j < s.A.N && s.A.N <= 100; j++ {
-		if s.A.N < 16 || s.coupled(j) || s.curvature(j) < 1e-2 {
+	for j := range s.A.N {
+		if !(s.curvature(j) > 1e-2) {
 			return false
 		}
 	}

@@ -86,7 +86,8 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			if !exact {
 				break
 			}
-			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ. A large δ needs it twice.
+			// Δ·M⁻¹ keeps the null part of rest and shrinks the other by δ/σ.
+			// A large δ needs it twice, except in the probe, which makes no answer from it.
 			for k, overlap := range overlaps {
 				simd.AddScaled(step, overlap, steps[k])
 			}

@@ -93,7 +93,7 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		e.diagonal[j] = e.curvature(j)
 	}
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
-	e.firm = s.P != nil && s.P.Coupled == nil && floats.Min(e.diagonal[:n]) > 1e-2
+	e.firm = s.definiteDiagonal()
 	var err error
 	if e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled); err != nil {
 		e.release()

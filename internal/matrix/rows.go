@@ -73,10 +73,10 @@ func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 // Either may be nil, and the other rows of ax stay as they are.
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 	clear(aty)
-	if dense := rows.Dense; parallel.Parts(len(dense)*a.N) == 1 {
-		a.denseProducts(ax, aty, x, y, dense)
+	dense := rows.Dense
+	if parts := min(parallel.Parts(len(dense)*a.N), (len(dense)+3)/4); parts <= 1 {
+		a.denseProducts(ax, aty, x, y, dense) // without allocating a closure
 	} else {
-		parts := min(parallel.Parts(len(dense)*a.N), (len(dense)+3)/4)
 		parallel.Sum(workers, parts, len(dense), aty, func(sum []float64, lo, hi int) { a.denseProducts(ax, sum, x, y, dense[lo:hi]) })
 	}
 	for _, i := range rows.Sparse {

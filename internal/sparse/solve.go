@@ -12,13 +12,11 @@ const (
 	smallBlock = 2048
 	// A panel's triangle is solved in steps of this many columns.
 	solveWidth = 32
-	// Shorter buffers than this are not recycled.
-	pooled = 256
 )
 
 // Solve replaces x by the solution of LDLᵀz = x. It is safe for concurrent use.
 func (f *Factor) Solve(x []float64) {
-	buffer := memory.Get(max(f.n+f.tallest, pooled))
+	buffer := memory.Get(f.n + f.tallest)
 	z, work := buffer[:f.n], buffer[f.n:]
 	for j, v := range f.order {
 		z[j] = x[v]
