@@ -10,7 +10,7 @@ import (
 	"unsafe"
 
 	"dopt/core"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 const (

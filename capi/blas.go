@@ -7,7 +7,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"dopt/internal/dense"
+	"dopt/internal/linalg/dense"
 )
 
 //export doptgoSetBLAS

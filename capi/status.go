@@ -9,7 +9,7 @@ import (
 	"runtime/debug"
 
 	"dopt/core"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // refusal is an error with its status, found before the core was called.

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 type box struct{ lower, upper []float64 }

@@ -10,8 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/dense"
 	"dopt/internal/geometry"
+	"dopt/internal/linalg/dense"
 )
 
 // Differences in float64 cannot see an entry of 1e-8 beside one of 1e8, so the

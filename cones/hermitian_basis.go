@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // hermitianBasis is the geometry.Basis of a Hermitian cone. The coordinates of M

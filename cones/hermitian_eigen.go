@@ -8,8 +8,8 @@ import (
 	blasimpl "gonum.org/v1/gonum/blas/gonum"
 	"gonum.org/v1/gonum/cmplxs"
 
-	"dopt/internal/dense"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/dense"
 )
 
 // hermitianEigen returns the eigenvalues, ascending, of the Hermitian matrix whose

@@ -7,9 +7,9 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/dense"
+	"dopt/internal/host/memory"
 	"dopt/internal/jordan"
-	"dopt/internal/memory"
+	"dopt/internal/linalg/dense"
 )
 
 // This file makes the symmetric cones implement jordan.Symmetric. A cone that does

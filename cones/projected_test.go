@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"dopt/internal/dense"
 	"dopt/internal/geometry"
+	"dopt/internal/linalg/dense"
 )
 
 // eachCone runs a test on every subject, with its own seeded numbers.

@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/dense"
 	"dopt/internal/geometry"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/dense"
 )
 
 // maxOrder keeps a matrix's n² entries within 32 bits.

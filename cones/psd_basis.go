@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/dense"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/dense"
 )
 
 // eigenbasis is the geometry.Basis of a PSD cone. Its directions are the pairs

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
-	"dopt/internal/parallel"
+	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
 )
 
 // InColumns rotates many packed matrices at once. Their index runs fastest, so

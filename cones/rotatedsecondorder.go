@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 type rotatedSecondOrder int

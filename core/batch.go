@@ -1,6 +1,6 @@
 package core
 
-import "dopt/internal/parallel"
+import "dopt/internal/host/parallel"
 
 // Batch calls do for count items of the given sizes, with options to pass on.
 // Small items go across the cores, one thread each. Large ones go one after another

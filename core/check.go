@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 const (
@@ -38,7 +38,7 @@ func (f frame) exact(it *iterate) quality {
 }
 
 // assess projects a point with the residual r, and judges it.
-func (f frame) assess(at Point, r *residual, env linsys.Env) (*iterate, quality) {
+func (f frame) assess(at Point, r *residual, env kkt.Env) (*iterate, quality) {
 	var q quality
 	q.primal, q.dual, _ = f.parts(r)
 	v := memory.Get(f.m)

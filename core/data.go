@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"dopt/cones"
-	"dopt/internal/linsys"
-	"dopt/internal/matrix"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/matrix"
 )
 
 // maxSize bounds m + n, so that every index fits in 32 bits.
@@ -48,7 +48,7 @@ func (m *Matrix) input(name string, rows, cols int) matrix.Input {
 }
 
 // load checks a problem and stores it, with A multiplied by sign.
-func load(p Problem, name names, sign float64, o *Options, env linsys.Env) (_ *data, err error) {
+func load(p Problem, name names, sign float64, o *Options, env kkt.Env) (_ *data, err error) {
 	d := &data{m: len(p.B), n: len(p.C), cones: slices.Clone(p.Cones)}
 	defer func() {
 		if err != nil {
@@ -108,7 +108,7 @@ func (m *Matrix) bytes() float64 {
 // triangular reports whether P is stored as one of its triangles.
 func (d *data) triangular() bool { return d.pAbove != d.pBelow }
 
-func (d *data) read(in matrix.Input, sign float64, o *Options, env linsys.Env) (*matrix.Pattern, *matrix.Rows, error) {
+func (d *data) read(in matrix.Input, sign float64, o *Options, env kkt.Env) (*matrix.Pattern, *matrix.Rows, error) {
 	pattern, err := in.Pattern(&d.arena, env.Workers)
 	if err != nil {
 		return nil, nil, fail(ErrInput, "%v", err)

@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/linsys"
-	"dopt/internal/matrix"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/matrix"
 )
 
 // JVP sets dst to the change of the solution along a direction in the data.
@@ -37,7 +37,7 @@ func (r *Reduction) JVP(dst Point, d Direction, o *Options) (info SolveInfo, err
 	return info, nil
 }
 
-func (r *Reduction) loadDirection(r1, r2 []float64, d Direction, env linsys.Env) error {
+func (r *Reduction) loadDirection(r1, r2 []float64, d Direction, env kkt.Env) error {
 	if err := checkOptional("db", d.B, r.m); err != nil {
 		return err
 	}
@@ -170,7 +170,7 @@ func (r *Reduction) checkGradient(dst Gradient) error {
 // spread writes a whole gradient from its parts in c and b:
 //
 //	gA = share·(y·gcᵀ − gb·xᵀ),   gP = share·(gc·xᵀ + x·gcᵀ)/2.
-func (r *Reduction) spread(dst Gradient, gc, gb []float64, share float64, env linsys.Env) {
+func (r *Reduction) spread(dst Gradient, gc, gb []float64, share float64, env kkt.Env) {
 	copy(dst.C, gc)
 	copy(dst.B, gb)
 	first, second := memory.Get(r.n), memory.Get(r.n)
@@ -193,7 +193,7 @@ func (r *Reduction) spread(dst Gradient, gc, gb []float64, share float64, env li
 
 // solve sets dst from the reduced system, and judges the result. dst.S may be nil.
 // gross is the size of the terms that r1 and r2 were summed from.
-func (r *Reduction) solve(dst Point, r1, r2 []float64, gross float64, env linsys.Env) (info SolveInfo, out linsys.Outcome, err error) {
+func (r *Reduction) solve(dst Point, r1, r2 []float64, gross float64, env kkt.Env) (info SolveInfo, out kkt.Outcome, err error) {
 	system, err := r.factored(env)
 	if err != nil {
 		return info, out, err

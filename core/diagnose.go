@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/cones"
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // packed is a cone of real symmetric matrices.
@@ -113,7 +113,7 @@ func (f frame) editEntries(edit entryEdit) func([]float64) {
 
 // diagnose returns an error that names the slip which explains a point's residual,
 // or nil if none does.
-func (f frame) diagnose(at Point, q quality, name names, env linsys.Env) error {
+func (f frame) diagnose(at Point, q quality, name names, env kkt.Env) error {
 	goal := min(q.uncertainty(), 1) / 30
 	explains := func(g frame, s slip) bool {
 		var arena memory.Arena

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"runtime/debug"
 
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // Every error from this package matches one of these under errors.Is.
@@ -42,9 +42,9 @@ func guard(err *error) {
 	case *err == nil:
 	case errors.As(*err, &shortage):
 		*err = fail(ErrMemory, "%v; pass sparse matrices where they are sparse, leave the method automatic, or allow more memory", shortage)
-	case errors.Is(*err, linsys.ErrCancelled):
+	case errors.Is(*err, kkt.ErrCancelled):
 		*err = ErrCancelled
-	case errors.Is(*err, linsys.ErrIndefinite):
+	case errors.Is(*err, kkt.ErrIndefinite):
 		*err = fail(ErrInput, "P is not positive semidefinite, so the problem is not convex; check its sign and its entries")
 	}
 }

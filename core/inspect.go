@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // Sizes holds a problem's rows and variables, the lengths of its gradients in A

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // farInside is the scaled v of a row with an infinite bound.
@@ -50,7 +50,7 @@ func (f frame) pack(v, s, y []float64) {
 }
 
 // project returns the iterate at x and v, without its residual. It copies both.
-func (f frame) project(x, v []float64, smoothing float64, env linsys.Env) *iterate {
+func (f frame) project(x, v []float64, smoothing float64, env kkt.Env) *iterate {
 	it := &iterate{split: geometry.NewSplit(env.Backend, f.m), starts: make([]int, len(f.cones)+1)}
 	it.X, it.v = it.arena.Clone(x), it.arena.Clone(v)
 	it.S, it.Y = it.arena.Get(f.m), it.arena.Get(f.m)
@@ -71,20 +71,20 @@ func (f frame) project(x, v []float64, smoothing float64, env linsys.Env) *itera
 }
 
 // evaluate is project, with the residual.
-func (f frame) evaluate(x, v []float64, smoothing float64, env linsys.Env) *iterate {
+func (f frame) evaluate(x, v []float64, smoothing float64, env kkt.Env) *iterate {
 	it := f.project(x, v, smoothing, env)
 	f.complete(it, env)
 	return it
 }
 
 // complete gives an iterate its residual.
-func (f frame) complete(it *iterate, env linsys.Env) {
+func (f frame) complete(it *iterate, env kkt.Env) {
 	it.residual = f.residualAt(it.Point, &it.arena, env)
 	f.weigh(&it.residual)
 }
 
 // residualAt returns a point's residual, not yet weighed. A nil S or Y is zero.
-func (d *data) residualAt(at Point, arena *memory.Arena, env linsys.Env) residual {
+func (d *data) residualAt(at Point, arena *memory.Arena, env kkt.Env) residual {
 	r := residual{dual: arena.Get(d.n), primal: arena.Get(d.m)}
 	if at.Y == nil {
 		at.Y = arena.Zeros(d.m)
@@ -132,12 +132,12 @@ func (f frame) weigh(r *residual) {
 
 // model returns what the reduced system at a split is made from, given the
 // uncertainty of the point.
-func (f frame) model(split *geometry.Split, uncertainty float64) linsys.Model {
-	return linsys.Model{A: f.a, P: f.p, Split: split, Scale: f.Scale, Groups: f.groups, Rigid: f.rigid, Uncertainty: geometryError(split, uncertainty)}
+func (f frame) model(split *geometry.Split, uncertainty float64) kkt.Model {
+	return kkt.Model{A: f.a, P: f.p, Split: split, Scale: f.Scale, Groups: f.groups, Rigid: f.rigid, Uncertainty: geometryError(split, uncertainty)}
 }
 
 // slackChange sets ds = r2 − A·dx. A nil r2 is zero.
-func (d *data) slackChange(ds, dx, r2 []float64, env linsys.Env) {
+func (d *data) slackChange(ds, dx, r2 []float64, env kkt.Env) {
 	d.a.Products(ds, nil, dx, nil, d.a.All, env.Workers)
 	if r2 == nil {
 		floats.Scale(-1, ds)

@@ -7,8 +7,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // This file decides when a derivative deserves a warning.
@@ -41,7 +41,7 @@ func (r *Reduction) suspectKinks() {
 
 // confirmKinks labels them again, by a Newton step, which measures the error in v.
 // A kink counts if that step goes a third of the way to it.
-func (r *Reduction) confirmKinks(system *linsys.System, env linsys.Env) error {
+func (r *Reduction) confirmKinks(system *kkt.System, env kkt.Env) error {
 	if r.weak.Empty() || r.quality.uncertainty() <= solvedLevel {
 		return nil
 	}
@@ -83,7 +83,7 @@ func (f frame) gross(r1, r2 []float64) (size float64) {
 
 // judge warns about a solve. Its right-hand side came from terms of the size gross,
 // and if those cancelled, what is left is error, however inconsistent.
-func (r *Reduction) judge(out linsys.Outcome, gross float64) (warnings Warnings) {
+func (r *Reduction) judge(out kkt.Outcome, gross float64) (warnings Warnings) {
 	if out.Inconsistent > r.noise() && out.Inconsistent*out.Size > min(1e-11+r.system.Uncertainty, 1e-4)*gross {
 		warnings |= NoDerivative
 	}
@@ -118,7 +118,7 @@ func (r *Reduction) crosses(change Point) bool {
 
 // fragile warns if a gradient that is asked for has a part on degenerate
 // inequalities. It is then right only along the changes that keep them degenerate.
-func (r *Reduction) fragile(dst Gradient, out linsys.Outcome) Warnings {
+func (r *Reduction) fragile(dst Gradient, out kkt.Outcome) Warnings {
 	rows, cols := dst.A != nil || dst.B != nil, dst.A != nil || dst.C != nil || dst.P != nil
 	if level := max(r.noise(), 1e-6); rows && out.FragileRows > level || cols && out.FragileCols > level {
 		return Kink

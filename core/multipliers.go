@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/linsys"
-	"dopt/internal/matrix"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/matrix"
 )
 
 // recoverMultipliers sets the point's y from its x and s.
@@ -16,7 +16,7 @@ import (
 // s lies on. y is the combination of those that comes closest to stationarity,
 // which the reduced system gives if P is replaced by the identity. How far to move
 // depends on the accuracy of x, so the distances are tried in turn.
-func (r *Reduction) recoverMultipliers(env linsys.Env) error {
+func (r *Reduction) recoverMultipliers(env kkt.Env) error {
 	var arena memory.Arena
 	defer arena.Release()
 	inward, v, y, dx := arena.Get(r.m), arena.Get(r.m), arena.Get(r.m), arena.Get(r.n)

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 const (
@@ -22,12 +22,12 @@ const (
 // residual as its right-hand side, the reduced system gives the step.
 type newton struct {
 	frame
-	env linsys.Env
+	env kkt.Env
 	at  *iterate
 	// kept is an iterate that outlives its turn as at.
 	kept *iterate
 	// system is the last factorisation, which borrowed says is someone else's.
-	system   *linsys.System
+	system   *kkt.System
 	borrowed bool
 	steps    int
 	// budget is the number of factorisations left.
@@ -41,7 +41,7 @@ func (n *newton) release() {
 	n.moveTo(n.kept)
 }
 
-func (n *newton) setSystem(system *linsys.System) {
+func (n *newton) setSystem(system *kkt.System) {
 	if n.system != nil && !n.borrowed {
 		n.system.Release()
 	}
@@ -73,7 +73,7 @@ func (n *newton) solve() error {
 		t, err := p.step()
 		if tooLarge(err) {
 			return n.descend(8)
-		} else if err != nil && !errors.Is(err, linsys.ErrIndefinite) {
+		} else if err != nil && !errors.Is(err, kkt.ErrIndefinite) {
 			return err
 		}
 		if slow++; t > 0.1 {
@@ -149,7 +149,7 @@ func (n *newton) refactor() (bool, error) {
 	n.setSystem(nil)
 	n.budget--
 	system, err := factorModel(n.model(n.at.split, n.at.worst), n.env)
-	if (errors.Is(err, linsys.ErrIndefinite) || tooLarge(err)) && n.at != n.kept {
+	if (errors.Is(err, kkt.ErrIndefinite) || tooLarge(err)) && n.at != n.kept {
 		return false, nil
 	}
 	n.setSystem(system)
@@ -205,7 +205,7 @@ func (n *newton) leap() error {
 	defer arena.Release()
 	dx, dv := arena.Get(n.n), arena.Get(n.m)
 	for n.at.worst > solvedLevel && other.at.worst < 1 {
-		if fresh, err := other.refactor(); errors.Is(err, linsys.ErrIndefinite) {
+		if fresh, err := other.refactor(); errors.Is(err, kkt.ErrIndefinite) {
 			return nil // the reduction's own factorisation will tell
 		} else if !fresh {
 			return err

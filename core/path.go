@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/host/memory"
 	"dopt/internal/jordan"
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/kkt"
 )
 
 // path is a way round for Newton's method when the active set or the rank is about
@@ -19,7 +19,7 @@ import (
 // step solves a reduced system in which every direction is curved.
 type path struct {
 	frame
-	env     linsys.Env
+	env     kkt.Env
 	algebra jordan.Algebra
 	degree  float64
 	x, s, y []float64 // s and y are scaled, and lie inside their cones
@@ -29,7 +29,7 @@ type path struct {
 }
 
 // newPath starts where s∘y = μ, or returns nil unless all the cones are symmetric.
-func (f frame) newPath(from *iterate, mu float64, env linsys.Env) *path {
+func (f frame) newPath(from *iterate, mu float64, env kkt.Env) *path {
 	// With every direction curved, a large PSD cone of low rank makes a system far larger
 	// than its solution's. Bounding that by the problem's own size bounds the time too.
 	if most := int64(1<<30 + 64*f.aPattern.Len + 2000*f.n); env.MemoryLimit == 0 || env.MemoryLimit > most {
@@ -78,7 +78,7 @@ type pathStep struct {
 	// slack is s, sRoot is √s, middle is √s·y·√s, and the scaling point w has w·y·w = s.
 	slack, middle, w jordan.Element
 	sRoot            []float64
-	system           *linsys.System
+	system           *kkt.System
 	residual         residual
 	dx, ds, dy       []float64
 	arena            memory.Arena
@@ -151,7 +151,7 @@ func (st *pathStep) factor() (err error) {
 	p.weigh(&st.residual)
 	p.worst = st.residual.worst
 	st.dx, st.ds, st.dy = st.arena.Get(p.n), st.vector(), st.vector()
-	st.system, err = linsys.Factor(p.model(scaled.split, 0), p.env)
+	st.system, err = kkt.Factor(p.model(scaled.split, 0), p.env)
 	return err
 }
 

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"dopt/cones"
-	"dopt/internal/dense"
 	"dopt/internal/geometry"
+	"dopt/internal/linalg/dense"
 )
 
 var methods = []Method{Condensed, ConeVariables, Sparse}

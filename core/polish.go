@@ -4,11 +4,11 @@ import (
 	"slices"
 
 	"dopt/internal/geometry"
-	"dopt/internal/linsys"
+	"dopt/internal/kkt"
 )
 
 // polish improves the reduction's point, or leaves it as it is.
-func (r *Reduction) polish(env linsys.Env) error {
+func (r *Reduction) polish(env kkt.Env) error {
 	if err := r.improve(env); err != nil {
 		return err
 	}
@@ -17,7 +17,7 @@ func (r *Reduction) polish(env linsys.Env) error {
 
 // polishAtOwnScale judges a point anew if Newton's method has changed its size, since
 // a residual that is small beside the starting point then proves nothing.
-func (r *Reduction) polishAtOwnScale(env linsys.Env) error {
+func (r *Reduction) polishAtOwnScale(env kkt.Env) error {
 	for round := 0; r.steps > 0 && !r.units.like(r.unitsAt(r.point, false, env)); round++ {
 		if r.system != nil {
 			r.system.Release()
@@ -35,7 +35,7 @@ func (r *Reduction) polishAtOwnScale(env linsys.Env) error {
 }
 
 // improve is polish at a fixed scale.
-func (r *Reduction) improve(env linsys.Env) error {
+func (r *Reduction) improve(env kkt.Env) error {
 	if r.quality.uncertainty() <= exactLevel {
 		return nil
 	}

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // The scale comes from the largest entries of x and of the objective's gradient. This

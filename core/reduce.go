@@ -5,18 +5,18 @@ import (
 	"slices"
 	"sync"
 
-	"dopt/internal/dense"
 	"dopt/internal/geometry"
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
-	"dopt/internal/parallel"
+	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/dense"
 )
 
 // Reduction is a problem reduced at a solution. Its methods may be called
 // concurrently.
 type Reduction struct {
 	frame
-	env      linsys.Env
+	env      kkt.Env
 	point    Point    // the solution, as given or as polished
 	at       *iterate // its projection, which has the geometry
 	quality  quality
@@ -28,7 +28,7 @@ type Reduction struct {
 	closed bool
 
 	factoring sync.Mutex
-	system    *linsys.System // nil until a lazy reduction is factored
+	system    *kkt.System    // nil until a lazy reduction is factored
 	weak      *geometry.Weak // final once it is
 }
 
@@ -53,7 +53,7 @@ func Reduce(p Problem, at Point, o *Options) (r *Reduction, err error) {
 }
 
 // settle checks the options and fills in their defaults.
-func (o *Options) settle() (*Options, linsys.Env, error) {
+func (o *Options) settle() (*Options, kkt.Env, error) {
 	var settled Options
 	if o != nil {
 		settled = *o
@@ -69,7 +69,7 @@ func (o *Options) settle() (*Options, linsys.Env, error) {
 	case settled.Tolerance == 0:
 		settled.Tolerance = defaultTolerance
 	}
-	env := settled.during(linsys.Env{Backend: dense.Current(), Method: linsys.Method(settled.Method), MemoryLimit: settled.MemoryLimit})
+	env := settled.during(kkt.Env{Backend: dense.Current(), Method: kkt.Method(settled.Method), MemoryLimit: settled.MemoryLimit})
 	if err == nil && env.Stopped() {
 		err = ErrCancelled
 	}
@@ -77,7 +77,7 @@ func (o *Options) settle() (*Options, linsys.Env, error) {
 }
 
 // during returns env with the options that belong to one call.
-func (o *Options) during(env linsys.Env) linsys.Env {
+func (o *Options) during(env kkt.Env) kkt.Env {
 	env.Workers, env.Cancelled = parallel.Workers(0), nil
 	if o != nil {
 		env.Workers, env.Cancelled = parallel.Workers(o.Threads), o.Cancelled
@@ -87,7 +87,7 @@ func (o *Options) during(env linsys.Env) linsys.Env {
 }
 
 // build runs fill on a new reduction of d, and recycles it if that fails.
-func build(d *data, env linsys.Env, fill func(*Reduction) error) (*Reduction, error) {
+func build(d *data, env kkt.Env, fill func(*Reduction) error) (*Reduction, error) {
 	env.Cancelled = nil
 	r := &Reduction{frame: frame{data: d}, env: env}
 	if err := fill(r); err != nil {
@@ -98,7 +98,7 @@ func build(d *data, env linsys.Env, fill func(*Reduction) error) (*Reduction, er
 }
 
 // reduce checks the point, finds the geometry there, polishes, and factors.
-func (r *Reduction) reduce(at Point, name names, o *Options, env linsys.Env) error {
+func (r *Reduction) reduce(at Point, name names, o *Options, env kkt.Env) error {
 	if err := r.adopt(at, name); err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func (r *Reduction) adopt(at Point, name names) error {
 }
 
 // locate scales the problem, completes the point, and projects and judges it.
-func (r *Reduction) locate(hasY, hasS bool, env linsys.Env) error {
+func (r *Reduction) locate(hasY, hasS bool, env kkt.Env) error {
 	var arena memory.Arena
 	defer arena.Release()
 	res := r.residualAt(r.point, &arena, env)
@@ -185,7 +185,7 @@ func (r *Reduction) moveTo(it *iterate, q quality) {
 }
 
 // finish labels the weakly active directions, and factors unless that can wait.
-func (r *Reduction) finish(o *Options, env linsys.Env) error {
+func (r *Reduction) finish(o *Options, env kkt.Env) error {
 	r.suspectKinks()
 	if r.quality.kkt() > roughLevel || r.roughBesideCones(o.Polish) {
 		r.warnings |= Rough
@@ -198,7 +198,7 @@ func (r *Reduction) finish(o *Options, env linsys.Env) error {
 }
 
 // factored returns the reduced system, and factors it on first use.
-func (r *Reduction) factored(env linsys.Env) (*linsys.System, error) {
+func (r *Reduction) factored(env kkt.Env) (*kkt.System, error) {
 	r.factoring.Lock()
 	defer r.factoring.Unlock()
 	if r.system == nil {
@@ -217,14 +217,14 @@ func (r *Reduction) factored(env linsys.Env) (*linsys.System, error) {
 
 // ifFactored returns the reduced system, or nil if it was put off, and the weakly
 // active directions.
-func (r *Reduction) ifFactored() (*linsys.System, *geometry.Weak) {
+func (r *Reduction) ifFactored() (*kkt.System, *geometry.Weak) {
 	r.factoring.Lock()
 	defer r.factoring.Unlock()
 	return r.system, r.weak
 }
 
-func factorModel(m linsys.Model, env linsys.Env) (*linsys.System, error) {
-	system, err := linsys.Factor(m, env)
+func factorModel(m kkt.Model, env kkt.Env) (*kkt.System, error) {
+	system, err := kkt.Factor(m, env)
 	if err != nil {
 		return nil, err
 	}

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // ReducedQP receives the problem with the same solution and first derivatives,

@@ -3,8 +3,8 @@ package core
 import (
 	"reflect"
 
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // Resolve solves a problem by Newton's method from r's solution, and reduces it.
@@ -53,7 +53,7 @@ func (r *Reduction) checkSameCones(d *data) error {
 }
 
 // follow moves the new reduction r from the solution of previous to its own.
-func (r *Reduction) follow(previous *Reduction, env linsys.Env) error {
+func (r *Reduction) follow(previous *Reduction, env kkt.Env) error {
 	from := previous.at.Point
 	r.scaling = r.scaleFor(r.unitsAt(from, previous.units.primal == 1, env))
 	s, v := memory.Get(r.m), memory.Get(r.m)

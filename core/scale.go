@@ -6,15 +6,15 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/linsys"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
 )
 
 // scaling puts x, s and y in units where the solution's entries are near 1, so
 // that s and y can be compared. Multiplying a cone's rows or the objective by any
 // positive number leaves the scaled problem as it was.
 type scaling struct {
-	linsys.Scale
+	kkt.Scale
 	// primalWeight weighs each row's residual: Row, or less where b is large.
 	primalWeight []float64
 	units        units
@@ -22,7 +22,7 @@ type scaling struct {
 
 // balance finds factors that give the rows of A unit length and its columns
 // like lengths. The rows of one cone share a factor.
-func (d *data) balance(env linsys.Env) {
+func (d *data) balance(env kkt.Env) {
 	col, row := d.arena.Get(d.n), d.arena.Clone(d.a.Squares)
 	weight, squares := memory.Get(d.m), memory.Get(d.n)
 	defer memory.Put(weight, squares)
@@ -30,7 +30,7 @@ func (d *data) balance(env linsys.Env) {
 		col[j] = 1
 	}
 	for pass := 0; ; pass++ {
-		linsys.ShareMean(row, d.groups)
+		kkt.ShareMean(row, d.groups)
 		for i, square := range row {
 			// A bound on one variable says nothing of that variable's unit.
 			if weight[i] = 0; square > 0 && d.a.Stored(i) > 1 {
@@ -110,7 +110,7 @@ type units struct{ primal, dual float64 }
 
 // unitsAt measures a point. If unitX is set, x is taken for a solver's noise around
 // 0, which says nothing of its unit.
-func (d *data) unitsAt(at Point, unitX bool, env linsys.Env) (u units) {
+func (d *data) unitsAt(at Point, unitX bool, env kkt.Env) (u units) {
 	scratch := memory.Zeros(d.n)
 	defer memory.Put(scratch)
 	if d.p != nil {
@@ -155,7 +155,7 @@ func (u units) like(other units) bool {
 // scaleFor completes balance with the sizes of a point.
 func (d *data) scaleFor(u units) scaling {
 	col, row, primal := d.colUnit, d.rowUnit, u.primal
-	sc := scaling{linsys.Scale{Col: d.arena.Get(d.n), Row: d.arena.Get(d.m), Cost: 1 / (primal * u.dual)}, d.arena.Get(d.m), u}
+	sc := scaling{kkt.Scale{Col: d.arena.Get(d.n), Row: d.arena.Get(d.m), Cost: 1 / (primal * u.dual)}, d.arena.Get(d.m), u}
 	floats.ScaleTo(sc.Col, primal, col)
 	bound := sc.primalWeight
 	for i, b := range d.b {

@@ -10,8 +10,8 @@ import (
 	"syscall"
 
 	"dopt/core"
-	"dopt/internal/dense"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/dense"
 	"dopt/internal/problemfile"
 )
 

@@ -3,7 +3,7 @@ package geometry
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // In sets dst = T·src.

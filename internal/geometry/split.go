@@ -20,7 +20,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"dopt/internal/dense"
+	"dopt/internal/linalg/dense"
 )
 
 // Pinned is the weight of a pinned direction. That of a free one is 0.

@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/dense"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/dense"
 )
 
 // Compose sets dst to the element with a given element's eigenvectors and these

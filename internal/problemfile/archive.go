@@ -12,7 +12,7 @@ import (
 
 	"github.com/sbinet/npyio/npy"
 
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // maxRatio is the most by which deflate can expand its input.

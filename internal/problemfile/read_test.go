@@ -17,7 +17,7 @@ import (
 
 	"dopt/cones"
 	"dopt/core"
-	"dopt/internal/memory"
+	"dopt/internal/host/memory"
 )
 
 // members are the contents of an .npz file by key; nil leaves a key out.

@@ -1,0 +1,66 @@
+// Package parallel spreads work over cores without letting a panic escape from
+// a worker, where it would end the host process.
+package parallel
+
+import (
+	"runtime"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/simd"
+)
+
+// Workers returns the number of threads that a request stands for.
+func Workers(requested int) int {
+	if cores := runtime.GOMAXPROCS(0); requested <= 0 || requested > cores {
+		return cores
+	}
+	return requested
+}
+
+// For calls do(i) for every i below n on at most workers goroutines, the
+// caller's among them. A panic in any of them is raised again in the caller
+// once all have stopped.
+func For(workers, n int, do func(i int)) {
+	workers = min(workers, n)
+	if workers <= 1 {
+		for i := range n {
+			do(i)
+		}
+		return
+	}
+	j := &job{n: n, do: do}
+	for range workers - 1 {
+		j.recruit()
+	}
+	j.work()
+	j.finish()
+	if text := j.failure.Load(); text != nil {
+		panic(*text)
+	}
+}
+
+// Ranges cuts [0, n) into the given number of parts and runs them as For does.
+// The cuts do not depend on workers, so neither do sums taken part by part.
+func Ranges(workers, parts, n int, do func(part, lo, hi int)) {
+	For(workers, parts, func(p int) { do(p, p*n/parts, (p+1)*n/parts) })
+}
+
+// Parts returns into how many parts a streaming pass over so many entries is
+// worth cutting.
+func Parts(entries int) int { return max(1, min(8, entries>>17)) }
+
+// Sum runs as Ranges does, and has each part add its terms to a vector. They are all
+// added to total, in an order that does not depend on workers.
+func Sum(workers, parts, n int, total []float64, add func(sum []float64, lo, hi int)) {
+	if parts <= 1 {
+		add(total, 0, n)
+		return
+	}
+	size := len(total)
+	partial := memory.Zeros(parts * size)
+	defer memory.Put(partial)
+	Ranges(workers, parts, n, func(part, lo, hi int) { add(partial[part*size:(part+1)*size], lo, hi) })
+	for part := range parts {
+		simd.AddScaled(total, 1, partial[part*size:])
+	}
+}

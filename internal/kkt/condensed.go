@@ -1,0 +1,121 @@
+package kkt
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
+	"dopt/internal/linalg/simd"
+)
+
+// condensed eliminates the curved rows into a dense matrix of the order of x.
+type condensed struct {
+	*System
+	saddle saddle
+}
+
+func (s *System) condensedCost() (flops, bytes float64) {
+	flops, bytes = saddleCost(s.A.N, len(s.d), countStiff(s.d))
+	moreFlops, moreBytes := s.gatherCost(nil)
+	return flops + moreFlops, bytes + moreBytes
+}
+
+func countStiff(e []float64) int {
+	return floats.Count(func(e float64) bool { return e < stiffness }, e)
+}
+
+func (c *condensed) factor(r rung, env Env) error {
+	n, s := c.A.N, &c.saddle
+	e := memory.Get(len(c.d))
+	defer memory.Put(e)
+	for i, d := range c.d {
+		e[i] = d + r.delta
+	}
+	if r == directRung && (c.P != nil && c.P.Coupled != nil || !suitsNullSpace(n, e)) {
+		return ErrIndefinite
+	}
+	s.reset(n, e, r)
+	for j := range n {
+		s.diagonal[j] = c.curvature(j) + r.delta
+	}
+	c.eachCoupling(func(i, j int, value float64) { s.q[min(i, j)*n+max(i, j)] += value })
+
+	rows := c.gatherRows(nil, env)
+	defer rows.arena.Release()
+	if env.Stopped() {
+		return ErrCancelled
+	}
+	runs := c.runs()
+	parallel.For(min(env.Workers, parallel.Parts(len(s.g))), len(runs), func(k int) { c.fill(rows, runs[k]) })
+	return s.factor(env)
+}
+
+// run is a range of active rows, which is a deflation if f is not nil.
+type run struct {
+	lo, hi int
+	f      []float64
+}
+
+// runs cuts the active rows into pieces that can be filled apart.
+func (c *condensed) runs() (list []run) {
+	at := 0
+	plain := func(end int) {
+		for ; at < end; at = min(at+64, end) {
+			list = append(list, run{lo: at, hi: min(at+64, end)})
+		}
+	}
+	for _, d := range c.Split.Deflations {
+		plain(d.First)
+		at += len(d.F)
+		list = append(list, run{d.First, at, d.F})
+	}
+	plain(len(c.d))
+	return list
+}
+
+func (c *condensed) fill(rows *activeRows, piece run) {
+	s := &c.saddle
+	var along []float64 // Fᵀ times the rows
+	if piece.f != nil {
+		along = memory.Zeros(s.n)
+		defer memory.Put(along)
+		for k, f := range piece.f {
+			rows.row(piece.lo+k).addTo(along, f)
+		}
+	}
+	for r := piece.lo; r < piece.hi; r++ {
+		switch out, row := s.row(r), rows.row(r); {
+		case piece.f == nil:
+			clear(out)
+			row.addTo(out, s.root[r])
+		case row.idx == nil:
+			simd.Combine(out, row.scale*s.root[r], row.val, -piece.f[r-piece.lo]*s.root[r], along)
+		default:
+			floats.ScaleTo(out, -piece.f[r-piece.lo]*s.root[r], along)
+			row.addTo(out, s.root[r])
+		}
+		simd.Mul(s.row(r), c.Col)
+	}
+}
+
+func (c *condensed) solve(z []float64, env Env) { c.saddle.solve(z[:c.A.N], z[c.A.N:], env.Backend) }
+
+func (c *condensed) release() { c.saddle.release() }
+
+// curvature returns a diagonal entry of the scaled P.
+func (s *System) curvature(j int) float64 {
+	if s.P == nil {
+		return 0
+	}
+	return s.Cost * s.Col[j] * s.Col[j] * s.P.Diagonal[j]
+}
+
+// coupled reports whether P joins variable j to another.
+func (s *System) coupled(j int) bool { return s.P != nil && s.P.Coupled != nil && s.P.Coupled[j] }
+
+// eachCoupling is Symmetric.EachOff for the scaled P.
+func (s *System) eachCoupling(visit func(i, j int, value float64)) {
+	if s.P != nil {
+		s.P.EachOff(func(i, j int, value float64) { visit(i, j, s.Cost*s.Col[i]*s.Col[j]*value) })
+	}
+}

@@ -1,0 +1,169 @@
+package kkt
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/simd"
+)
+
+// Outcome describes one solve, in the system's own scale.
+type Outcome struct {
+	// Residual is relative, for the part of the right-hand side in K's range.
+	Residual float64
+	// Inconsistent is the relative size of the other part.
+	Inconsistent float64
+	// Filtered says that small eigenvalues were dropped, which may not all be zero.
+	Filtered bool
+	// Size is the length of the right-hand side.
+	Size float64
+	// Amplification is the size of the answer over that of the right-hand side.
+	Amplification float64
+	// FragileRows and FragileCols are the relative parts of dy and dx that lie on
+	// degenerate inequalities.
+	FragileRows, FragileCols float64
+}
+
+// Solve sets dx and dy for the right-hand side r1 and r2; a nil r2 is zero. The
+// map from (r1, r2) to (dx, dy) is symmetric, so it is its own adjoint.
+func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
+	order := s.order()
+	rhs, z, rest := memory.Get(order), memory.Get(order), memory.Get(order)
+	defer memory.Put(rhs, z, rest)
+	s.load(rhs, r1, r2)
+	unit := largest(rhs)
+	if unit == 0 {
+		clear(dx)
+		clear(dy)
+		return Outcome{}, nil
+	}
+	for i := range rhs {
+		rhs[i] /= unit
+	}
+	size := norm(rhs)
+	it := iteration{System: s, env: env, limit: 50}
+	copy(rest, rhs)
+	out := Outcome{Size: size * unit}
+	removed, solved := 0.0, !s.blurred
+	if solved && (it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular()) {
+		removed, solved = it.leastSquares(z, rest, rhs)
+	}
+	if !solved {
+		removed, out.Filtered = s.filter(z, rest, rhs, env), true
+	}
+	out.Inconsistent = removed / size
+	if env.Stopped() {
+		return out, ErrCancelled
+	}
+	// The iteration's own residual leaves out the rounding in its answer.
+	out.Amplification = norm(z) / size
+	out.Residual = max(norm(rest)/size, epsilon*out.Amplification)
+	s.fragility(&out, dy, z)
+	floats.Scale(unit, z)
+	s.store(dx, dy, z)
+	return out, nil
+}
+
+// leastSquares finishes a solve that left the residual rest. It takes the null
+// part out of the right-hand side, and out of the answer z, and returns the size of
+// the former, and whether both went well.
+func (it *iteration) leastSquares(z, rest, rhs []float64) (float64, bool) {
+	size := norm(rhs)
+	removed, scratch := memory.Zeros(len(z)), memory.Get(len(z))
+	defer memory.Put(removed, scratch)
+	// A null part ν of rhs leaves one of ν/δ in z, so solve again without it.
+	for pass := 0; pass < 4 && norm(rest) > 1e-12*size+1e-15*norm(z) && !it.env.Stopped(); pass++ {
+		floats.Add(removed, rest)
+		it.minimise(z, floats.SubTo(rest, rhs, removed), it.accuracy*size)
+	}
+	// The null part of z is what no solution for the right-hand side z can reach.
+	for pass := 0; pass < 3 && !it.Regular(); pass++ {
+		copy(rest, z)
+		if end := it.minimise(scratch, rest, 1e-12*norm(z)); end != null {
+			if norm(rest) > 1e-8*norm(z) {
+				return 0, false
+			}
+			break
+		}
+		floats.Sub(z, rest)
+		if norm(rest) <= 1e-5*norm(z) {
+			break
+		}
+	}
+	it.apply(rest, z, it.env)
+	floats.Sub(rest, rhs)
+	floats.Add(rest, removed)
+	return norm(removed), norm(rest) <= 1e-6*size
+}
+
+// The steps in each stage of the filter.
+const filterSteps = 4
+
+// filter is leastSquares for a system whose eigenvalues run on down to zero, with no
+// gap to cut at. It is one fixed symmetric map, which inverts the eigenvalues well
+// above δ and drops those well below, so JVP and VJP stay adjoint and bounded.
+func (s *System) filter(z, rest, rhs []float64, env Env) float64 {
+	kept, scratch := memory.Get(len(z)), memory.Get(len(z))
+	defer memory.Put(kept, scratch)
+	// What refinement cannot reach is the null part: first of rhs, then of z.
+	s.refine(z, rest, rhs, env)
+	removed := norm(rest)
+	s.refine(z, rest, floats.SubTo(kept, rhs, rest), env)
+	s.refine(z, rest, floats.SubTo(scratch, kept, rest), env)
+	floats.Add(rest, floats.SubTo(kept, kept, scratch))
+	return removed
+}
+
+// refine sets z by a fixed number of steps of iterative refinement, and rest to
+// rhs − Kz.
+func (s *System) refine(z, rest, rhs []float64, env Env) {
+	clear(z)
+	copy(rest, rhs)
+	for step := 0; step < filterSteps && !env.Stopped(); step++ {
+		s.elim.solve(rest, env)
+		floats.Add(z, rest)
+		s.apply(rest, z, env)
+		floats.SubTo(rest, rhs, rest)
+	}
+}
+
+// fragility measures the answer z on the fragile rows and columns. It overwrites
+// rows, which has one entry per row of A.
+func (s *System) fragility(out *Outcome, rows, z []float64) {
+	if len(s.fragileRows)+len(s.fragileCols) == 0 {
+		return
+	}
+	size := max(largest(z), 1)
+	s.Split.Out(rows, z[s.A.N:])
+	for _, i := range s.fragileRows {
+		out.FragileRows = max(out.FragileRows, math.Abs(rows[i])/size)
+	}
+	for _, j := range s.fragileCols {
+		out.FragileCols = max(out.FragileCols, math.Abs(z[j])/size)
+	}
+}
+
+func norm(v []float64) float64 { return math.Sqrt(simd.Dot(v, v)) }
+
+func largest(v []float64) float64 {
+	most := 0.0
+	for _, value := range v {
+		if value = math.Abs(value); value > most {
+			most = value
+		}
+	}
+	return most
+}
+
+// Fragility returns the Outcome's FragileRows and FragileCols for a point (x, y).
+func (s *System) Fragility(x, y []float64) (out Outcome) {
+	for _, i := range s.fragileRows {
+		out.FragileRows = max(out.FragileRows, s.Cost*math.Abs(y[i])/s.Row[i])
+	}
+	for _, j := range s.fragileCols {
+		out.FragileCols = max(out.FragileCols, math.Abs(x[j])/s.Col[j])
+	}
+	return out
+}

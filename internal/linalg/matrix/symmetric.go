@@ -1,0 +1,63 @@
+package matrix
+
+import "dopt/internal/host/memory"
+
+// Symmetric is a symmetric matrix, given by a matrix M: it has M's diagonal, and
+// Share·(M + Mᵀ) elsewhere.
+type Symmetric struct {
+	M *Rows
+	// Share is 1 if M is a triangle, and ½ if its symmetric part is meant.
+	Share    float64
+	Diagonal []float64
+	// Coupled tells which rows have entries off the diagonal; nil if none has.
+	Coupled []bool
+}
+
+// NewSymmetric wraps m.
+func NewSymmetric(m *Rows, triangle bool, arena *memory.Arena) *Symmetric {
+	p := &Symmetric{M: m, Share: 0.5, Diagonal: arena.Zeros(m.N)}
+	if triangle {
+		p.Share = 1
+	}
+	coupled := make([]bool, m.N)
+	for i := range m.N {
+		m.Each(i, func(j int, value float64) {
+			if i == j {
+				p.Diagonal[i] = value
+			} else {
+				coupled[i], coupled[j], p.Coupled = true, true, coupled
+			}
+		})
+	}
+	return p
+}
+
+// AddProduct adds P·x to dst.
+func (p *Symmetric) AddProduct(dst, x []float64, workers int) {
+	if p.Coupled == nil {
+		for i, d := range p.Diagonal {
+			dst[i] += d * x[i]
+		}
+		return
+	}
+	mx, mtx := memory.Get(len(x)), memory.Get(len(x))
+	defer memory.Put(mx, mtx)
+	p.M.Products(mx, mtx, x, x, p.M.All, workers)
+	for i, d := range p.Diagonal {
+		dst[i] += p.Share*(mx[i]+mtx[i]) + (1-2*p.Share)*d*x[i]
+	}
+}
+
+// EachOff visits terms that add up to the entries off the diagonal. Each term
+// stands for both (i, j) and (j, i), and they come in the order of i.
+func (p *Symmetric) EachOff(visit func(i, j int, value float64)) {
+	for i, coupled := range p.Coupled {
+		if coupled {
+			p.M.Each(i, func(j int, value float64) {
+				if i != j {
+					visit(i, j, p.Share*value)
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,148 @@
+// Package sparse factors a symmetric quasi-definite matrix as LDLᵀ, in a
+// fill-reducing order and without pivoting.
+//
+// The short columns at the leaves of the elimination tree come first and are
+// stored one by one. The rest are grouped into supernodes, which share their
+// rows, and these are cut into dense panels for BLAS.
+package sparse
+
+import (
+	"errors"
+	"sync"
+
+	"dopt/internal/host/memory"
+)
+
+// ErrCancelled says that the caller's cancelled function stopped the work.
+var ErrCancelled = errors.New("cancelled")
+
+// Symbolic is all that follows from a pattern. It is safe for concurrent use.
+type Symbolic struct {
+	n, entries int
+	order      []int32 // the node of each column
+	thin       int     // the columns before this one are stored singly
+	ptr        []int   // where each of those starts, in rows and in the values alike
+	panels     []panel
+	rowCount   int
+	valueCount int
+	tallest    int // the most rows of a panel
+	roomiest   int // the most values of a panel
+	flops      float64
+
+	// What follows can be far larger than the matrix, and then waits for Factor.
+	once    sync.Once
+	layOut  func()
+	rows    []int32 // ascending within each thin column and each supernode
+	target  []int   // where each entry of the pattern goes among the values
+	panelOf []int32 // the panel of each column, counted from thin
+}
+
+// panel is a run of columns with the same rows, the first of which are the
+// columns themselves. Each column is contiguous, so BLAS sees Lᵀ.
+type panel struct {
+	first, width, height int
+	rows, values         int // offsets
+	run                  int // from this one on, the rows are consecutive
+}
+
+// Analyse orders p and finds the shape of its factor. Each node in late has a
+// zero diagonal and is eliminated after all its neighbours, none of which may
+// be late. cancelled may be nil.
+func Analyse(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) {
+	if cancelled == nil {
+		cancelled = never
+	}
+	arena := new(memory.Arena)
+	t, err := orderedTree(p, late, arena, cancelled)
+	if err != nil {
+		arena.Release()
+		return nil, err
+	}
+	s := &Symbolic{n: p.N, entries: len(p.Idx)}
+	top := s.partition(t, arena)
+	s.layOut = func() {
+		s.findRows(t, top, arena)
+		arena.Release()
+		s.layOut = nil
+	}
+	if s.rowCount <= 8*(s.n+s.entries) {
+		s.once.Do(s.layOut)
+	}
+	return s, nil
+}
+
+func never() bool { return false }
+
+func orderedTree(p Pattern, late []int32, arena *memory.Arena, cancelled func() bool) (*tree, error) {
+	g, err := newGraph(p, arena)
+	if err != nil {
+		return nil, err
+	}
+	nodes, err := order(g, late, arena, cancelled)
+	if err != nil {
+		return nil, err
+	}
+	if cancelled() {
+		return nil, ErrCancelled
+	}
+	return newTree(g, nodes, arena), nil
+}
+
+// Flops returns the floating-point operations of Factor.
+func (s *Symbolic) Flops() float64 { return s.flops }
+
+// Bytes returns the memory that Factor and one Solve need.
+func (s *Symbolic) Bytes() float64 {
+	work := 3*s.roomiest + 2*stackDepth*s.tallest + 5*s.n
+	return 8*float64(s.valueCount+work) + s.ownBytes()
+}
+
+func (s *Symbolic) ownBytes() float64 {
+	return 4*float64(s.rowCount) + 8*float64(s.entries) + 12*float64(s.n) + 48*float64(len(s.panels))
+}
+
+// findRows lists the rows of every thin column and supernode, and places the
+// pattern's entries. top gives the last column of each column's supernode.
+func (s *Symbolic) findRows(t *tree, top []int32, arena *memory.Arena) {
+	rows, target := make([]int32, s.rowCount), make([]int, s.entries)
+	// end is where a supernode's next row goes; shift leads from there to a column's value.
+	end, shift := memory.Records[int](arena, s.n), memory.Records[int](arena, s.n-s.thin)
+	copy(end, s.ptr[:s.thin])
+	s.panelOf = make([]int32, s.n-s.thin)
+	for k, p := range s.panels {
+		for c := range p.width {
+			rows[p.rows+c] = int32(p.first + c)
+			s.panelOf[p.first+c-s.thin] = int32(k)
+			shift[p.first+c-s.thin] = p.values + c*p.height - p.rows
+		}
+		end[p.first+p.width-1] = p.rows + p.width
+	}
+	column, parent, seen := t.column, t.parent, t.below
+	for i := range t.n {
+		seen[i] = i
+		v := s.order[i]
+		entries := t.entry[t.ptr[v]:t.ptr[v+1]]
+		for k, u := range t.neighbours(v) {
+			j := column[u]
+			if j > i {
+				continue
+			}
+			for node := top[j]; node < i && seen[node] != i; node = top[parent[node]] {
+				seen[node], rows[end[node]] = i, i
+				end[node]++
+			}
+			if int(j) < s.thin {
+				target[entries[k]] = end[j] - 1
+			} else {
+				target[entries[k]] = shift[int(j)-s.thin] + end[top[j]] - 1 - int(max(top[j]-i, 0))
+			}
+		}
+	}
+	for k := range s.panels {
+		p := &s.panels[k]
+		for p.run = p.height - 1; p.run > 0 && rows[p.rows+p.run-1]+1 == rows[p.rows+p.run]; {
+			p.run--
+		}
+	}
+	s.rows, s.target = rows, target
+}
