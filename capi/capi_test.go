@@ -158,7 +158,8 @@ func TestStructsMayBeOlderOrNewer(t *testing.T) {
 	for added, refused := range []bool{false, true} {
 		a := &arguments{}
 		newer.added = int64(added)
-		if a.options(&newer.cOptions); (a.err != nil) != refused {
+		a.options(&newer.cOptions)
+		if (a.err != nil) != refused {
 			t.Errorf("with a new field of %d: %v", added, a.err)
 		}
 	}
@@ -230,7 +231,8 @@ func TestAHandleIsFreedOnceWhileOthersUseIt(t *testing.T) {
 			}()
 		}
 		group.Wait()
-		if slices.Sort(freed); !slices.Equal(freed, []cStatus{statusHandle, statusOK}) {
+		slices.Sort(freed)
+		if !slices.Equal(freed, []cStatus{statusHandle, statusOK}) {
 			t.Fatalf("two frees gave %v", freed)
 		}
 	}

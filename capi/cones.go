@@ -21,7 +21,8 @@ func (a *arguments) cones(p *cCone, count cInt64) []cones.Cone {
 			list[i] = list[i-1]
 			continue
 		}
-		if list[i] = a.cone(c); a.err != nil {
+		list[i] = a.cone(c)
+		if a.err != nil {
 			a.err = fmt.Errorf("cones[%d]: %w", i, a.err)
 			return nil
 		}

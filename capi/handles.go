@@ -81,7 +81,8 @@ func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes)
 		if first < 0 {
 			first, sizes = i, own
 		}
-		if own.Cones = sizes.Cones; own != sizes {
+		own.Cones = sizes.Cones
+		if own != sizes {
 			a.refuse("handles[%d] and handles[%d] differ in their sizes or patterns, so they cannot share a batch", first, i)
 		}
 	}

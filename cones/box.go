@@ -119,7 +119,8 @@ func (k *box) Project(s, y, v []float64, g *geometry.Split) {
 	defer memory.Put(work)
 	f := boxFace{box: k, g: g, v: work[:len(v)], d: work[len(v) : 2*len(v)], normal: work[2*len(v):]}
 	f.scale = normalize(f.v, v)
-	if f.t = k.edge(f.d, f.v, 0); f.t > 0 {
+	f.t = k.edge(f.d, f.v, 0)
+	if f.t > 0 {
 		f.at = k.search(f.d, f.v, f.t)
 		f.t = max(k.edge(f.d, f.v, f.at), 0)
 	}

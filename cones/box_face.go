@@ -63,7 +63,8 @@ func (f *boxFace) base(s, y []float64) {
 				}
 			}
 		}
-		if s[1+i], y[1+i] = u, 0; pinned {
+		s[1+i], y[1+i] = u, 0
+		if pinned {
 			s[1+i], y[1+i] = 0, -u
 			f.g.Axis(geometry.Pinned, 1+i)
 		}
@@ -124,7 +125,8 @@ func (f *boxFace) markSteep(limit float64) {
 		return
 	}
 	for i, bound := range f.d {
-		if f.normal[i] = bound; math.Abs(bound) > limit {
+		f.normal[i] = bound
+		if math.Abs(bound) > limit {
 			f.normal[i] = 0
 		}
 	}

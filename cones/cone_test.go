@@ -96,7 +96,8 @@ func TestSplitIsWellFormed(t *testing.T) {
 			}
 			back := make([]float64, len(v))
 			lambda := draw(rng, p.Len(), 0)
-			if p.Out(back, lambda); !floats.EqualApprox(back, times(rows.T(), lambda), 1e-13) {
+			p.Out(back, lambda)
+			if !floats.EqualApprox(back, times(rows.T(), lambda), 1e-13) {
 				t.Fatalf("v = %v: Out is not the transpose of In", v)
 			}
 			// Stiff directions that are nearly dependent would pass for degeneracy.
@@ -104,7 +105,8 @@ func TestSplitIsWellFormed(t *testing.T) {
 			for i, d := range p.D {
 				p.D[i] = min(d, 1)
 			}
-			if svd.Factorize(p.gram(), mat.SVDNone); floats.Min(svd.Values(nil)) < 1e-5 {
+			svd.Factorize(p.gram(), mat.SVDNone)
+			if floats.Min(svd.Values(nil)) < 1e-5 {
 				t.Fatalf("v = %v: TTᵀ + D has the singular values %v", v, svd.Values(nil))
 			}
 		}

@@ -53,7 +53,8 @@ func TestMixedScalesAgainstHighPrecision(t *testing.T) {
 				t.Errorf("%v %v at %v: ds = %v, not %v", k, row.Parameters, v, got, ds)
 			}
 		}
-		if check(k, row.V, row.S, row.Y, row.Ds); dual != nil {
+		check(k, row.V, row.S, row.Y, row.Ds)
+		if dual != nil {
 			check(dual, scaled(-1, row.V), row.Y, row.S, moved(row.Dv, -1, row.Ds))
 		}
 	}

@@ -147,7 +147,8 @@ func (c variance) add() {
 		c.within(rows, gr.mass)
 		rest := gr.mass + gr.after
 		if !pastTail && c.stiffness[rows[0]] > c.tailStiffness {
-			if pastTail = true; before > 0 {
+			pastTail = true
+			if before > 0 {
 				// ξ₀ against the mean so far.
 				c.between(before/rest, earlier, -1/before, nil, 0, 1)
 			}

@@ -77,7 +77,8 @@ func (k hermitian) Project(s, y, v []float64, g *geometry.Split) {
 
 	sParts, yParts := make([]float64, n), make([]float64, n)
 	for i, e := range b.spectrum.values {
-		if sParts[i], yParts[i] = clip(e, g.Smoothing); e < 0 {
+		sParts[i], yParts[i] = clip(e, g.Smoothing)
+		if e < 0 {
 			b.spectrum.negative++
 		}
 	}

@@ -25,7 +25,8 @@ func (b *hermitianBasis) directions(visit func(at, i, j, part int)) {
 	at := 0
 	b.spectrum.pairs(func(_, i, j int) {
 		visit(at, i, j, 0)
-		if at++; i != j {
+		at++
+		if i != j {
 			visit(at, i, j, 1)
 			at++
 		}
@@ -53,7 +54,8 @@ func (b *hermitianBasis) anchors(lo, coordinates int) (first, count int) {
 func (b *hermitianBasis) locate(lo, coordinates int, visit func(at, place int, factor float64)) {
 	first, count := b.anchors(lo, coordinates)
 	b.directions(func(at, i, j, part int) {
-		if at -= lo; uint(at) < uint(coordinates) {
+		at -= lo
+		if uint(at) < uint(coordinates) {
 			factor := math.Sqrt2
 			if i == j {
 				factor = 1

@@ -64,7 +64,8 @@ func (k psd) Eigenvalues(x []float64, be dense.Backend) []float64 {
 	n := k.order
 	full, values := memory.Get(n*n), make([]float64, n)
 	defer memory.Put(full)
-	if k.unpack(full, x); !be.Eigenvalues(n, full, values) {
+	k.unpack(full, x)
+	if !be.Eigenvalues(n, full, values) {
 		panic("the eigensolver failed on a finite symmetric matrix")
 	}
 	return values

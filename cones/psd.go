@@ -66,7 +66,8 @@ func (k psd) unpack(full, packed []float64) {
 	for j := range n {
 		start, lo, hi := k.column(j)
 		for i, value := range packed[start : start+hi-lo] {
-			if i += lo; i != j {
+			i += lo
+			if i != j {
 				value *= 1 / math.Sqrt2
 			}
 			full[j*n+i], full[i*n+j] = value, value

@@ -84,7 +84,8 @@ func (b *eigenbasis) rotate(dst []float64, lo int, list []strip, anchor0 int, ro
 		row := rotated[(s.anchor-anchor0)*b.order:]
 		for j, at := s.first, s.at-lo; j < s.first+s.count; j, at = j+1, at+s.stride {
 			if uint(at) < uint(len(dst)) {
-				if dst[at] = row[j]; j != s.anchor {
+				dst[at] = row[j]
+				if j != s.anchor {
 					dst[at] *= math.Sqrt2
 				}
 			}
@@ -123,7 +124,8 @@ func (b *eigenbasis) Out(dst, src []float64, lo int) {
 		row := full[(s.anchor-anchors[0])*n:]
 		for j, at := s.first, s.at-lo; j < s.first+s.count; j, at = j+1, at+s.stride {
 			if uint(at) < uint(len(src)) {
-				if row[j] = src[at] / math.Sqrt2; j == s.anchor {
+				row[j] = src[at] / math.Sqrt2
+				if j == s.anchor {
 					row[j] = src[at] / 2
 				}
 			}

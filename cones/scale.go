@@ -23,7 +23,8 @@ func normalize(dst, v []float64) (scale float64) {
 	scale = math.Float64frombits(math.Float64bits(largest) & exponentBits)
 	inverse := 1 / scale
 	for i, vi := range v {
-		if dst[i] = vi * inverse; math.Abs(dst[i]) < negligible {
+		dst[i] = vi * inverse
+		if math.Abs(dst[i]) < negligible {
 			dst[i] = 0
 		}
 	}

@@ -35,7 +35,8 @@ func (secondOrder) Project(s, y, v []float64, g *geometry.Split) {
 	sLow, yLow := clip(t-norm, g.Smoothing)
 	sHigh, yHigh := clip(t+norm, g.Smoothing)
 	unit := make([]float64, len(v)-1)
-	if unit[0] = 1; norm > 0 {
+	unit[0] = 1
+	if norm > 0 {
 		for i, u := range v[1:] {
 			unit[i] = u / norm
 		}

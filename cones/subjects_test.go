@@ -158,7 +158,8 @@ func inMatrixCone(n int, upper, isComplex bool) member {
 				}
 				re, im := next(), 0.0
 				if i != j {
-					if re /= math.Sqrt2; isComplex {
+					re /= math.Sqrt2
+					if isComplex {
 						im = next() / math.Sqrt2
 					}
 				}

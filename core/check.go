@@ -64,7 +64,8 @@ func (f frame) assess(at Point, r *residual, env kkt.Env) (*iterate, quality) {
 			move /= max(1, max(sSize, ySize)/math.Sqrt(float64(hi-lo)))
 		}
 		// Inside their cones, s and y move by no more than the root of their gap.
-		if q.move = max(q.move, move); moved <= 2*gap {
+		q.move = max(q.move, move)
+		if moved <= 2*gap {
 			move = min(move, gap/(sSize*ySize))
 		}
 		q.gap = max(q.gap, move)

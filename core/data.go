@@ -75,17 +75,20 @@ func load(p Problem, name names, sign float64, o *Options, env kkt.Env) (_ *data
 	if err := d.loadVectors(p, name); err != nil {
 		return nil, err
 	}
-	if d.aPattern, d.a, err = d.read(p.A.input(name.a, d.m, d.n), sign, o, env); err != nil {
+	d.aPattern, d.a, err = d.read(p.A.input(name.a, d.m, d.n), sign, o, env)
+	if err != nil {
 		return nil, err
 	}
 	if p.P == nil {
 		d.pPattern = matrix.DensePattern(d.n, d.n)
 	} else {
 		var rows *matrix.Rows
-		if d.pPattern, rows, err = d.read(p.P.input(name.p, d.n, d.n), 1, o, env); err != nil {
+		d.pPattern, rows, err = d.read(p.P.input(name.p, d.n, d.n), 1, o, env)
+		if err != nil {
 			return nil, err
 		}
-		if d.pAbove, d.pBelow = true, true; p.P.Layout == CSC {
+		d.pAbove, d.pBelow = true, true
+		if p.P.Layout == CSC {
 			d.pAbove, d.pBelow = d.pPattern.Sides(nil)
 		}
 		d.p = matrix.NewSymmetric(rows, d.triangular(), &d.arena)
@@ -221,8 +224,10 @@ func checkOutputs(outputs ...output) error {
 func largest(values []float64) float64 {
 	most := 0.0
 	for _, value := range values {
-		if value = math.Abs(value); !(value <= most) {
-			if most = value; math.IsNaN(most) {
+		value = math.Abs(value)
+		if !(value <= most) {
+			most = value
+			if math.IsNaN(most) {
 				break
 			}
 		}

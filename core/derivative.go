@@ -29,7 +29,8 @@ func (r *Reduction) JVP(dst Point, d Direction, o *Options) (info SolveInfo, err
 		return info, err
 	}
 	change := Point{X: arena.Get(r.n), Y: arena.Get(r.m), S: dst.S}
-	if info, _, err = r.solve(change, r1, r2, r.gross(d.C, d.B), env); err != nil {
+	info, _, err = r.solve(change, r1, r2, r.gross(d.C, d.B), env)
+	if err != nil {
 		return info, err
 	}
 	copy(dst.X, change.X)
@@ -47,7 +48,8 @@ func (r *Reduction) loadDirection(r1, r2 []float64, d Direction, env kkt.Env) er
 	if r.nonlinear && (d.A != nil || d.P != nil) {
 		return fail(ErrInput, "a nonlinear program has no dA or dP; pass its mixed derivatives as db and dc")
 	}
-	if copy(r2, d.B); d.C != nil {
+	copy(r2, d.B)
+	if d.C != nil {
 		floats.ScaleTo(r1, -1, d.C)
 	}
 	var arena memory.Arena
@@ -58,7 +60,8 @@ func (r *Reduction) loadDirection(r1, r2 []float64, d Direction, env kkt.Env) er
 		if err != nil {
 			return nil, fail(ErrInput, "%v", err)
 		}
-		if pattern.Subtract(mx, mty, diagonal, in.Values, r.point.X, y); !(largest(mx)+largest(mty) <= matrix.Largest) {
+		pattern.Subtract(mx, mty, diagonal, in.Values, r.point.X, y)
+		if !(largest(mx)+largest(mty) <= matrix.Largest) {
 			if err := pattern.CheckValues(in.Name, in.Values); err != nil {
 				return nil, fail(ErrInput, "%v", err)
 			}
@@ -186,7 +189,8 @@ func (r *Reduction) spread(dst Gradient, gc, gb []float64, share float64, env kk
 		share /= 2
 	}
 	floats.ScaleTo(first, share, gc)
-	if r.pPattern.Outer(dst.P, first, r.point.X, r.point.X, first, env.Workers); r.triangular() {
+	r.pPattern.Outer(dst.P, first, r.point.X, r.point.X, first, env.Workers)
+	if r.triangular() {
 		r.pPattern.HalveDiagonal(dst.P)
 	}
 }
@@ -198,7 +202,8 @@ func (r *Reduction) solve(dst Point, r1, r2 []float64, gross float64, env kkt.En
 	if err != nil {
 		return info, out, err
 	}
-	if out, err = system.Solve(dst.X, dst.Y, r1, r2, env); err != nil {
+	out, err = system.Solve(dst.X, dst.Y, r1, r2, env)
+	if err != nil {
 		return info, out, err
 	}
 	if size := largest(dst.X) + largest(dst.Y); math.IsNaN(size) || math.IsInf(size, 0) {

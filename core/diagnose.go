@@ -130,7 +130,8 @@ func (f frame) diagnose(at Point, q quality, name names, env kkt.Env) error {
 			linear = at
 		}
 		r := g.residualAt(linear, &arena, env)
-		if g.weigh(&r); r.worst > goal {
+		g.weigh(&r)
+		if r.worst > goal {
 			return false
 		}
 		it, better := g.assess(edited, &r, env)

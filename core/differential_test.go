@@ -120,7 +120,8 @@ func (q *planted) nullParts() (primal, dual, plain bool) {
 	extreme := func(d float64) bool { return d > 0 && d < 1e-8 || d > 1e8 }
 	primal, dual, plain = true, true, split.Weak(1e-3, make([]float64, q.m)).Empty() && !slices.ContainsFunc(split.D, extreme)
 	for k, value := range svd.Values(nil) {
-		if plain = plain && (value > 1e-5 || value < 1e-10); value < 1e-10 {
+		plain = plain && (value > 1e-5 || value < 1e-10)
+		if value < 1e-10 {
 			null := mat.Col(nil, k, &right)
 			dy := floats.SubTo(make([]float64, q.m), q.projectionChange(null[q.n:]), null[q.n:])
 			primal, dual = primal && largest(null[:q.n]) < 1e-4, dual && largest(dy) < 1e-4

@@ -42,7 +42,8 @@ func (r *Reduction) Solution(dst Point) (value float64, err error) {
 	}
 	copy(dst.X, r.point.X)
 	copy(dst.Y, r.point.Y)
-	if copy(dst.S, r.point.S); dst.S != nil {
+	copy(dst.S, r.point.S)
+	if dst.S != nil {
 		for _, i := range r.unbounded {
 			dst.S[i] = math.Inf(1)
 		}

@@ -110,13 +110,15 @@ func (d *data) residualAt(at Point, arena *memory.Arena, env kkt.Env) residual {
 func (f frame) parts(r *residual) (primal, dual, squares float64) {
 	for j, value := range r.dual {
 		value = math.Abs(value * f.Cost * f.Col[j])
-		if squares += value * value; value > dual {
+		squares += value * value
+		if value > dual {
 			dual = value
 		}
 	}
 	for i, value := range r.primal {
 		value = math.Abs(value * f.primalWeight[i])
-		if squares += value * value; value > primal {
+		squares += value * value
+		if value > primal {
 			primal = value
 		}
 	}
@@ -125,7 +127,8 @@ func (f frame) parts(r *residual) (primal, dual, squares float64) {
 
 func (f frame) weigh(r *residual) {
 	primal, dual, squares := f.parts(r)
-	if r.worst, r.merit = max(primal, dual), math.Sqrt(squares); math.IsNaN(squares) {
+	r.worst, r.merit = max(primal, dual), math.Sqrt(squares)
+	if math.IsNaN(squares) {
 		r.worst, r.merit = math.Inf(1), math.Inf(1)
 	}
 }

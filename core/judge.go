@@ -69,12 +69,14 @@ func (r *Reduction) noise() float64 {
 // gross returns the largest scaled entry of a right-hand side. Either half may be nil.
 func (f frame) gross(r1, r2 []float64) (size float64) {
 	for j, value := range r1 {
-		if value = math.Abs(value) * f.Cost * f.Col[j]; value > size {
+		value = math.Abs(value) * f.Cost * f.Col[j]
+		if value > size {
 			size = value
 		}
 	}
 	for i, value := range r2 {
-		if value = math.Abs(value) * f.Row[i]; value > size {
+		value = math.Abs(value) * f.Row[i]
+		if value > size {
 			size = value
 		}
 	}

@@ -48,7 +48,8 @@ func (r *Reduction) recoverMultipliers(env kkt.Env) error {
 		if left := largest(floats.DivTo(dx, dx, r.Col)); left < best/10 {
 			best = left
 			copy(r.point.Y, y)
-			if r.warnings &^= YGuessed; !system.DualUnique {
+			r.warnings &^= YGuessed
+			if !system.DualUnique {
 				r.warnings |= YGuessed
 			}
 		}

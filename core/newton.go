@@ -76,7 +76,8 @@ func (n *newton) solve() error {
 		} else if err != nil && !errors.Is(err, kkt.ErrIndefinite) {
 			return err
 		}
-		if slow++; t > 0.1 {
+		slow++
+		if t > 0.1 {
 			slow = 0
 		}
 		stuck := t == 0 || slow == 4 || p.mu() < 1e-17
@@ -86,7 +87,8 @@ func (n *newton) solve() error {
 				return err
 			}
 		}
-		if n.steps++; stuck {
+		n.steps++
+		if stuck {
 			break
 		}
 	}
@@ -98,7 +100,8 @@ func (n *newton) tryFrom(start *iterate) error {
 	other := &newton{frame: n.frame, env: n.env, at: start, budget: n.budget}
 	defer other.release()
 	err := other.descend(1)
-	if n.budget = other.budget; other.at.worst < n.at.worst {
+	n.budget = other.budget
+	if other.at.worst < n.at.worst {
 		n.moveTo(other.at)
 		n.setSystem(other.system)
 		n.steps += other.steps
@@ -129,7 +132,8 @@ func (n *newton) descend(tries int) error {
 			break
 		}
 		var err error
-		if fresh, err = n.refactor(); !fresh {
+		fresh, err = n.refactor()
+		if !fresh {
 			return err
 		}
 	}
@@ -216,7 +220,8 @@ func (n *newton) leap() error {
 		floats.Add(dx, other.at.X)
 		floats.Add(dv, other.at.v)
 		other.moveTo(n.evaluate(dx, dv, 0, n.env))
-		if other.steps++; other.at.worst < n.at.worst {
+		other.steps++
+		if other.at.worst < n.at.worst {
 			n.moveTo(other.at)
 			n.setSystem(nil)
 			n.steps, other.steps, other.kept = n.steps+other.steps, 0, other.at

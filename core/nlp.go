@@ -40,7 +40,8 @@ func ReduceNLP(p NLP, z, y []float64, o *Options) (r *Reduction, err error) {
 		}
 		at := d.residualAt(Point{X: z, Y: multipliers}, &d.arena, env)
 		floats.SubTo(d.b, s, at.primal)
-		if copy(d.c, at.dual); p.Gradient != nil {
+		copy(d.c, at.dual)
+		if p.Gradient != nil {
 			floats.Add(d.c, p.Gradient)
 		}
 		return r.reduce(Point{z, y, s}, name, o, env)

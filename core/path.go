@@ -129,15 +129,18 @@ func (p *path) step() (float64, error) {
 // factor finds the scaling point and factors its system, unless s or y has left its cone.
 func (st *pathStep) factor() (err error) {
 	p, a := st.path, st.algebra
-	if st.slack = a.Decompose(p.s); !(st.slack.Least > 0) {
+	st.slack = a.Decompose(p.s)
+	if !(st.slack.Least > 0) {
 		return nil
 	}
 	st.sRoot = st.slack.Map(st.vector(), math.Sqrt)
-	if st.middle = a.Decompose(st.sandwich(st.sRoot, p.y)); !(st.middle.Least > 0) {
+	st.middle = a.Decompose(st.sandwich(st.sRoot, p.y))
+	if !(st.middle.Least > 0) {
 		return nil
 	}
 	v := st.sandwich(st.sRoot, st.middle.Map(st.vector(), inverseRoot))
-	if st.w = a.Decompose(v); !(st.w.Least > 0) {
+	st.w = a.Decompose(v)
+	if !(st.w.Least > 0) {
 		return nil
 	}
 	// The projection smoothed by 1 at w − w⁻¹ has the weights dy = −w⁻¹·ds·w⁻¹.

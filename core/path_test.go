@@ -30,7 +30,8 @@ func lyapunov(modes []float64, d int) Problem {
 				u, v := from/d, from%d
 				out[row(u, v)] += matrix[u*d+i] * matrix[v*d+j] * unit(i, j) / unit(u, v)
 			}
-			if out[row(i, j)]--; i == j {
+			out[row(i, j)]--
+			if i == j {
 				out[k], a[row(i, i)] = 1, 1
 			}
 		}

@@ -81,7 +81,8 @@ func (r *Reduction) roughBesideCones(polished bool) bool {
 	var s, y, b float64
 	for _, group := range r.groups {
 		if inS, inY := r.sides(r.at.Point, group); inS > 0 && inY > 0 {
-			if s, y = max(s, inS), max(y, inY); polished && min(inS, inY) < min(lopsided, 1e5*residual) {
+			s, y = max(s, inS), max(y, inY)
+			if polished && min(inS, inY) < min(lopsided, 1e5*residual) {
 				return true
 			}
 		}

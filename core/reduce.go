@@ -240,7 +240,8 @@ func (r *Reduction) enter() error {
 	if r == nil {
 		return fail(ErrInput, "the reduction is nil; use one that Reduce returned")
 	}
-	if r.life.RLock(); r.closed || r.data == nil {
+	r.life.RLock()
+	if r.closed || r.data == nil {
 		r.life.RUnlock()
 		return ErrClosed
 	}

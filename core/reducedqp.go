@@ -59,7 +59,8 @@ func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
 		unit[row] = 1
 		split.Out(t, unit)
 		unit[row] = 0
-		if floats.Mul(t, r.Row); d > 0 {
+		floats.Mul(t, r.Row)
+		if d > 0 {
 			floats.Scale(1/math.Sqrt(r.Cost*d), t)
 		} else {
 			floats.Scale(1/floats.Norm(t, 2), t)
@@ -76,7 +77,8 @@ func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
 		if dst.Linear != nil {
 			floats.AddScaled(dst.Linear, -floats.Dot(t, r.b), image)
 		}
-		if filled++; filled == panel {
+		filled++
+		if filled == panel {
 			flush()
 		}
 	}
@@ -94,7 +96,8 @@ func writeRow(dst []float64, row int, values []float64) {
 
 // writeP sets the upper triangle of dst, if it is not nil, to that of P.
 func (d *data) writeP(dst []float64) {
-	if clear(dst); dst == nil || d.p == nil {
+	clear(dst)
+	if dst == nil || d.p == nil {
 		return
 	}
 	for j, value := range d.p.Diagonal {

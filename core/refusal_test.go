@@ -137,7 +137,8 @@ func TestCancellingAtAnyPollLeavesNoTrace(t *testing.T) {
 				_, err = r.JVP(Point{}, d, stop)
 				got, _ := jvp(t, r, d)
 				near(t, "dx", got.X, want.X, 1e-9)
-				if r.Close(); err == nil {
+				r.Close()
+				if err == nil {
 					return
 				}
 			}

@@ -59,7 +59,8 @@ func (r *Reduction) follow(previous *Reduction, env kkt.Env) error {
 	s, v := memory.Get(r.m), memory.Get(r.m)
 	defer memory.Put(s, v)
 	// A bound that was infinite has no slack to start from.
-	if copy(s, from.S); len(previous.unbounded) > 0 {
+	copy(s, from.S)
+	if len(previous.unbounded) > 0 {
 		r.slackChange(v, from.X, r.b, env)
 		for _, i := range previous.unbounded {
 			s[i] = v[i]

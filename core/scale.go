@@ -33,11 +33,13 @@ func (d *data) balance(env kkt.Env) {
 		kkt.ShareMean(row, d.groups)
 		for i, square := range row {
 			// A bound on one variable says nothing of that variable's unit.
-			if weight[i] = 0; square > 0 && d.a.Stored(i) > 1 {
+			weight[i] = 0
+			if square > 0 && d.a.Stored(i) > 1 {
 				weight[i] = 1 / square
 			}
 		}
-		if d.a.ColumnSquares(squares, weight, d.a.All); pass == 4 || !d.balanceColumns(col, squares) {
+		d.a.ColumnSquares(squares, weight, d.a.All)
+		if pass == 4 || !d.balanceColumns(col, squares) {
 			break
 		}
 		d.a.RowSquares(row, floats.MulTo(squares, col, col), d.a.All, env.Workers)
@@ -46,7 +48,8 @@ func (d *data) balance(env kkt.Env) {
 	// empty, with the factor 0.
 	noise := min(1e-29*largest(row), 1e-26)
 	for i, square := range row {
-		if row[i] = 0; square > noise {
+		row[i] = 0
+		if square > noise {
 			row[i] = 1 / math.Sqrt(square)
 		}
 	}
@@ -93,7 +96,8 @@ func geometricMean(values []float64) float64 {
 	product, exponent, count := 1.0, 0, 0.0
 	for _, value := range values {
 		if value > 0 {
-			if product, count = product*value, count+1; product < 1e-8 || product > 1e8 {
+			product, count = product*value, count+1
+			if product < 1e-8 || product > 1e8 {
 				fraction, more := math.Frexp(product)
 				product, exponent = fraction, exponent+more
 			}
@@ -165,7 +169,8 @@ func (d *data) scaleFor(u units) scaling {
 	for i, b := range bound {
 		// An empty row is a constant, which sets its own unit unless it may be noise.
 		sc.Row[i] = cmp.Or(row[i], 1) / primal
-		if sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i]); row[i] == 0 && b > 1e-9*primal {
+		sc.primalWeight[i] = sc.Row[i] / max(1, b*sc.Row[i])
+		if row[i] == 0 && b > 1e-9*primal {
 			sc.Row[i] = 1 / b
 		}
 	}

@@ -97,7 +97,8 @@ func TestInfiniteBoundIsAFreeRow(t *testing.T) {
 		r := mustReduce(t, p, Point{[]float64{1 + 1e-7}, []float64{1e-12, 1}, s}, &Options{Polish: true})
 		gradient, info := vjp(t, r, Point{X: []float64{1}})
 		near(t, "gA and gb", append(gradient.A, gradient.B...), []float64{0, 1, 0, -1}, 1e-12)
-		if wantWarnings(t, "the VJP", info.Warnings, 0); solution(t, r).S[0] != inf {
+		wantWarnings(t, "the VJP", info.Warnings, 0)
+		if solution(t, r).S[0] != inf {
 			t.Error("the slack of an infinite bound is finite")
 		}
 	}

@@ -72,7 +72,8 @@ func parse(args []string) (*request, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if rest = flags.Args(); len(rest) > 0 {
+		rest = flags.Args()
+		if len(rest) > 0 {
 			r.inputs, rest = append(r.inputs, rest[0]), rest[1:]
 		}
 	}
@@ -115,7 +116,8 @@ func (r *request) setMethod(name string) error {
 
 func (r *request) addParts(list string) error {
 	for part := range strings.SplitSeq(list, ",") {
-		if part = strings.TrimSpace(part); len(part) != 1 || !strings.Contains("AbcP", part) {
+		part = strings.TrimSpace(part)
+		if len(part) != 1 || !strings.Contains("AbcP", part) {
 			return errors.New("list some of A, b, c and P, with commas between")
 		}
 		r.wrt = append(r.wrt, part)

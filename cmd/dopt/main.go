@@ -125,7 +125,8 @@ func (r *request) vjp(reduction *core.Reduction, seed core.Point, p core.Problem
 		if err != nil || !byDefault && !slices.Contains(r.wrt, name) {
 			return nil
 		}
-		if err = memory.Check("the gradient in "+name, 8*float64(length), 0); err != nil {
+		err = memory.Check("the gradient in "+name, 8*float64(length), 0)
+		if err != nil {
 			return nil
 		}
 		return make([]float64, length)
@@ -135,7 +136,8 @@ func (r *request) vjp(reduction *core.Reduction, seed core.Point, p core.Problem
 	if err != nil {
 		return info, fmt.Errorf("%w; leave it out with --wrt", err)
 	}
-	if info, err = reduction.VJP(gradient, seed, nil); err != nil {
+	info, err = reduction.VJP(gradient, seed, nil)
+	if err != nil {
 		return info, fmt.Errorf("%s: %w", r.inputs[1], err)
 	}
 	finishRegardless()

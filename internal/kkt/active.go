@@ -20,7 +20,8 @@ type vector struct {
 }
 
 func (v vector) addTo(dst []float64, alpha float64) {
-	if alpha *= v.scale; v.idx == nil {
+	alpha *= v.scale
+	if v.idx == nil {
 		simd.AddScaled(dst, alpha, v.val)
 		return
 	}
@@ -157,7 +158,8 @@ func (s *System) support(b geometry.Block) (cols []int32, stored int) {
 	cols = []int32{}
 	for i := b.Offset; i < b.Offset+b.Basis.Dim(); i++ {
 		idx, val := s.A.Row(i)
-		if stored += len(val); idx == nil {
+		stored += len(val)
+		if idx == nil {
 			cols = nil
 		}
 	}

@@ -55,7 +55,8 @@ func (s *System) choose(env Env) error {
 	if env.Method == ConeVariables || env.Method == Auto && (len(s.blocks) > 0 || s.wide()) {
 		c := s.newConeVariables()
 		flops, bytes := c.cost()
-		if dense = append(dense, candidate{ConeVariables, c, flops, bytes}); flops < dense[0].flops {
+		dense = append(dense, candidate{ConeVariables, c, flops, bytes})
+		if flops < dense[0].flops {
 			dense[0], dense[1] = dense[1], dense[0]
 		}
 	}
@@ -76,7 +77,8 @@ func (s *System) choose(env Env) error {
 		if takeDense(flops + floor + overhead) {
 			return nil
 		}
-		if bytes += 60 * entries; entries >= math.MaxInt32 {
+		bytes += 60 * entries
+		if entries >= math.MaxInt32 {
 			bytes = max(bytes, 1<<50)
 		}
 		if fits(bytes) {

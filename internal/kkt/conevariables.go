@@ -87,7 +87,8 @@ func (c *coneVariables) cost() (flops, bytes float64) {
 			stiff += dim - b.Active
 		}
 		rotation, sparse := rotationCost(b.Basis, dim-b.pinned, width, c.share(stored, b))
-		if flops += rotation + 12*b.Basis.Flops(dim); !sparse {
+		flops += rotation + 12*b.Basis.Flops(dim)
+		if !sparse {
 			scratch = max(scratch, 8*float64(dim)*float64(width))
 		}
 	}
@@ -135,7 +136,8 @@ func (c *coneVariables) factor(r rung, env Env) error {
 	for k, b := range c.blocks {
 		// Every ξ of the block is first taken to give as the pinned ones do, which
 		// needs no rotation, and its row in the saddle supplies the difference.
-		if c.give[k] = 0; r.faithful && b.pinned > 0 {
+		c.give[k] = 0
+		if r.faithful && b.pinned > 0 {
 			c.give[k] = 1 / c.hessian(b, 0)
 		}
 		for i := b.pinned; i < len(b.cols); i++ {
@@ -205,7 +207,8 @@ func (c *coneVariables) solve(z []float64, env Env) {
 			if i < b.Active {
 				load += g[b.First+i] / (c.d[b.First+i] + c.delta)
 			}
-			if xi[k][i] = load / c.hessian(b, i); i >= b.pinned {
+			xi[k][i] = load / c.hessian(b, i)
+			if i >= b.pinned {
 				nu[at] = xi[k][i] * c.saddle.e[at]
 				at++
 			}
@@ -227,7 +230,8 @@ func (c *coneVariables) solve(z []float64, env Env) {
 	for k, j := range c.single {
 		nu[at+len(joined)+k] = f[j]
 	}
-	if clear(mu); moved {
+	clear(mu)
+	if moved {
 		c.multiply(mu, x, env)
 	}
 	for k, r := range c.others {

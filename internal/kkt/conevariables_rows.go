@@ -120,7 +120,8 @@ type picked struct {
 func (c *coneVariables) pick(cols []int32, signs []float64) picked {
 	p := picked{c, cols, c.places(cols), make([]float64, len(cols))}
 	for i, j := range cols {
-		if p.scales[i] = c.Col[j]; signs != nil {
+		p.scales[i] = c.Col[j]
+		if signs != nil {
 			p.scales[i] *= signs[i]
 		}
 	}

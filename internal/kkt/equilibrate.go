@@ -47,7 +47,8 @@ func (s *System) equilibrate(env Env) {
 	}
 	least, most := 1.0, 0.0
 	for j, c := range s.Col {
-		if squares[j] *= c * c; squares[j] > 0 {
+		squares[j] *= c * c
+		if squares[j] > 0 {
 			least, most = min(least, squares[j]), max(most, squares[j])
 		}
 	}

@@ -66,7 +66,8 @@ func newNullSpace(s *saddle, env Env) (*nullSpace, error) {
 		}
 	})
 	s.releaseRows()
-	if f.permute(f.diagonal, s.diagonal); k == 0 {
+	f.permute(f.diagonal, s.diagonal)
+	if k == 0 {
 		return f, nil
 	}
 	be.Dtrsm(blas.Left, blas.Upper, blas.NoTrans, blas.Unit, p, k, 1, f.b, n, f.b[p:], n)
@@ -114,7 +115,8 @@ func (f *nullSpace) eliminate(lo, hi int, be dense.Backend) bool {
 	for r := lo; r < hi; r++ {
 		row, pivot, size := b[r*n:(r+1)*n], r, 0.0
 		for j, value := range row[r:] {
-			if value = math.Abs(value); value > size {
+			value = math.Abs(value)
+			if value > size {
 				pivot, size = r+j, value
 			}
 		}

@@ -55,7 +55,8 @@ func (s *System) Probe(env Env) error {
 	// The dense factors are stable, so a null vector would show in one solve, as 1/δ.
 	if s.Method != Sparse {
 		copy(z, rhs)
-		if s.elim.solve(z, env); norm(z)*max(s.rung.delta, 1e-14) < probeLevel && norm(z)*level < 1 {
+		s.elim.solve(z, env)
+		if norm(z)*max(s.rung.delta, 1e-14) < probeLevel && norm(z)*level < 1 {
 			regular()
 			return nil
 		}
@@ -75,7 +76,8 @@ func (s *System) Probe(env Env) error {
 		}
 		if end == null {
 			others := floats.SubTo(arena.Get(len(z)), rhs, rest)
-			if end = it.minimise(z, others, probeLevel); end <= null && norm(z)*max(level, 100*nullLevel) < 1 {
+			end = it.minimise(z, others, probeLevel)
+			if end <= null && norm(z)*max(level, 100*nullLevel) < 1 {
 				s.accuracy = 1e-14
 				s.describeNull(rest, env)
 				return nil
@@ -131,7 +133,8 @@ func (s *System) describeNull(null []float64, env Env) {
 		// Where the set of solutions is bounded, a change of c picks one end of it.
 		s.A.Products(rows, nil, floats.MulTo(cols, x, s.Col), nil, s.A.All, env.Workers)
 		for i, value := range rows {
-			if rows[i] = 0; math.Abs(value*s.Row[i]) > floor && !s.Rigid[i] {
+			rows[i] = 0
+			if math.Abs(value*s.Row[i]) > floor && !s.Rigid[i] {
 				rows[i] = value * s.Row[i] * s.Row[i]
 			}
 		}

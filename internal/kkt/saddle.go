@@ -78,7 +78,8 @@ func (s *saddle) share(i int) float64 { return 1 - s.root[i]*s.root[i]*s.e[i] }
 
 func (s *saddle) factor(env Env) (err error) {
 	flops, _ := saddleCost(s.n, len(s.e), len(s.stiff))
-	if env.Backend = dense.For(env.Backend, flops); s.q == nil {
+	env.Backend = dense.For(env.Backend, flops)
+	if s.q == nil {
 		s.direct, err = newNullSpace(s, env)
 		return err
 	}

@@ -150,7 +150,8 @@ func norm(v []float64) float64 { return math.Sqrt(simd.Dot(v, v)) }
 func largest(v []float64) float64 {
 	most := 0.0
 	for _, value := range v {
-		if value = math.Abs(value); value > most {
+		value = math.Abs(value)
+		if value > most {
 			most = value
 		}
 	}

@@ -95,7 +95,8 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
 	e.firm = s.definiteDiagonal()
 	var err error
-	if e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled); err != nil {
+	e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled)
+	if err != nil {
 		e.release()
 		return nil, translate(err)
 	}
@@ -114,7 +115,8 @@ func (e *sparseLDL) factor(r rung, env Env) (err error) {
 	diagonal, positive := memory.Zeros(order+len(e.Split.Deflations)), make([]bool, order+len(e.Split.Deflations))
 	defer memory.Put(diagonal)
 	for i := range positive {
-		switch positive[i] = i < n || i >= order; {
+		positive[i] = i < n || i >= order
+		switch {
 		case i < n:
 			diagonal[i] = e.diagonal[i] + r.delta
 		case i < order:
@@ -122,7 +124,8 @@ func (e *sparseLDL) factor(r rung, env Env) (err error) {
 		}
 	}
 	e.releaseFactor()
-	if e.numeric, err = e.symbolic.Factor(env.Backend, diagonal, e.values, positive, r.delta/10, env.Cancelled); err != nil {
+	e.numeric, err = e.symbolic.Factor(env.Backend, diagonal, e.values, positive, r.delta/10, env.Cancelled)
+	if err != nil {
 		return translate(err)
 	}
 	// Rounding alone makes errors of about ε/δ.

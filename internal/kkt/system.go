@@ -145,7 +145,8 @@ func (s *System) climb(env Env) error {
 			return ErrCancelled
 		}
 		s.rung = r
-		if err = s.elim.factor(r, env); !errors.Is(err, ErrIndefinite) {
+		err = s.elim.factor(r, env)
+		if !errors.Is(err, ErrIndefinite) {
 			break
 		}
 	}

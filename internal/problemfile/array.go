@@ -68,7 +68,8 @@ func (a *archive) open(key string) *array {
 	}
 	v := &array{key: key, rest: bufio.NewReader(stream)}
 	var headerBytes uint64
-	if v.reader, headerBytes = readHeader(v.rest); v.reader == nil {
+	v.reader, headerBytes = readHeader(v.rest)
+	if v.reader == nil {
 		a.failf("%s is damaged, or is no NumPy array; save the file again", key)
 		return nil
 	}

@@ -117,7 +117,8 @@ func writeArray[T number](w *writer, key, dtype string, fortran bool, values []T
 	preamble := binary.LittleEndian.AppendUint16(append(npy.Magic[:], 1, 0), uint16(len(header)))
 
 	var member io.Writer
-	if member, w.err = w.zip.CreateHeader(&zip.FileHeader{Name: key + ".npy", Method: zip.Store}); w.err == nil {
+	member, w.err = w.zip.CreateHeader(&zip.FileHeader{Name: key + ".npy", Method: zip.Store})
+	if w.err == nil {
 		_, w.err = member.Write(append(preamble, header...))
 	}
 	for chunk := range slices.Chunk(values, 1<<16) {

@@ -52,7 +52,8 @@ func watch() {
 func age(struct{}) {
 	shelf.Lock()
 	defer shelf.Unlock()
-	if shelf.fresh, shelf.old, shelf.watching = nil, shelf.fresh, false; shelf.old != nil {
+	shelf.fresh, shelf.old, shelf.watching = nil, shelf.fresh, false
+	if shelf.old != nil {
 		watch()
 	}
 }

@@ -46,7 +46,8 @@ func TestPanicReachesTheCallerAfterSlowTasksEnd(t *testing.T) {
 				}
 			}()
 			For(2, 2, func(i int) {
-				if meet(&arrived); i == failing%2 {
+				meet(&arrived)
+				if i == failing%2 {
 					panic("broken")
 				}
 				time.Sleep(5 * patience)

@@ -184,7 +184,8 @@ func TestCholeskyFactorsOnlyDefiniteMatrices(t *testing.T) {
 				upper := a.op(transposes[i])
 				agree(t, upper.op(blas.Trans).times(upper), dominant(n, 3))
 				for _, bad := range []float64{-1, math.NaN()} {
-					if a = dominant(n, bad); n > 0 && be.Dpotrf(ul, n, a.data, a.ld) {
+					a = dominant(n, bad)
+					if n > 0 && be.Dpotrf(ul, n, a.data, a.ld) {
 						t.Errorf("a diagonal of %g was accepted", bad)
 					}
 				}

@@ -31,7 +31,8 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 			}
 			at := int(a.slot[i]) * a.N
 			row := source[at : at+a.N]
-			if thin[i] = mostlyZero(row); thin[i] {
+			thin[i] = mostlyZero(row)
+			if thin[i] {
 				continue
 			}
 			if sign != 1 || &row[0] != &a.dense[at] {
@@ -79,7 +80,8 @@ func (a *Rows) scatter(p *Pattern, values []float64, arena *memory.Arena, worker
 	skip := scratch.Indices(a.M + 1)
 	skip[a.M] = int32(a.M)
 	for i := a.M - 1; i >= 0; i-- {
-		if skip[i] = skip[i+1]; a.slot[i] < 0 {
+		skip[i] = skip[i+1]
+		if a.slot[i] < 0 {
 			skip[i] = int32(i)
 		}
 	}
@@ -203,7 +205,8 @@ func (a *Rows) compact(source []float64, thin []bool, sign float64, arena *memor
 				}
 			}
 		}
-		if from, a.ptr[i+1] = to, len(idx); a.slot[i] >= 0 {
+		from, a.ptr[i+1] = to, len(idx)
+		if a.slot[i] >= 0 {
 			a.All.Dense = append(a.All.Dense, int32(i))
 			continue
 		}
@@ -222,7 +225,8 @@ func mostlyZero(row []float64) bool {
 	allowed := max(1, len(row)/8)
 	for _, value := range row {
 		if value != 0 {
-			if allowed--; allowed < 0 {
+			allowed--
+			if allowed < 0 {
 				return false
 			}
 		}

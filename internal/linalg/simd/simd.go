@@ -11,7 +11,8 @@ import (
 
 // Dot returns xᵀy.
 func Dot(x, y []float64) float64 {
-	if y = y[:len(x)]; wide {
+	y = y[:len(x)]
+	if wide {
 		return dotAVX(x, y)
 	}
 	return floats.Dot(x, y)
@@ -19,7 +20,8 @@ func Dot(x, y []float64) float64 {
 
 // Combine sets dst = a·x + b·y.
 func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
-	if x, y = x[:len(dst)], y[:len(dst)]; wide {
+	x, y = x[:len(dst)], y[:len(dst)]
+	if wide {
 		combineAVX(dst, a, x, b, y)
 		return
 	}
@@ -55,7 +57,8 @@ func AddScaled(dst []float64, a float64, x []float64) { Combine(dst, a, x, 1, ds
 
 // Mul multiplies dst by x, entry by entry.
 func Mul(dst, x []float64) {
-	if x = x[:len(dst)]; wide {
+	x = x[:len(dst)]
+	if wide {
 		mulAVX(dst, x)
 		return
 	}

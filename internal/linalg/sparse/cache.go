@@ -90,7 +90,8 @@ func remember(entry *cacheEntry) {
 	cache = slices.Insert(cache, 0, entry)
 	total := 0.0
 	for i, e := range cache {
-		if total += e.bytes; total > cacheBytes || i == cacheEntries {
+		total += e.bytes
+		if total > cacheBytes || i == cacheEntries {
 			cache = slices.Delete(cache, i, len(cache))
 			return
 		}

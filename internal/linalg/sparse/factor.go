@@ -126,7 +126,8 @@ func (e *elimination) thinColumns(arena *memory.Arena, cancelled func() bool) bo
 			at, end := ptr[k]+int(e.used[k]), ptr[k+1]
 			scale := values[at] * pivots[k]
 			d -= scale * values[at]
-			if at++; at < end {
+			at++
+			if at < end {
 				e.used[k]++
 				e.wait(k, rows[at])
 				for ; at < end; at++ {

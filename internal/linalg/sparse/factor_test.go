@@ -152,7 +152,8 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 			defer own.Release()
 			for _, f := range []*Factor{own, shared} {
 				x := slices.Clone(b)
-				if f.Solve(x); !slices.Equal(x, want) {
+				f.Solve(x)
+				if !slices.Equal(x, want) {
 					t.Errorf("off by %g", floats.Distance(x, want, math.Inf(1)))
 				}
 			}

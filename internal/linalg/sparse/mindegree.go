@@ -26,7 +26,8 @@ func (o *ordering) minimumDegree(left []int32, arena *memory.Arena, cancelled fu
 			q.notify(o.order[before:])
 		}
 		if work > 1<<16 {
-			if work = 0; cancelled() {
+			work = 0
+			if cancelled() {
 				return false
 			}
 		}
@@ -40,8 +41,10 @@ func (q *quotient) finish() {
 	var rest []int32
 	for v := range q.n {
 		if node := &q.nodes[v]; node.weight > 0 {
-			if rest = append(rest, v); node.elements == asleep {
-				if node.degree = q.n; q.state[v] == late {
+			rest = append(rest, v)
+			if node.elements == asleep {
+				node.degree = q.n
+				if q.state[v] == late {
 					node.degree++
 				}
 			}
@@ -56,7 +59,8 @@ func (q *quotient) finish() {
 // choose takes a variable of least degree off its list.
 func (q *quotient) choose() int32 {
 	for q.head[q.lowest] == none {
-		if q.lowest++; q.lowest < q.n {
+		q.lowest++
+		if q.lowest < q.n {
 			continue
 		}
 		// Only sleepers are left, and some of them are not late.
@@ -154,7 +158,8 @@ func (q *quotient) measure(clique []int32) {
 			if mark >= stamp {
 				fresh = mark
 			}
-			if fresh -= weight; mark == 0 {
+			fresh -= weight
+			if mark == 0 {
 				fresh = 0
 			}
 			element.mark = fresh

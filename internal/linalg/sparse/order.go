@@ -75,7 +75,8 @@ func (o *ordering) setAside(left []int32) (tail []int32) {
 	}
 	for _, v := range tail {
 		for _, u := range o.neighbours(v) {
-			if left[u]--; o.state[u] == late {
+			left[u]--
+			if o.state[u] == late {
 				o.state[u], after = veryLast, append(after, u)
 			}
 		}

@@ -60,8 +60,10 @@ func (e *elimination) allPanels(arena *memory.Arena, cancelled func() bool) bool
 	work := 0
 	for k := range e.panels {
 		p := &e.panels[k]
-		if work -= p.width * p.height; work < 0 {
-			if work = 1 << 16; cancelled() {
+		work -= p.width * p.height
+		if work < 0 {
+			work = 1 << 16
+			if cancelled() {
 				return false
 			}
 		}

@@ -114,7 +114,8 @@ func (q *quotient) dequeue(node *vertex) {
 
 // advance makes every mark stale, given that none is more than span past the stamp.
 func (q *quotient) advance(span int32) {
-	if q.stamp += span + 1; q.stamp > math.MaxInt32-2*q.n-2 {
+	q.stamp += span + 1
+	if q.stamp > math.MaxInt32-2*q.n-2 {
 		for v := range q.nodes {
 			q.nodes[v].mark = min(q.nodes[v].mark, 1)
 		}
@@ -147,7 +148,8 @@ func (q *quotient) notify(gone []int32) {
 	for _, v := range gone {
 		for _, u := range q.neighbours(v) {
 			if q.nodes[u].elements == asleep {
-				if q.waits[u]--; q.waits[u] == 0 {
+				q.waits[u]--
+				if q.waits[u] == 0 {
 					q.wake(u)
 				}
 			}

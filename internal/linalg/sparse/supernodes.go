@@ -21,7 +21,8 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 			s.thin++
 			continue
 		}
-		if width[j] = 1; p != none {
+		width[j] = 1
+		if p != none {
 			width[p] = 1
 		}
 	}

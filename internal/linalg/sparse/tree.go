@@ -57,7 +57,8 @@ func (t *tree) link(arena *memory.Arena) {
 		t.parent[i], above[i] = none, i
 		for _, u := range t.neighbours(t.order[i]) {
 			if j := t.column[u]; j < i {
-				if j = root(above, j); j != i {
+				j = root(above, j)
+				if j != i {
 					t.parent[j], above[j] = i, i
 				}
 			}
