@@ -20,7 +20,6 @@ type sparseLDL struct {
 	values   []float64
 	diagonal []float64 // of K
 	firm     bool      // P is diagonal and far above ε/δ, so that a smaller δ will do
-	symbolic *sparse.Symbolic
 	numeric  *sparse.Factor
 	arena    memory.Arena
 }
@@ -94,6 +93,9 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 	}
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
 	e.firm = s.definiteDiagonal()
+	if s.symbolic != nil && s.symbolic.Matches(pattern, late) {
+		return e, nil
+	}
 	var err error
 	e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled)
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/matrix"
+	"dopt/internal/linalg/sparse"
 )
 
 // Scale takes a problem to one with entries near 1: x = Col∘x̂, ŝ = Row∘s, and
@@ -87,6 +88,7 @@ type System struct {
 	touched  matrix.Subset // the rows of A that T reads
 	blocks   []variableBlock
 	elim     elimination
+	symbolic *sparse.Symbolic // the last sparse analysis
 	rung     rung
 	blurred  bool    // whether solves go through the filter
 	accuracy float64 // the relative residual that solves aim for
@@ -95,20 +97,58 @@ type System struct {
 	arena                    memory.Arena
 }
 
-// Factor scales and factors the system. Before Solve, it needs Probe.
+// Analyse returns a system that is ready for Refactor. It chooses the elimination,
+// and for a sparse one finds the pattern, the ordering and the shape of the factor.
+func Analyse(m Model, env Env) (*System, error) {
+	s := new(System)
+	return s.unless(s.adopt(m, env))
+}
+
+// Factor is Analyse and Refactor in one pass. Before Solve, it needs Probe.
 func Factor(m Model, env Env) (*System, error) {
-	s := &System{Model: m}
-	m.Split.Hold()
-	s.equilibrate(env)
-	err := s.choose(env)
-	if err == nil {
-		err = s.climb(env)
-	}
+	s := new(System)
+	return s.unless(s.Refactor(m, env))
+}
+
+// unless returns the system, or releases it if there is an error.
+func (s *System) unless(err error) (*System, error) {
 	if err != nil {
 		s.Release()
 		return nil, err
 	}
 	return s, nil
+}
+
+// Refactor factors another model in place of the last. It keeps the sparse analysis
+// unless the pattern has changed, and its result is that of Factor to the last bit.
+// After an error the system is fit only for Refactor and Release.
+func (s *System) Refactor(m Model, env Env) error {
+	err := s.adopt(m, env)
+	if err != nil {
+		return err
+	}
+	return s.climb(env)
+}
+
+// adopt forgets the last model, scales the new one, and chooses its elimination.
+func (s *System) adopt(m Model, env Env) error {
+	m.Split.Hold()
+	s.forget()
+	s.Model, s.DualUnique = m, false
+	s.equilibrate(env)
+	return s.choose(env)
+}
+
+// forget recycles all that depends on the model's values.
+func (s *System) forget() {
+	if s.elim != nil {
+		s.elim.release()
+	}
+	s.arena.Release()
+	if s.Split != nil {
+		s.Split.Release()
+	}
+	*s = System{symbolic: s.symbolic, DualUnique: s.DualUnique}
 }
 
 // ladder lists the regularisations to try. δ = 1e-10 suits most problems. A larger
@@ -153,14 +193,8 @@ func (s *System) climb(env Env) error {
 	return err
 }
 
-// Release recycles the system's memory.
-func (s *System) Release() {
-	if s.elim != nil {
-		s.elim.release()
-	}
-	s.arena.Release()
-	s.Split.Release()
-}
+// Release recycles the system, which must not be touched again.
+func (s *System) Release() { s.forget() }
 
 // order returns the order of K.
 func (s *System) order() int { return s.A.N + len(s.d) }

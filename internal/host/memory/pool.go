@@ -8,7 +8,7 @@ import (
 	"unsafe"
 )
 
-// Buffers below this many numbers are left to the collector.
+// The least capacity of a buffer.
 const smallest = 9
 
 // One pool per size class; there are eight classes per doubling.
@@ -22,10 +22,10 @@ func class(n int) (index, capacity int) {
 
 // Get returns n numbers of arbitrary value.
 func Get(n int) []float64 {
-	if n < smallest {
-		return make([]float64, n)
+	if n == 0 {
+		return []float64{}
 	}
-	index, capacity := class(n)
+	index, capacity := class(max(n, smallest))
 	var first *float64
 	if capacity >= large {
 		first = take(index)
@@ -64,10 +64,12 @@ func Put(buffers ...[]float64) {
 // Arena hands out buffers that are recycled together. It is for one goroutine.
 type Arena struct {
 	first [4][]float64
-	more  [][]float64 // once first is full
+	more  *[][]float64 // once first is full
 	count int
 	spare []float64 // what is left of the latest slab
 }
+
+var overflowLists = sync.Pool{New: func() any { return new([][]float64) }}
 
 // An arena cuts buffers of up to half this many numbers from shared slabs.
 const slab = 192
@@ -91,9 +93,12 @@ func (a *Arena) hold(buffer []float64) []float64 {
 	if a.count < len(a.first) {
 		a.first[a.count] = buffer
 		a.count++
-	} else {
-		a.more = append(a.more, buffer)
+		return buffer
 	}
+	if a.more == nil {
+		a.more = overflowLists.Get().(*[][]float64)
+	}
+	*a.more = append(*a.more, buffer)
 	return buffer
 }
 
@@ -114,6 +119,13 @@ func (a *Arena) Clone(src []float64) []float64 {
 // Indices returns n indices of arbitrary value.
 func (a *Arena) Indices(n int) []int32 { return Records[int32](a, n) }
 
+// Flags returns n flags, all false.
+func (a *Arena) Flags(n int) []bool {
+	flags := Records[bool](a, n)
+	clear(flags)
+	return flags
+}
+
 // Offsets returns n offsets, all zero.
 func (a *Arena) Offsets(n int) []int {
 	offsets := Records[int](a, n)
@@ -130,6 +142,11 @@ func Records[T any](a *Arena, n int) []T {
 // Release recycles everything that the arena handed out.
 func (a *Arena) Release() {
 	Put(a.first[:a.count]...)
-	Put(a.more...)
+	if a.more != nil {
+		Put(*a.more...)
+		clear(*a.more)
+		*a.more = (*a.more)[:0]
+		overflowLists.Put(a.more)
+	}
 	*a = Arena{}
 }

@@ -45,6 +45,20 @@ func Ranges(workers, parts, n int, do func(part, lo, hi int)) {
 	For(workers, parts, func(p int) { do(p, p*n/parts, (p+1)*n/parts) })
 }
 
+// Over is Ranges for code that must not allocate. A closure that may reach another
+// goroutine lives on the heap, so do should capture nothing and take what it needs from
+// state, which is copied to the heap only if the work is in fact shared.
+func Over[T any](workers, parts, n int, state T, do func(state T, lo, hi int)) {
+	if min(workers, parts) > 1 {
+		shared := state
+		Ranges(workers, parts, n, func(_, lo, hi int) { do(shared, lo, hi) })
+		return
+	}
+	for p := range parts {
+		do(state, p*n/parts, (p+1)*n/parts)
+	}
+}
+
 // Parts returns into how many parts a streaming pass over so many entries is
 // worth cutting.
 func Parts(entries int) int { return max(1, min(8, entries>>17)) }
@@ -63,4 +77,14 @@ func Sum(workers, parts, n int, total []float64, add func(sum []float64, lo, hi 
 	for part := range parts {
 		simd.AddScaled(total, 1, partial[part*size:])
 	}
+}
+
+// SumOver is Sum for code that must not allocate, as Over is Ranges.
+func SumOver[T any](workers, parts, n int, total []float64, state T, add func(state T, sum []float64, lo, hi int)) {
+	if parts <= 1 {
+		add(state, total, 0, n)
+		return
+	}
+	shared := state
+	Sum(workers, parts, n, total, func(sum []float64, lo, hi int) { add(shared, sum, lo, hi) })
 }

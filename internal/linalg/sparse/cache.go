@@ -13,7 +13,6 @@ const cacheEntries, cacheBytes = 64, 128 << 20
 
 type cacheEntry struct {
 	hash     uint64
-	key      []byte
 	symbolic *Symbolic
 	bytes    float64
 }
@@ -40,8 +39,10 @@ func (k *key) hash() (sum uint64) {
 	return sum
 }
 
-func (e *cacheEntry) matches(p Pattern, k *key) bool {
-	rest, ok := e.key, e.symbolic.n == p.N && e.symbolic.entries == len(p.Idx)
+// Matches reports whether s is what Cached returned for these arguments.
+func (s *Symbolic) Matches(p Pattern, late []int32) bool {
+	k := key{raw(p.Ptr), raw(p.Idx), raw(late)}
+	rest, ok := s.key, s.n == p.N && s.entries == len(p.Idx)
 	for i := 0; ok && i < len(k); i++ {
 		rest, ok = bytes.CutPrefix(rest, k[i])
 	}
@@ -52,20 +53,21 @@ func (e *cacheEntry) matches(p Pattern, k *key) bool {
 func Cached(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) {
 	k := key{raw(p.Ptr), raw(p.Idx), raw(late)}
 	hash := k.hash()
-	if e := recall(hash); e != nil && e.matches(p, &k) {
+	if e := recall(hash); e != nil && e.symbolic.Matches(p, late) {
 		return e.symbolic, nil
 	}
 	s, err := Analyse(p, late, cancelled)
 	if err != nil {
 		return nil, err
 	}
+	s.key = bytes.Join(k[:], nil)
 	// Until its rows are laid out, an analysis holds on to its graph and tree.
 	size := s.ownBytes() + float64(len(k[0])+len(k[1])+len(k[2]))
 	if s.layOut != nil {
 		size += float64(16*s.entries + 48*s.n)
 	}
 	if size <= cacheBytes {
-		remember(&cacheEntry{hash, bytes.Join(k[:], nil), s, size})
+		remember(&cacheEntry{hash, s, size})
 	}
 	return s, nil
 }

@@ -28,6 +28,7 @@ type Symbolic struct {
 	tallest    int // the most rows of a panel
 	roomiest   int // the most values of a panel
 	flops      float64
+	key        []byte // what it was made from, if by Cached
 
 	// What follows can be far larger than the matrix, and then waits for Factor.
 	once    sync.Once
