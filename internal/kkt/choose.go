@@ -1,10 +1,13 @@
 package kkt
 
 import (
+	"errors"
+	"fmt"
 	"math"
 
-	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/sparse"
+	"dopt/internal/tolerance"
 )
 
 // Method names an elimination.
@@ -26,77 +29,119 @@ const (
 	sparseFlop = 2    // one flop of a sparse factorisation
 )
 
+// entryBytes is the memory for assembling and ordering one sparse entry.
+const entryBytes = 60
+
 const whatNeeds = "factoring the reduced system"
+
+// candidate is a dense elimination and its cost.
+type candidate struct {
+	method       Method
+	elim         elimination
+	flops, bytes float64
+}
+
+// choice is the state of choose.
+type choice struct {
+	*System
+	limit   int64
+	dense   [2]candidate // the cheaper first
+	next    int          // the first of them that has not been refused
+	count   int
+	refusal *memory.Shortage // the smallest
+}
 
 // choose sets the elimination that is asked for, or else the cheapest that fits.
 func (s *System) choose(env Env) error {
-	vectors := 8 * 16 * float64(s.order())
-	var refusal *memory.Shortage
-	fits := func(bytes float64) bool {
-		shortage := memory.Short(whatNeeds, bytes+vectors, env.MemoryLimit)
-		if shortage != nil && (refusal == nil || shortage.Need < refusal.Need) {
-			refusal = shortage
-		}
-		return shortage == nil
-	}
-	allowed := func(m Method) bool { return env.Method == Auto || env.Method == m }
-
-	// The dense candidates, cheaper first; memory is asked about only for a winner.
-	type candidate struct {
-		method       Method
-		elim         elimination
-		flops, bytes float64
-	}
-	dense := make([]candidate, 0, 2)
-	if allowed(Condensed) {
-		flops, bytes := s.condensedCost()
-		dense = append(dense, candidate{Condensed, &condensed{System: s}, flops, bytes})
+	c := choice{System: s, limit: env.MemoryLimit}
+	gatherFlops, gatherBytes := s.gatherCost(false)
+	if env.Method == Auto || env.Method == Condensed {
+		flops, bytes := saddleCost(s.A.N, len(s.d), countBelow(s.d, tolerance.StiffRow))
+		s.byCondensing.System = s
+		c.add(candidate{Condensed, &s.byCondensing, flops + gatherFlops, bytes + gatherBytes})
 	}
 	if env.Method == ConeVariables || env.Method == Auto && (len(s.blocks) > 0 || s.wide()) {
-		c := s.newConeVariables()
-		flops, bytes := c.cost()
-		dense = append(dense, candidate{ConeVariables, c, flops, bytes})
-		if flops < dense[0].flops {
-			dense[0], dense[1] = dense[1], dense[0]
-		}
+		s.byConeVariables.setUp(s)
+		flops, bytes := s.byConeVariables.cost()
+		c.add(candidate{ConeVariables, &s.byConeVariables, flops, bytes})
 	}
-	takeDense := func(below float64) bool {
-		for ; len(dense) > 0 && dense[0].flops <= below; dense = dense[1:] {
-			if fits(dense[0].bytes) {
-				s.Method, s.elim = dense[0].method, dense[0].elim
-				return true
-			}
-		}
-		return false
+	var err error
+	if env.Method == Auto || env.Method == Sparse {
+		err = c.trySparse(gatherFlops, gatherBytes, env)
 	}
+	switch {
+	case err != nil && !errors.Is(err, ErrTooLarge):
+		return err
+	case s.elim != nil || c.takeDense(math.Inf(1)):
+		return nil
+	case err != nil:
+		return err
+	}
+	return c.refusal
+}
 
-	if allowed(Sparse) {
-		entries, floor := s.sparseSize()
-		flops, bytes := s.gatherCost(nil)
-		overhead := entryCost * (entries + float64(s.order()) + 100)
-		if takeDense(flops + floor + overhead) {
-			return nil
-		}
-		bytes += 60 * entries
-		if entries >= math.MaxInt32 {
-			bytes = max(bytes, 1<<50)
-		}
-		if fits(bytes) {
-			e, err := s.newSparse(int(entries), env)
-			if err != nil {
-				return err
-			}
-			if !takeDense(sparseFlop*e.symbolic.Flops()+overhead/2) && fits(e.symbolic.Bytes()) {
-				s.Method, s.elim = Sparse, e
-				return nil
-			}
-			e.release()
+func (c *choice) add(dense candidate) {
+	c.dense[c.count] = dense
+	for k := c.count; k > 0 && dense.flops < c.dense[k-1].flops; k-- {
+		c.dense[k-1], c.dense[k] = dense, c.dense[k-1]
+	}
+	c.count++
+}
+
+// fits reports whether there is room for so many bytes, and for the vectors of a solve.
+func (c *choice) fits(bytes float64) bool {
+	shortage := memory.Short(whatNeeds, bytes+8*16*float64(c.order()), c.limit)
+	if shortage != nil && (c.refusal == nil || shortage.Need < c.refusal.Need) {
+		c.refusal = shortage
+	}
+	return shortage == nil
+}
+
+// takeDense takes the cheapest dense elimination that fits and needs at most so many
+// flops, and reports whether there is one. Memory is asked about only for a winner.
+func (c *choice) takeDense(flops float64) bool {
+	for ; c.next < c.count && c.dense[c.next].flops <= flops; c.next++ {
+		dense := c.dense[c.next]
+		if c.fits(dense.bytes) {
+			c.Method, c.elim = dense.method, dense.elim
+			return true
 		}
 	}
-	if s.elim != nil || takeDense(math.Inf(1)) {
+	return false
+}
+
+// trySparse takes the sparse elimination, unless a dense one is cheaper or it does not
+// fit. It spares the analysis if a dense one is cheaper than that alone.
+func (c *choice) trySparse(gatherFlops, gatherBytes float64, env Env) error {
+	entries, leastFlops := c.sparseSize()
+	overhead := entryCost * (entries + float64(c.order()) + 100)
+	if c.takeDense(gatherFlops + leastFlops + overhead) {
 		return nil
 	}
-	return refusal
+	size := entries + float64(c.order()+len(c.Split.Deflations))
+	if size > sparse.Largest {
+		return fmt.Errorf("%w: it has %.0f rows and entries together, and the most is %d; use fewer or sparser constraints", ErrTooLarge, size, sparse.Largest)
+	}
+	if !c.fits(gatherBytes + entryBytes*entries) {
+		return nil
+	}
+	e := &c.bySparseLDL
+	err := e.setUp(c.System, int(entries), env)
+	if err == nil && !c.takeDense(sparseFlop*e.symbolic.Flops()+overhead/2) && c.fits(e.symbolic.Bytes()) {
+		c.Method, c.elim = Sparse, e
+		return nil
+	}
+	e.release()
+	return err
+}
+
+func countBelow(values []float64, bound float64) (count int) {
+	for _, value := range values {
+		if value < bound {
+			count++
+		}
+	}
+	return count
 }
 
 // wide reports whether there are so few active rows that eliminating the
@@ -113,23 +158,15 @@ func (s *System) definiteDiagonal() bool {
 		return false
 	}
 	for j := range s.A.N {
-		if !(s.curvature(j) > 1e-2) {
+		if !(s.curvature(j) > tolerance.DefiniteCurvature) {
 			return false
 		}
 	}
 	return true
 }
 
-// width returns the number of columns that a block's rows of A use.
-func (s *System) width(b geometry.Block) int {
-	if cols, _ := s.support(b); cols != nil {
-		return len(cols)
-	}
-	return s.A.N
-}
-
 // gatherCost returns the flops and the bytes of gatherRows.
-func (s *System) gatherCost(skip []bool) (flops, bytes float64) {
+func (s *System) gatherCost(skipVariables bool) (flops, bytes float64) {
 	for r := range s.d {
 		if s.Split.Ptr[r+1]-s.Split.Ptr[r] > 1 {
 			bytes += 24 * float64(min(s.A.N, s.storedIn(r)))
@@ -137,18 +174,14 @@ func (s *System) gatherCost(skip []bool) (flops, bytes float64) {
 	}
 	scratch := 0.0
 	for k, b := range s.Split.Blocks {
-		if skip != nil && skip[k] {
+		used := s.supports[k]
+		if skipVariables && used.variables {
 			continue
 		}
-		cols, stored := s.support(b)
-		width := len(cols)
-		if cols == nil {
-			width = s.A.N
-		}
-		rotation, sparse := rotationCost(b.Basis, b.Active, width, stored)
-		flops, bytes = flops+rotation, bytes+8*float64(b.Active)*float64(width)
-		if !sparse {
-			scratch = max(scratch, 8*float64(b.Basis.Dim())*float64(width))
+		rotation, byNonzeros := rotationCost(b.Basis, b.Active, used.width, used.stored)
+		flops, bytes = flops+rotation, bytes+8*float64(b.Active)*float64(used.width)
+		if !byNonzeros {
+			scratch = max(scratch, 8*float64(b.Basis.Dim())*float64(used.width))
 		}
 	}
 	return flops, bytes + scratch

@@ -6,47 +6,41 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/tolerance"
 )
 
 // condensed eliminates the curved rows into a dense matrix of the order of x.
 type condensed struct {
 	*System
 	saddle saddle
+	runs   []run
 }
 
-func (s *System) condensedCost() (flops, bytes float64) {
-	flops, bytes = saddleCost(s.A.N, len(s.d), countStiff(s.d))
-	moreFlops, moreBytes := s.gatherCost(nil)
-	return flops + moreFlops, bytes + moreBytes
-}
+func (*condensed) schedule() []regularisation { return tolerance.CondensedSchedule }
 
-func countStiff(e []float64) int {
-	return floats.Count(func(e float64) bool { return e < stiffness }, e)
-}
-
-func (c *condensed) factor(r rung, env Env) error {
+func (c *condensed) factor(r regularisation, env Env) error {
 	n, s := c.A.N, &c.saddle
 	e := memory.Get(len(c.d))
 	defer memory.Put(e)
 	for i, d := range c.d {
-		e[i] = d + r.delta
+		e[i] = d + r.Delta
 	}
-	if r == directRung && (c.P != nil && c.P.Coupled != nil || !suitsNullSpace(n, e)) {
-		return ErrIndefinite
+	if r == tolerance.Unregularised && (c.P != nil && c.P.Coupled != nil || !suitsNullSpace(n, e)) {
+		return errNotApplicable
 	}
 	s.reset(n, e, r)
 	for j := range n {
-		s.diagonal[j] = c.curvature(j) + r.delta
+		s.diagonal[j] = c.curvature(j) + r.Delta
 	}
 	c.eachCoupling(func(i, j int, value float64) { s.q[min(i, j)*n+max(i, j)] += value })
 
-	rows := c.gatherRows(nil, env)
-	defer rows.arena.Release()
+	c.gatherRows(false, env)
+	defer c.rows.release()
 	if env.Stopped() {
 		return ErrCancelled
 	}
-	runs := c.runs()
-	parallel.For(min(env.Workers, parallel.Parts(len(s.g))), len(runs), func(k int) { c.fill(rows, runs[k]) })
+	c.cutRuns()
+	parallel.Over(min(env.Workers, parallel.Parts(len(s.g))), len(c.runs), len(c.runs), c, func(c *condensed, k, _ int) { c.fill(c.runs[k]) })
 	return s.factor(env)
 }
 
@@ -56,8 +50,9 @@ type run struct {
 	f      []float64
 }
 
-// runs cuts the active rows into pieces that can be filled apart.
-func (c *condensed) runs() (list []run) {
+// cutRuns cuts the active rows into pieces that can be filled apart.
+func (c *condensed) cutRuns() {
+	list := emptied(c.runs)
 	at := 0
 	plain := func(end int) {
 		for ; at < end; at = min(at+64, end) {
@@ -70,11 +65,11 @@ func (c *condensed) runs() (list []run) {
 		list = append(list, run{d.First, at, d.F})
 	}
 	plain(len(c.d))
-	return list
+	c.runs = list
 }
 
-func (c *condensed) fill(rows *activeRows, piece run) {
-	s := &c.saddle
+func (c *condensed) fill(piece run) {
+	s, rows := &c.saddle, &c.rows
 	var along []float64 // Fᵀ times the rows
 	if piece.f != nil {
 		along = memory.Zeros(s.n)
@@ -84,7 +79,8 @@ func (c *condensed) fill(rows *activeRows, piece run) {
 		}
 	}
 	for r := piece.lo; r < piece.hi; r++ {
-		switch out, row := s.row(r), rows.row(r); {
+		out, row := s.row(r), rows.row(r)
+		switch {
 		case piece.f == nil:
 			clear(out)
 			row.addTo(out, s.root[r])
@@ -94,13 +90,16 @@ func (c *condensed) fill(rows *activeRows, piece run) {
 			floats.ScaleTo(out, -piece.f[r-piece.lo]*s.root[r], along)
 			row.addTo(out, s.root[r])
 		}
-		simd.Mul(s.row(r), c.Col)
+		simd.Mul(out, c.Col)
 	}
 }
 
 func (c *condensed) solve(z []float64, env Env) { c.saddle.solve(z[:c.A.N], z[c.A.N:], env.Backend) }
 
-func (c *condensed) release() { c.saddle.release() }
+func (c *condensed) release() {
+	c.saddle.release()
+	c.runs = emptied(c.runs)
+}
 
 // curvature returns a diagonal entry of the scaled P.
 func (s *System) curvature(j int) float64 {

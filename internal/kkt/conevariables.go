@@ -5,6 +5,7 @@ import (
 
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
 )
 
 // coneVariables changes variables so that the Hessian is diagonal, and eliminates
@@ -24,17 +25,21 @@ type coneVariables struct {
 	joined, single []int32   // the coupled variables, and the rest
 	eigenvectors   []float64 // of P on joined
 	eigenvalues    []float64
-	rows           *activeRows
 	saddle         saddle
 	delta          float64
-	// give is how far each block's pinned ξ yield to a force; 0 unless faithful.
-	give []float64
+	// compliance is how far each block's pinned ξ yield to a unit force. It is taken for 0
+	// unless the regularisation is exact.
+	compliance []float64
 }
 
-func (s *System) newConeVariables() *coneVariables {
-	c := &coneVariables{System: s, give: make([]float64, len(s.blocks))}
-	c.others, c.single = memory.Records[int](&s.arena, len(s.d))[:0], s.arena.Indices(s.A.N)[:0]
-	inBlock := make([]bool, s.A.N)
+func (*coneVariables) schedule() []regularisation { return tolerance.ConeVariablesSchedule }
+
+// setUp sorts the rows and the variables. Its lists live in the system's arena.
+func (c *coneVariables) setUp(s *System) {
+	*c = coneVariables{System: s, deflations: emptied(c.deflations), compliance: s.arena.Get(len(s.blocks))}
+	c.others = memory.Records[int](&s.arena, len(s.d))[:0]
+	c.joined, c.single = s.arena.Indices(s.A.N)[:0], s.arena.Indices(s.A.N)[:0]
+	inBlock := s.arena.Flags(s.A.N)
 	deflations, r := s.Split.Deflations, 0
 	keepRows := func(end int) {
 		for ; r < end; r++ {
@@ -60,35 +65,28 @@ func (s *System) newConeVariables() *coneVariables {
 			c.single = append(c.single, int32(j))
 		}
 	}
-	return c
-}
-
-func (s *System) variableMask() []bool {
-	mask := make([]bool, len(s.Split.Blocks))
-	for _, b := range s.blocks {
-		mask[b.index] = true
-	}
-	return mask
 }
 
 func (c *coneVariables) cost() (flops, bytes float64) {
-	flops, bytes = c.gatherCost(c.variableMask())
+	flops, bytes = c.gatherCost(true)
 	width, stored := len(c.others), c.storedInOthers()
 	rows, stiff, scratch := len(c.joined)+len(c.single), 0, 0.0
 	for _, j := range c.single {
-		if c.curvature(int(j)) < stiffness {
+		if c.curvature(int(j)) < tolerance.StiffRow {
 			stiff++
 		}
 	}
 	for _, b := range c.blocks {
 		dim := len(b.cols)
 		rows += dim - b.pinned
-		if c.curvature(int(b.cols[0])) < stiffness {
-			stiff += dim - b.Active
+		for i := b.pinned; i < dim; i++ {
+			if c.hessian(b, i) < tolerance.StiffRow {
+				stiff++
+			}
 		}
-		rotation, sparse := rotationCost(b.Basis, dim-b.pinned, width, c.share(stored, b))
+		rotation, byNonzeros := rotationCost(b.Basis, dim-b.pinned, width, c.share(stored, b))
 		flops += rotation + 12*b.Basis.Flops(dim)
-		if !sparse {
+		if !byNonzeros {
 			scratch = max(scratch, 8*float64(dim)*float64(width))
 		}
 	}
@@ -123,43 +121,43 @@ func (c *coneVariables) hessian(b variableBlock, i int) float64 {
 	return h
 }
 
-func (c *coneVariables) factor(r rung, env Env) error {
-	if c.rows == nil {
-		c.rows = c.gatherRows(c.variableMask(), env)
+func (c *coneVariables) factor(r regularisation, env Env) error {
+	if c.rows.system == nil {
+		c.gatherRows(true, env)
 	}
 	if env.Stopped() {
 		return ErrCancelled
 	}
-	c.delta = r.delta
+	c.delta = r.Delta
 	e := memory.Get(c.A.N)[:0]
 	defer memory.Put(e)
 	for k, b := range c.blocks {
-		// Every ξ of the block is first taken to give as the pinned ones do, which
+		// Every ξ of the block is first taken to yield as the pinned ones do, which
 		// needs no rotation, and its row in the saddle supplies the difference.
-		c.give[k] = 0
-		if r.faithful && b.pinned > 0 {
-			c.give[k] = 1 / c.hessian(b, 0)
+		c.compliance[k] = 0
+		if r.Exact && b.pinned > 0 {
+			c.compliance[k] = 1 / c.hessian(b, 0)
 		}
 		for i := b.pinned; i < len(b.cols); i++ {
-			e = append(e, 1/max(1/c.hessian(b, i)-c.give[k], 1e-9*c.give[k]))
+			e = append(e, 1/max(1/c.hessian(b, i)-c.compliance[k], tolerance.LeastCompliance*c.compliance[k]))
 		}
 	}
 	for _, value := range c.diagonalise(env) {
-		e = append(e, value+r.delta)
+		e = append(e, value+r.Delta)
 	}
 	for _, j := range c.single {
-		e = append(e, c.curvature(int(j))+r.delta)
+		e = append(e, c.curvature(int(j))+r.Delta)
 	}
 	s, width := &c.saddle, len(c.others)
-	if r == directRung && !suitsNullSpace(width, e) {
-		return ErrIndefinite
+	if r == tolerance.Unregularised && !suitsNullSpace(width, e) {
+		return errNotApplicable
 	}
 	s.reset(width, e, r)
 	if width > 0 {
 		c.fill(env)
 	}
 	for k, row := range c.others {
-		s.diagonal[k] = c.d[row] + r.delta
+		s.diagonal[k] = c.d[row] + r.Delta
 	}
 	if env.Stopped() {
 		return ErrCancelled
@@ -174,8 +172,8 @@ func (c *coneVariables) diagonalise(env Env) []float64 {
 	if n == len(c.eigenvalues) {
 		return c.eigenvalues
 	}
-	place := c.places(c.joined)
-	c.eigenvectors = make([]float64, n*n)
+	place := c.places(c.joined, &c.arena)
+	c.eigenvectors = c.arena.Zeros(n * n)
 	for k, j := range c.joined {
 		c.eigenvectors[k*n+k] = c.curvature(int(j))
 	}
@@ -183,7 +181,7 @@ func (c *coneVariables) diagonalise(env Env) []float64 {
 		c.eigenvectors[int(place[i])*n+int(place[j])] += value
 		c.eigenvectors[int(place[j])*n+int(place[i])] += value
 	})
-	c.eigenvalues = make([]float64, n)
+	c.eigenvalues = c.arena.Get(n)
 	if !env.Backend.Eigen(n, c.eigenvectors, c.eigenvalues) {
 		panic("the eigensolver failed on a finite symmetric matrix")
 	}
@@ -197,23 +195,25 @@ func (c *coneVariables) solve(z []float64, env Env) {
 	defer arena.Release()
 	mu, nu, x := arena.Get(len(c.others)), arena.Get(len(c.saddle.e)), arena.Zeros(n)
 
-	// force is each block's part of f in its basis, and xi starts as the known part of ξ.
-	force, xi := make([][]float64, len(c.blocks)), make([][]float64, len(c.blocks))
-	at, moved := 0, false
+	// forces has each block's part of f in its basis, and xis starts as the known part of ξ.
+	forces, xis := arena.Get(n-len(c.joined)-len(c.single)), arena.Get(n-len(c.joined)-len(c.single))
+	at, start, moved := 0, 0, false
 	for k, b := range c.blocks {
-		force[k], xi[k] = arena.Get(len(b.cols)), arena.Get(len(b.cols))
-		b.in(force[k], f)
-		for i, load := range force[k] {
+		force, xi := forces[start:][:len(b.cols)], xis[start:][:len(b.cols)]
+		start += len(b.cols)
+		b.in(force, f)
+		for i, load := range force {
 			if i < b.Active {
 				load += g[b.First+i] / (c.d[b.First+i] + c.delta)
 			}
-			xi[k][i] = load / c.hessian(b, i)
+			xi[i] = load / c.hessian(b, i)
 			if i >= b.pinned {
-				nu[at] = xi[k][i] * c.saddle.e[at]
+				nu[at] = xi[i] * c.saddle.e[at]
 				at++
 			}
 		}
-		if known := xi[k][:b.pinned]; c.give[k] > 0 || largest(g[b.First:b.First+b.pinned]) > 0 {
+		known := xi[:b.pinned]
+		if c.compliance[k] > 0 || largest(g[b.First:b.First+b.pinned]) > 0 {
 			b.out(x, known)
 			moved = true
 		} else {
@@ -246,28 +246,31 @@ func (c *coneVariables) solve(z []float64, env Env) {
 	if len(c.blocks) > 0 {
 		c.multiplyTransposed(x, mu, env)
 	}
-	at = 0
+	at, start = 0, 0
 	for k, b := range c.blocks {
+		force, xi := forces[start:][:len(b.cols)], xis[start:][:len(b.cols)]
+		start += len(b.cols)
 		pull := arena.Get(len(b.cols))
 		b.in(pull, x)
 		own := c.curvature(int(b.cols[0])) + c.delta
-		for i := range xi[k] {
+		for i := range xi {
 			if i >= b.pinned {
-				xi[k][i] = -nu[at]
+				xi[i] = -nu[at]
 				at++
 			}
-			xi[k][i] -= c.give[k] * pull[i]
+			xi[i] -= c.compliance[k] * pull[i]
 			if i >= b.Active {
 				continue
 			}
 			// Of the two equations that give the multiplier, take the one that does not cancel.
-			if d := c.d[b.First+i] + c.delta; d < 1 {
-				g[b.First+i] = force[k][i] - own*xi[k][i] - pull[i]
+			d := c.d[b.First+i] + c.delta
+			if d < 1 {
+				g[b.First+i] = force[i] - own*xi[i] - pull[i]
 			} else {
-				g[b.First+i] = (xi[k][i] - g[b.First+i]) / d
+				g[b.First+i] = (xi[i] - g[b.First+i]) / d
 			}
 		}
-		b.out(f, xi[k])
+		b.out(f, xi)
 	}
 	if len(joined) > 0 {
 		be.Dgemv(blas.Trans, len(joined), len(joined), -1, c.eigenvectors, len(joined), nu[at:], 1, 0, joined, 1)
@@ -282,9 +285,8 @@ func (c *coneVariables) solve(z []float64, env Env) {
 
 func (c *coneVariables) release() {
 	c.saddle.release()
-	if c.rows != nil {
-		c.rows.arena.Release()
-	}
+	c.rows.release()
+	*c = coneVariables{deflations: emptied(c.deflations)}
 }
 
 // in sets xi to the coordinates of the block's part of x.

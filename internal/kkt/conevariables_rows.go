@@ -15,9 +15,13 @@ import (
 // multiply sets dst = E·x, and overwrites x.
 func (c *coneVariables) multiply(dst, x []float64, env Env) {
 	floats.Mul(x, c.Col)
-	parallel.Ranges(env.Workers, parallel.Parts(len(c.touched.Dense)*len(x)), len(dst), func(_, lo, hi int) {
+	type task struct {
+		*coneVariables
+		dst, x []float64
+	}
+	parallel.Over(env.Workers, parallel.Parts(len(c.touched.Dense)*len(x)), len(dst), task{c, dst, x}, func(t task, lo, hi int) {
 		for k := lo; k < hi; k++ {
-			dst[k] = c.rows.row(c.others[k]).dot(x)
+			t.dst[k] = t.rows.row(t.others[k]).dot(t.x)
 		}
 	})
 	geometry.Deflate(dst, c.deflations)
@@ -27,9 +31,13 @@ func (c *coneVariables) multiply(dst, x []float64, env Env) {
 func (c *coneVariables) multiplyTransposed(dst, mu []float64, env Env) {
 	geometry.Deflate(mu, c.deflations)
 	clear(dst)
-	parallel.Sum(env.Workers, parallel.Parts(len(c.touched.Dense)*len(dst)), len(mu), dst, func(sum []float64, lo, hi int) {
+	type task struct {
+		*coneVariables
+		mu []float64
+	}
+	parallel.SumOver(env.Workers, parallel.Parts(len(c.touched.Dense)*len(dst)), len(mu), dst, task{c, mu}, func(t task, sum []float64, lo, hi int) {
 		for k := lo; k < hi; k++ {
-			c.rows.row(c.others[k]).addTo(sum, mu[k])
+			t.rows.row(t.others[k]).addTo(sum, t.mu[k])
 		}
 	})
 	floats.Mul(dst, c.Col)
@@ -37,66 +45,83 @@ func (c *coneVariables) multiplyTransposed(dst, mu []float64, env Env) {
 
 // fill writes Eᵀ, in the new variables, into the saddle.
 func (c *coneVariables) fill(env Env) {
+	var scratch memory.Arena
+	defer scratch.Release()
 	s, width, at := &c.saddle, len(c.others), 0
 	stored := c.storedInOthers()
-	var columns [][]vector
+	var parts sparseVectors
 	for k, b := range c.blocks {
-		dim := len(b.cols)
-		dst := general(s.g[at*width:], dim-b.pinned, width)
+		dst := general(s.g[at*width:], len(b.cols)-b.pinned, width)
 		at += dst.Rows
 		if env.Stopped() {
 			return
 		}
-		if _, sparse := rotationCost(b.Basis, dst.Rows, width, c.share(stored, b)); sparse {
-			if columns == nil {
-				columns = c.sparseParts(c.blockPlaces())
-			}
-			rotateSparse(dst, b.Basis, columns[k], b.pinned, env.Workers)
-			c.addSparseGram(columns[k], dim, c.give[k])
+		_, byNonzeros := rotationCost(b.Basis, dst.Rows, width, c.share(stored, b))
+		if !byNonzeros {
+			c.fillBlock(dst, b, c.compliance[k], env)
 			continue
 		}
-		// Each panel of rows is rotated while it is in the cache.
-		chosen := c.pick(b.cols, b.signs)
-		parallel.For(min(env.Workers, parallel.Parts(4*dim*width)), (width+panel-1)/panel, func(task int) {
-			first := task * panel
-			src := general(memory.Get(dim*panel), dim, min(panel, width-first))
-			defer memory.Put(src.Data)
-			chosen.transpose(src, first)
-			if part := dst; !env.Stopped() {
-				part.Cols, part.Data = src.Cols, dst.Data[first:]
-				rotateDense(part, b.Basis, src, b.pinned, 1)
-			}
-		})
-		if c.give[k] > 0 {
-			whole := memory.Get(dim * width)
-			chosen.transposeAll(whole, env)
-			env.Backend.Dsyrk(blas.Upper, blas.Trans, width, dim, c.give[k], whole, width, 1, s.q, width)
-			memory.Put(whole)
+		if parts.ptr == nil {
+			parts = c.sparseParts(&scratch)
 		}
+		rotateSparse(dst, b.Basis, parts.from(k*width), b.pinned, env.Workers)
+		c.addSparseGram(parts.from(k*width), len(b.cols), c.compliance[k])
 	}
-	if n := len(c.joined); n > 0 {
+	n := len(c.joined)
+	if n > 0 {
 		src := memory.Get(n * width)
-		c.pick(c.joined, nil).transposeAll(src, env)
+		c.pick(c.joined, nil, &scratch).transposeAll(src, env)
 		env.Backend.Dgemm(blas.NoTrans, blas.NoTrans, n, width, n, 1, c.eigenvectors, n, src, width, 0, s.g[at*width:], width)
 		memory.Put(src)
 	}
 	if len(c.single) > 0 {
-		c.pick(c.single, nil).transposeAll(s.g[(at+len(c.joined))*width:], env)
+		c.pick(c.single, nil, &scratch).transposeAll(s.g[(at+n)*width:], env)
 	}
-	parallel.Ranges(env.Workers, parallel.Parts(len(s.g)), len(s.e), func(_, lo, hi int) {
+	parallel.Over(env.Workers, parallel.Parts(len(s.g)), len(s.e), c, func(c *coneVariables, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			geometry.Deflate(s.row(i), c.deflations)
-			floats.Scale(s.root[i], s.row(i))
+			geometry.Deflate(c.saddle.row(i), c.deflations)
+			floats.Scale(c.saddle.root[i], c.saddle.row(i))
 		}
 	})
-	if len(c.deflations) > 0 && len(c.blocks) > 0 && floats.Max(c.give) > 0 {
+	if len(c.deflations) > 0 && len(c.blocks) > 0 && floats.Max(c.compliance) > 0 {
 		c.deflateBothSides(s.q)
 	}
 }
 
+// fillBlock writes one block's rows of the saddle by dense rotations, and adds what its
+// compliance contributes to Q₀.
+func (c *coneVariables) fillBlock(dst blas64.General, b variableBlock, compliance float64, env Env) {
+	var scratch memory.Arena
+	defer scratch.Release()
+	type task struct {
+		chosen picked
+		dst    blas64.General
+		block  variableBlock
+		env    Env
+	}
+	dim, width, chosen := len(b.cols), dst.Cols, c.pick(b.cols, b.signs, &scratch)
+	panels := (width + panel - 1) / panel
+	// Each panel of rows is rotated while it is in the cache.
+	parallel.Over(min(env.Workers, parallel.Parts(4*dim*width)), panels, panels, task{chosen, dst, b, env}, func(t task, k, _ int) {
+		first, dim := k*panel, len(t.block.cols)
+		src := general(memory.Get(dim*panel), dim, min(panel, t.dst.Cols-first))
+		defer memory.Put(src.Data)
+		t.chosen.transpose(src, first)
+		if !t.env.Stopped() {
+			t.dst.Cols, t.dst.Data = src.Cols, t.dst.Data[first:]
+			rotateDense(t.dst, t.block.Basis, src, t.block.pinned, 1)
+		}
+	})
+	if compliance > 0 {
+		whole := scratch.Get(dim * width)
+		chosen.transposeAll(whole, env)
+		env.Backend.Dsyrk(blas.Upper, blas.Trans, width, dim, compliance, whole, width, 1, c.saddle.q, width)
+	}
+}
+
 // places returns each variable's place in cols, or −1.
-func (c *coneVariables) places(cols []int32) []int32 {
-	place := make([]int32, c.A.N)
+func (c *coneVariables) places(cols []int32, arena *memory.Arena) []int32 {
+	place := arena.Indices(c.A.N)
 	for j := range place {
 		place[j] = -1
 	}
@@ -117,8 +142,8 @@ type picked struct {
 }
 
 // pick selects columns. The signs may be nil.
-func (c *coneVariables) pick(cols []int32, signs []float64) picked {
-	p := picked{c, cols, c.places(cols), make([]float64, len(cols))}
+func (c *coneVariables) pick(cols []int32, signs []float64, arena *memory.Arena) picked {
+	p := picked{c, cols, c.places(cols, arena), arena.Get(len(cols))}
 	for i, j := range cols {
 		p.scales[i] = c.Col[j]
 		if signs != nil {
@@ -130,16 +155,19 @@ func (c *coneVariables) pick(cols []int32, signs []float64) picked {
 
 // transposeAll sets the rows of dst to the columns.
 func (p picked) transposeAll(dst []float64, env Env) {
-	width := len(p.others)
-	parallel.For(min(env.Workers, parallel.Parts(len(p.cols)*width)), (width+panel-1)/panel, func(task int) {
-		first := task * panel
-		p.transpose(blas64.General{Rows: len(p.cols), Cols: min(panel, width-first), Stride: width, Data: dst[first:]}, first)
+	type task struct {
+		picked
+		dst []float64
+	}
+	panels := (len(p.others) + panel - 1) / panel
+	parallel.Over(min(env.Workers, parallel.Parts(len(p.cols)*len(p.others))), panels, panels, task{p, dst}, func(t task, k, _ int) {
+		first, width := k*panel, len(t.others)
+		t.transpose(blas64.General{Rows: len(t.cols), Cols: min(panel, width-first), Stride: width, Data: t.dst[first:]}, first)
 	})
 }
 
 // transpose sets the rows of dst to the columns' entries from E's row first on.
 func (p picked) transpose(dst blas64.General, first int) {
-	const line = 8
 	for at := 0; at < dst.Cols; at += line {
 		var rows [line]vector
 		count, allDense := min(line, dst.Cols-at), true
@@ -159,7 +187,8 @@ func (p picked) transpose(dst blas64.General, first int) {
 				if row.idx != nil {
 					j = int(row.idx[j])
 				}
-				if i := int(p.place[j]); i >= 0 {
+				i := int(p.place[j])
+				if i >= 0 {
 					dst.Data[i*dst.Stride+at+k] = p.scales[i] * row.scale * value
 				}
 			}
@@ -181,56 +210,51 @@ func transposeLine(dst []float64, stride int, rows *[8]vector, cols []int32, sca
 	}
 }
 
-// blockPlaces returns each variable's block, or −1, and its row within it.
-func (c *coneVariables) blockPlaces() (block, place []int32) {
-	block, place = c.places(nil), make([]int32, c.A.N)
+// sparseParts cuts every row of E, before its deflations, into its parts on the blocks.
+// Those on the first block come first.
+func (c *coneVariables) sparseParts(arena *memory.Arena) sparseVectors {
+	block, place := c.places(nil, arena), arena.Indices(c.A.N)
 	for k, b := range c.blocks {
 		for i, j := range b.cols {
 			block[j], place[j] = int32(k), int32(i)
 		}
 	}
-	return block, place
-}
-
-// sparseParts cuts every row of E, before its deflations, into its parts on the
-// blocks.
-func (c *coneVariables) sparseParts(block, place []int32) [][]vector {
-	parts := make([][]vector, len(c.blocks))
-	for k := range parts {
-		parts[k] = make([]vector, len(c.others))
-	}
-	for at, r := range c.others {
-		row := c.rows.row(r)
-		for j, value := range row.val {
-			if row.idx != nil {
-				j = int(row.idx[j])
-			}
-			if k := block[j]; k >= 0 && value != 0 {
-				part := &parts[k][at]
-				part.idx = append(part.idx, place[j])
-				part.val = append(part.val, c.blocks[k].signs[place[j]]*c.Col[j]*row.scale*value)
-				part.scale = 1
+	parts := newSparseVectors(len(c.blocks)*len(c.others), arena)
+	for pass := range 2 {
+		if pass == 1 {
+			parts.allocate(arena)
+		}
+		for at, r := range c.others {
+			row := c.rows.row(r)
+			for j, value := range row.val {
+				if row.idx != nil {
+					j = int(row.idx[j])
+				}
+				k := int(block[j])
+				if k >= 0 && value != 0 {
+					parts.add(k*len(c.others)+at, place[j], c.blocks[k].signs[place[j]]*c.Col[j]*row.scale*value)
+				}
 			}
 		}
 	}
 	return parts
 }
 
-// addSparseGram adds weight times the products of the parts to the saddle's Q₀.
-func (c *coneVariables) addSparseGram(parts []vector, dim int, weight float64) {
+// addSparseGram adds weight times the products of one block's parts to the saddle's Q₀.
+func (c *coneVariables) addSparseGram(parts sparseVectors, dim int, weight float64) {
 	if weight == 0 {
 		return
 	}
-	full := make([]float64, dim)
-	for i, part := range parts {
-		if part.idx == nil {
+	width, full := len(c.others), memory.Zeros(dim)
+	defer memory.Put(full)
+	for i := range width {
+		part := parts.at(i)
+		if len(part.idx) == 0 {
 			continue
 		}
 		part.addTo(full, weight)
-		for j := i; j < len(parts); j++ {
-			if parts[j].idx != nil {
-				c.saddle.q[i*len(parts)+j] += parts[j].dot(full)
-			}
+		for j := i; j < width; j++ {
+			c.saddle.q[i*width+j] += parts.at(j).dot(full)
 		}
 		for _, j := range part.idx {
 			full[j] = 0

@@ -6,17 +6,15 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
 )
-
-// No row or column is scaled up by more than this, since it may be noise.
-const maxGrowth = 1e4
 
 // equilibrate adjusts the model's scale, which suits the whole problem, to the
 // active rows and the curvature. It scales no row after T has mixed it: a row
 // that cancels there is a true dependence.
 func (s *System) equilibrate(env Env) {
 	m, n, g := s.A.M, s.A.N, s.Split
-	weight, squares, keep := memory.Zeros(m), memory.Get(n), make([]bool, m)
+	weight, squares, keep := memory.Zeros(m), memory.Get(n), s.arena.Flags(m)
 	defer memory.Put(weight, squares)
 	for r, d := range g.D {
 		for p := g.Ptr[r]; p < g.Ptr[r+1]; p++ {
@@ -52,7 +50,7 @@ func (s *System) equilibrate(env Env) {
 			least, most = min(least, squares[j]), max(most, squares[j])
 		}
 	}
-	if least < 1e-2 || most > 1e3 {
+	if least < tolerance.ShortColumn || most > tolerance.LongColumn {
 		for j, square := range squares {
 			s.Col[j] *= shrink(square)
 		}
@@ -79,7 +77,7 @@ func shrink(square float64) float64 {
 	if square == 0 {
 		return 1
 	}
-	return min(1/math.Sqrt(square), maxGrowth)
+	return min(1/math.Sqrt(square), tolerance.MostGrowth)
 }
 
 // normaliseRows brings the active rows back to unit length. It overwrites its

@@ -7,4 +7,11 @@ var (
 	ErrCancelled = errors.New("cancelled")
 	// ErrIndefinite says that the curvature is negative along a feasible direction.
 	ErrIndefinite = errors.New("indefinite")
+	// ErrTooLarge says that a system has more entries than a sparse factorisation can index.
+	ErrTooLarge = errors.New("the reduced system is too large")
+
+	// errNotApplicable says that an elimination cannot serve this system with this
+	// regularisation. It says nothing of the problem, and the schedule moves on.
+	errNotApplicable = errors.New("the elimination does not apply")
+	errScheduleEnded = errors.New("the regularisation schedule has ended")
 )

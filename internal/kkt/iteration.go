@@ -7,13 +7,11 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/tolerance"
 )
 
-const (
-	epsilon = 0x1p-53
-	// K counts as singular along a direction that it shrinks by more than this.
-	nullLevel = 1e-13
-)
+// The most steps of the iteration in Solve, in Probe and in Refine.
+const solveSteps, probeSteps, refineSteps = 50, 20, 10
 
 // ending is how minimise stopped.
 type ending int
@@ -22,7 +20,7 @@ const (
 	converged ending = iota
 	null             // what is left lies in the null space
 	stalled          // the iterations ran out
-	drowned          // the factors are too inexact to tell
+	inexact          // the factors are too inexact to tell
 )
 
 // iteration is the generalised conjugate residual method on K, preconditioned by
@@ -32,9 +30,9 @@ const (
 type iteration struct {
 	*System
 	env   Env
-	limit int // of iterations
-	// giveUp allows the ending drowned.
-	giveUp bool
+	limit int // of steps, at most solveSteps
+	// probing allows the ending inexact, since the probe can factor again.
+	probing bool
 	// refined records that the factors alone were not exact enough at some step.
 	refined bool
 }
@@ -44,7 +42,9 @@ type iteration struct {
 func (it *iteration) minimise(z, rest []float64, target float64) ending {
 	order := len(z)
 	clear(z)
-	var steps, images [][]float64 // images are K·steps, and orthonormal
+	var room [2][solveSteps][]float64
+	var overlapRoom [solveSteps]float64
+	steps, images := room[0][:0], room[1][:0] // images are K·steps, and orthonormal
 	defer func() {
 		memory.Put(steps...)
 		memory.Put(images...)
@@ -53,13 +53,13 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 	start := norm(rest)
 	left, before := start, math.Inf(1)
 	for range it.limit {
-		if left > target && left <= 1e-11*start {
+		if left > target && left <= tolerance.Reorthogonalise*start {
 			// Rounding in a gain leaves a residual along its image, to which all later ones are orthogonal.
 			for k, image := range images {
 				left = advance(z, rest, steps[k], image, 1, simd.Dot(image, rest))
 			}
 		}
-		if left <= target || left <= 1e-13*start && left > before/2 {
+		if left <= target || left <= tolerance.Stagnation*start && left > before/2 {
 			return converged
 		}
 		if it.env.Stopped() {
@@ -70,19 +70,21 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			steps, images = steps[1:], images[1:]
 		}
 		step, image := memory.Get(order), memory.Get(order)
-		steps, images = append(steps, step), append(images, image)
+		last := len(steps)
+		steps, images = steps[:last+1], images[:last+1]
+		steps[last], images[last] = step, image
 		exact := it.precondition(step, image, rest)
-		if !exact && it.giveUp {
-			return drowned
+		if !exact && it.probing {
+			return inexact
 		}
-		overlaps := make([]float64, len(steps)-1)
+		overlaps := overlapRoom[:last]
 		for k := range overlaps {
 			overlaps[k] = simd.Dot(image, images[k])
 			simd.AddScaled(image, -overlaps[k], images[k])
 			simd.AddScaled(step, -overlaps[k], steps[k])
 		}
 		length := norm(image)
-		if !(length > nullLevel*norm(step)) {
+		if !(length > tolerance.NullEigenvalue*norm(step)) {
 			if !exact {
 				break
 			}
@@ -92,14 +94,17 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 				simd.AddScaled(step, overlap, steps[k])
 			}
 			it.shift(rest, step)
-			if it.rung.delta > 1e-9 && !it.giveUp && it.precondition(step, image, rest) {
-				it.shift(rest, step)
+			if it.regularisation.Delta > tolerance.SmallDelta && !it.probing {
+				exact = it.precondition(step, image, rest)
+				if exact {
+					it.shift(rest, step)
+				}
 			}
 			return null
 		}
 		before, left = left, advance(z, rest, step, image, 1/length, simd.Dot(image, rest)/length)
-		if it.giveUp && len(steps) == 1 && left > 1e-3*start && it.betterShifted(z) {
-			return drowned
+		if it.probing && len(steps) == 1 && left > tolerance.PoorFirstStep*start && it.needsLargerDelta(z) {
+			return inexact
 		}
 	}
 	return stalled
@@ -107,8 +112,8 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 
 // shift sets dst = Δ·z.
 func (s *System) shift(dst, z []float64) {
-	floats.ScaleTo(dst[:s.A.N], s.rung.delta, z[:s.A.N])
-	floats.ScaleTo(dst[s.A.N:], -s.rung.delta, z[s.A.N:])
+	floats.ScaleTo(dst[:s.A.N], s.regularisation.Delta, z[:s.A.N])
+	floats.ScaleTo(dst[s.A.N:], -s.regularisation.Delta, z[s.A.N:])
 }
 
 // advance scales step and image, moves z along the one and rest against the other,
@@ -137,7 +142,7 @@ func (it *iteration) precondition(step, image, rest []float64) bool {
 	for last := 0.0; ; {
 		it.apply(image, step, it.env)
 		var defects, images, steps float64
-		delta := it.rung.delta
+		delta := it.regularisation.Delta
 		for i, s := range step {
 			if i == n {
 				delta = -delta
@@ -146,10 +151,10 @@ func (it *iteration) precondition(step, image, rest []float64) bool {
 			defect[i], defects, images, steps = d, defects+d*d, images+image[i]*image[i], steps+s*s
 		}
 		size := math.Sqrt(defects)
-		if size <= max(0.1*math.Sqrt(images), 0.3*nullLevel*math.Sqrt(steps)) {
+		if size <= max(tolerance.DefectBesideImage*math.Sqrt(images), tolerance.DefectBesideStep*math.Sqrt(steps)) {
 			return true
 		}
-		if !(last == 0 && size > 0 || size < last/3) {
+		if !(last == 0 && size > 0 || size < last/tolerance.DefectReduction) {
 			return false
 		}
 		last, it.refined = size, true

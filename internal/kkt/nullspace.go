@@ -11,6 +11,7 @@ import (
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/tolerance"
 )
 
 // nullSpace factors a saddle that has many stiff rows B in under half the flops, if
@@ -28,19 +29,16 @@ type nullSpace struct {
 	reduced  []float64 // the Cholesky factor for z₂
 }
 
-// Here a row is soft down to this e, since a stiff one must be an exact equality.
-const directStiffness = 1e-7
-
 // suitsNullSpace reports whether rows with these e, on n unknowns, qualify and gain.
 func suitsNullSpace(n int, e []float64) bool {
-	p := floats.Count(func(e float64) bool { return e < directStiffness }, e)
-	inexact := func(e float64) bool { return e < directStiffness && math.Abs(e) > 1e-13 }
+	p := countBelow(e, tolerance.NullSpaceStiffRow)
+	inexact := func(e float64) bool { return e < tolerance.NullSpaceStiffRow && math.Abs(e) > tolerance.ExactEquality }
 	return p >= 32 && 6*p >= n && p <= n && len(e) <= 12*p && !slices.ContainsFunc(e, inexact)
 }
 
-func newNullSpace(s *saddle, env Env) (*nullSpace, error) {
+func (f *nullSpace) factor(s *saddle, env Env) error {
 	be, n, p := env.Backend, s.n, len(s.stiff)
-	f := &nullSpace{saddle: s, order: s.arena.Indices(n), b: s.arena.Get(p * n), diagonal: s.arena.Get(n)}
+	*f = nullSpace{saddle: s, order: s.arena.Indices(n), b: s.arena.Get(p * n), diagonal: s.arena.Get(n)}
 	for j := range f.order {
 		f.order[j] = int32(j)
 	}
@@ -48,50 +46,48 @@ func newNullSpace(s *saddle, env Env) (*nullSpace, error) {
 		copy(f.b[k*n:], s.row(i))
 	}
 	if !f.eliminate(0, p, be) {
-		return nil, ErrIndefinite
+		return errNotApplicable
 	}
 	if env.Stopped() {
-		return nil, ErrCancelled
+		return ErrCancelled
 	}
+	f.soft = memory.Records[int](&s.arena, len(s.e)-p)[:0]
 	for i, e := range s.e {
-		if e >= directStiffness {
+		if e >= tolerance.NullSpaceStiffRow {
 			f.soft = append(f.soft, i)
 		}
 	}
 	m, k := len(f.soft), n-p
 	f.rows, f.reduced = s.arena.Get(m*n), s.arena.Zeros(k*k)
-	parallel.Ranges(env.Workers, parallel.Parts(m*n), m, func(_, lo, hi int) {
+	parallel.Over(env.Workers, parallel.Parts(m*n), m, f, func(f *nullSpace, lo, hi int) {
 		for r := lo; r < hi; r++ {
-			f.permute(f.rows[r*n:(r+1)*n], s.row(f.soft[r]))
+			f.permute(f.rows[r*f.n:(r+1)*f.n], f.row(f.soft[r]))
 		}
 	})
 	s.releaseRows()
 	f.permute(f.diagonal, s.diagonal)
 	if k == 0 {
-		return f, nil
+		return nil
 	}
 	be.Dtrsm(blas.Left, blas.Upper, blas.NoTrans, blas.Unit, p, k, 1, f.b, n, f.b[p:], n)
 	if m > 0 {
 		be.Dgemm(blas.NoTrans, blas.NoTrans, m, k, p, -1, f.rows, n, f.b[p:], n, 1, f.rows[p:], n)
 		if env.Stopped() {
-			return nil, ErrCancelled
+			return ErrCancelled
 		}
 		be.Dsyrk(blas.Upper, blas.Trans, k, m, 1, f.rows[p:], n, 1, f.reduced, k)
 	}
 	f.addDiagonal(be)
 	if !be.Dpotrf(blas.Upper, k, f.reduced, k) {
-		return nil, ErrIndefinite
+		return errNotApplicable
 	}
 	for j := range k {
-		if f.reduced[j*k+j] < leastPivot {
-			return nil, ErrIndefinite
+		if f.reduced[j*k+j] < tolerance.NullSpacePivot {
+			return errNotApplicable
 		}
 	}
-	return f, nil
+	return nil
 }
-
-// With a smaller pivot, the system may be singular, and is left to a later rung.
-const leastPivot = 1e-5
 
 func (f *nullSpace) permute(dst, src []float64) {
 	for j, from := range f.order {
@@ -120,7 +116,7 @@ func (f *nullSpace) eliminate(lo, hi int, be dense.Backend) bool {
 				pivot, size = r+j, value
 			}
 		}
-		if size < leastPivot {
+		if size < tolerance.NullSpacePivot {
 			return false
 		}
 		swaps[r-lo], f.order[r], f.order[pivot] = pivot, f.order[pivot], f.order[r]
@@ -133,7 +129,8 @@ func (f *nullSpace) eliminate(lo, hi int, be dense.Backend) bool {
 		}
 	}
 	for i := range f.stiff {
-		if row := b[i*n : (i+1)*n]; i < lo || i >= hi {
+		if i < lo || i >= hi {
+			row := b[i*n : (i+1)*n]
 			for r, pivot := range swaps[:hi-lo] {
 				row[lo+r], row[pivot] = row[pivot], row[lo+r]
 			}
@@ -149,7 +146,7 @@ func (f *nullSpace) addDiagonal(be dense.Backend) {
 	scaled := memory.Get(p * k)
 	defer memory.Put(scaled)
 	for r, d := range f.diagonal[:p] {
-		if d > epsilon {
+		if d > tolerance.Rounding {
 			floats.ScaleTo(scaled[count*k:(count+1)*k], math.Sqrt(d), f.b[r*n+p:(r+1)*n])
 			count++
 		}

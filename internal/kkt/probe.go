@@ -9,127 +9,163 @@ import (
 
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
 )
 
-// A random vector has a part near 1 along any eigenvector, and the chance that it is
-// below this is as small.
-const probeLevel = 1e-5
+// probe is the state of Probe: a random right-hand side, its answer and its residual.
+type probe struct {
+	*System
+	env          Env
+	rhs, z, rest []float64
+	// trusted is the least eigenvalue that errors in the geometry cannot have made.
+	trusted float64
+}
 
 // Probe solves for a random right-hand side, to find out whether K is regular,
-// singular with a clear gap, or blurred. It factors again if δ does not suit. It is
+// singular with a spectral gap, or without one. It factors again if δ does not suit. It is
 // not for concurrent use.
 func (s *System) Probe(env Env) error {
-	var arena memory.Arena
-	defer arena.Release()
-	rhs, z, rest := arena.Get(s.order()), arena.Get(s.order()), arena.Get(s.order())
+	p := probe{System: s, env: env, rhs: memory.Get(s.order()), z: memory.Get(s.order()), rest: memory.Get(s.order())}
+	defer memory.Put(p.rhs, p.z, p.rest)
+	s.randomise(p.rhs)
+	if s.Uncertainty > tolerance.ExactGeometry {
+		p.trusted = min(max(tolerance.LiftMargin*s.Uncertainty*s.Uncertainty, tolerance.LeastLift), tolerance.MostLift)
+	}
+	// The dense factors are stable, so a null vector would show in one solve, as 1/δ.
+	if s.Method != Sparse {
+		copy(p.z, p.rhs)
+		s.elim.solve(p.z, env)
+		if norm(p.z)*max(s.regularisation.Delta, tolerance.DenseRounding) < tolerance.ProbeResidual && p.above(p.trusted) {
+			p.acceptRegular()
+			return nil
+		}
+	}
+	for {
+		settled, end := p.classify()
+		if settled {
+			return nil
+		}
+		if end != inexact {
+			return p.acceptGapless()
+		}
+		err := s.factorNext(env)
+		if errors.Is(err, errScheduleEnded) {
+			return p.acceptGapless()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// randomise sets rhs to the same random numbers every time, where null vectors can lie.
+func (s *System) randomise(rhs []float64) {
 	random := rand.NewPCG(1, 2)
 	for i := range rhs {
 		rhs[i] = float64(int64(random.Uint64())) / (1 << 62)
 	}
 	// Tᵀ annihilates λ = F, so that is no part of y, whatever K does to it.
 	geometry.Deflate(rhs[s.A.N:], s.Split.Deflations)
-	// An error η in the geometry lifts a zero eigenvalue to about η², so none below
-	// this level can be trusted. The answer is as large as the least one's inverse.
-	level := 0.0
-	if s.Uncertainty > 1e-11 {
-		level = min(max(10*s.Uncertainty*s.Uncertainty, 1e-10), 1e-9)
-	}
-
 	// Null vectors have no part on a curved row, and never lie within a variable block's
 	// rows. A dense solve is quicker without those.
 	for _, b := range s.blocks {
 		clear(rhs[s.A.N+b.First:][:b.pinned])
 	}
 	for r, d := range s.d {
-		if d >= stiffness {
+		if d >= tolerance.StiffRow {
 			rhs[s.A.N+r] = 0
 		}
 	}
-	regular := func() {
-		s.PrimalUnique, s.DualUnique = true, true
-		s.accuracy = max(1e-15, min(1e-12, 1e-11*norm(rhs)/(norm(z)+1e-100)))
-		if s.rung != directRung {
-			s.accuracy = min(s.accuracy, s.rung.delta/100) // so that δ's bias is always taken out
-		}
-	}
-	// The dense factors are stable, so a null vector would show in one solve, as 1/δ.
-	if s.Method != Sparse {
-		copy(z, rhs)
-		s.elim.solve(z, env)
-		if norm(z)*max(s.rung.delta, 1e-14) < probeLevel && norm(z)*level < 1 {
-			regular()
-			return nil
-		}
-	}
+}
 
-	for {
-		it := iteration{System: s, env: env, limit: 20, giveUp: true}
-		copy(rest, rhs)
-		end := it.minimise(z, rest, probeLevel)
-		if end == converged && norm(z)*level < 1 {
-			regular()
-			return nil
-		}
-		// Factors that only just resolve the null space would fail on other right-hand sides.
-		if end == null && (!s.rung.faithful || it.refined && s.rung.delta < 1e-7) {
-			end = drowned
-		}
-		if end == null {
-			others := floats.SubTo(arena.Get(len(z)), rhs, rest)
-			end = it.minimise(z, others, probeLevel)
-			if end <= null && norm(z)*max(level, 100*nullLevel) < 1 {
-				s.accuracy = 1e-14
-				s.describeNull(rest, env)
-				return nil
-			}
-		}
-		if end != drowned {
-			break
-		}
-		if err := s.climb(env); errors.Is(err, errTopRung) {
-			break
-		} else if err != nil {
+// above reports whether the eigenvalues that z has met are above a level. The answer
+// is as large as the least one's inverse.
+func (p *probe) above(level float64) bool { return norm(p.z)*level < 1 }
+
+// classify iterates with the present factors. It reports whether that showed K to be
+// regular or to have a spectral gap, and how the iteration ended.
+func (p *probe) classify() (settled bool, end ending) {
+	it := iteration{System: p.System, env: p.env, limit: probeSteps, probing: true}
+	copy(p.rest, p.rhs)
+	end = it.minimise(p.z, p.rest, tolerance.ProbeResidual)
+	if end == converged && p.above(p.trusted) {
+		p.acceptRegular()
+		return true, end
+	}
+	if end != null {
+		return false, end
+	}
+	// Factors that only just resolve the null space would fail on other right-hand sides.
+	if !p.regularisation.Exact || it.refined && p.regularisation.Delta < tolerance.SafeNullDelta {
+		return false, inexact
+	}
+	inRange := floats.SubTo(memory.Get(len(p.z)), p.rhs, p.rest)
+	defer memory.Put(inRange)
+	end = it.minimise(p.z, inRange, tolerance.ProbeResidual)
+	if end > null || !p.above(max(p.trusted, tolerance.SpectralGap*tolerance.NullEigenvalue)) {
+		return false, end
+	}
+	p.accuracy = tolerance.SingularResidual
+	p.describeNull(p.rest, p.env)
+	return true, end
+}
+
+func (p *probe) acceptRegular() {
+	p.PrimalUnique, p.DualUnique, p.accuracy = true, true, tolerance.FinestResidual
+	size := norm(p.z)
+	if size > 0 {
+		p.accuracy = max(p.accuracy, min(tolerance.CoarsestResidual, tolerance.SolveError*norm(p.rhs)/size))
+	}
+	if p.regularisation != tolerance.Unregularised {
+		p.accuracy = min(p.accuracy, tolerance.BiasRemoved*p.regularisation.Delta)
+	}
+}
+
+// acceptGapless prepares for the filter, which drops the eigenvalues below δ. That is
+// at least the last but one of the schedule, whose rounding is small.
+func (p *probe) acceptGapless() error {
+	p.gapless = true
+	schedule := p.elim.schedule()
+	least := max(schedule[len(schedule)-2].Delta, tolerance.SpectralGap*p.trusted)
+	if p.regularisation.Delta < least {
+		p.regularisation.Delta, p.regularisation.Exact = least, true
+		err := p.elim.factor(p.regularisation, p.env)
+		if err != nil {
 			return err
 		}
 	}
-
-	s.blurred = true
-	if least := max(s.ladder()[len(s.ladder())-2].delta, 100*level); s.rung.delta < least {
-		s.rung = rung{least, s.rung.gamma, true}
-		if err := s.elim.factor(s.rung, env); err != nil {
-			return err
-		}
-	}
-	s.refine(z, rest, rhs, env)
-	s.describeNull(rest, env)
-	if env.Stopped() {
+	p.refineFixed(p.z, p.rest, p.rhs, p.env)
+	p.describeNull(p.rest, p.env)
+	if p.env.Stopped() {
 		return ErrCancelled
 	}
 	return nil
 }
 
 // Regular reports whether Probe found K nonsingular.
-func (s *System) Regular() bool { return s.PrimalUnique && s.DualUnique && !s.blurred }
+func (s *System) Regular() bool { return s.PrimalUnique && s.DualUnique && !s.gapless }
 
 // describeNull reads a random null vector. With P and D semidefinite, its parts
 // in dx and in λ are null vectors too.
 func (s *System) describeNull(null []float64, env Env) {
 	m, n := s.A.M, s.A.N
 	x, lambda := null[:n], null[n:]
-	floor := 1e-4 * norm(null)
+	floor := tolerance.NullPart * norm(null)
 	s.PrimalUnique, s.DualUnique = norm(x) <= floor, norm(lambda) <= floor
-	floor = 1e-5 * largest(null)
+	floor = tolerance.NullEntry * largest(null)
 	rows, cols := memory.Get(m), memory.Get(n)
 	defer memory.Put(rows, cols)
 	if !s.DualUnique {
+		s.degenerateRows = s.arena.Indices(m)[:0]
 		s.Split.Out(rows, lambda)
 		for i, value := range rows {
 			if math.Abs(value) > floor && !s.Rigid[i] {
-				s.fragileRows = append(s.fragileRows, int32(i))
+				s.degenerateRows = append(s.degenerateRows, int32(i))
 			}
 		}
 	}
 	if !s.PrimalUnique {
+		s.degenerateCols = s.arena.Indices(n)[:0]
 		// Where the set of solutions is bounded, a change of c picks one end of it.
 		s.A.Products(rows, nil, floats.MulTo(cols, x, s.Col), nil, s.A.All, env.Workers)
 		for i, value := range rows {
@@ -141,7 +177,7 @@ func (s *System) describeNull(null []float64, env Env) {
 		s.A.Products(nil, cols, nil, rows, s.A.All, env.Workers)
 		for j, value := range cols {
 			if value != 0 && math.Abs(x[j]) > floor {
-				s.fragileCols = append(s.fragileCols, int32(j))
+				s.degenerateCols = append(s.degenerateCols, int32(j))
 			}
 		}
 	}

@@ -8,17 +8,15 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
+	"dopt/internal/tolerance"
 )
-
-// A row with a smaller e is stiff: adding its 1/e to Q would drown the rest.
-const stiffness = 1e-4
 
 // saddle factors the dense system
 //
 //	Q₀z + Gᵀν = f,   Gz − diag(e)·ν = g
 //
 // by two Cholesky factorisations, which run near the speed of GEMM and need no
-// pivoting. Soft rows are eliminated into Q = Q₀ + Σ gᵢgᵢᵀ/eᵢ. A stiff row adds only
+// pivoting. Soft rows are eliminated into Q = Q₀ + Σ gᵢgᵢᵀ/eᵢ. A stiff row, whose eᵢ is tiny, adds only
 // γ·gᵢgᵢᵀ, which makes Q definite even where Q₀ is not, and the rest of its weight
 // goes into the Schur complement. Both steps are exact.
 type saddle struct {
@@ -31,7 +29,7 @@ type saddle struct {
 	stiff    []int
 	w        []float64 // the stiff rows of g, times U⁻¹
 	schur    []float64
-	direct   *nullSpace // stands in for the factors, if it is not nil
+	direct   nullSpace // stands in for the factors if there is no q
 	arena    memory.Arena
 }
 
@@ -43,20 +41,20 @@ func saddleCost(unknowns, rows, stiff int) (flops, bytes float64) {
 }
 
 // reset prepares for new data: the caller then sets diagonal, adds to q, and fills g.
-// On the direct rung there is no q.
-func (s *saddle) reset(n int, e []float64, r rung) {
+// Without regularisation there is no q.
+func (s *saddle) reset(n int, e []float64, r regularisation) {
 	s.release()
-	s.n, s.e, s.q, s.direct = n, s.arena.Clone(e), nil, nil
+	s.n, s.e = n, s.arena.Clone(e)
 	s.stiff = memory.Records[int](&s.arena, len(e))[:0]
 	s.root, s.diagonal, s.g = s.arena.Get(len(e)), s.arena.Get(n), memory.Get(len(e)*n)
-	if r != directRung {
+	if r != tolerance.Unregularised {
 		s.q = s.arena.Zeros(n * n)
 	}
 	for i, ei := range e {
-		if ei >= stiffness || r == directRung && ei >= directStiffness {
+		if ei >= tolerance.StiffRow || r == tolerance.Unregularised && ei >= tolerance.NullSpaceStiffRow {
 			s.root[i] = 1 / math.Sqrt(ei)
 		} else {
-			s.root[i], s.stiff = math.Sqrt(r.gamma), append(s.stiff, i)
+			s.root[i], s.stiff = math.Sqrt(r.Gamma), append(s.stiff, i)
 		}
 	}
 }
@@ -69,6 +67,7 @@ func (s *saddle) releaseRows() {
 func (s *saddle) release() {
 	s.releaseRows()
 	s.arena.Release()
+	*s = saddle{}
 }
 
 func (s *saddle) row(i int) []float64 { return s.g[i*s.n : (i+1)*s.n] }
@@ -76,12 +75,11 @@ func (s *saddle) row(i int) []float64 { return s.g[i*s.n : (i+1)*s.n] }
 // share returns the part of a stiff row's multiplier that is not in Q.
 func (s *saddle) share(i int) float64 { return 1 - s.root[i]*s.root[i]*s.e[i] }
 
-func (s *saddle) factor(env Env) (err error) {
+func (s *saddle) factor(env Env) error {
 	flops, _ := saddleCost(s.n, len(s.e), len(s.stiff))
 	env.Backend = dense.For(env.Backend, flops)
 	if s.q == nil {
-		s.direct, err = newNullSpace(s, env)
-		return err
+		return s.direct.factor(s, env)
 	}
 	be, n, p := env.Backend, s.n, len(s.stiff)
 	for j, d := range s.diagonal {
@@ -127,7 +125,7 @@ func (s *saddle) solve(f, g []float64, be dense.Backend) {
 	}
 	floats.Mul(g, s.root)
 	defer floats.Mul(g, s.root)
-	if s.direct != nil {
+	if s.q == nil {
 		s.direct.solve(f, g, be)
 		return
 	}

@@ -7,6 +7,7 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/tolerance"
 )
 
 // Outcome describes one solve, in the system's own scale.
@@ -43,12 +44,15 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 		rhs[i] /= unit
 	}
 	size := norm(rhs)
-	it := iteration{System: s, env: env, limit: 50}
+	it := iteration{System: s, env: env, limit: solveSteps}
 	copy(rest, rhs)
 	out := Outcome{Size: size * unit}
-	removed, solved := 0.0, !s.blurred
-	if solved && (it.minimise(z, rest, s.accuracy*size) != converged || !s.Regular()) {
-		removed, solved = it.leastSquares(z, rest, rhs)
+	removed, solved := 0.0, !s.gapless
+	if solved {
+		end := it.minimise(z, rest, s.accuracy*size)
+		if end != converged || !s.Regular() {
+			removed, solved = it.leastSquares(z, rest, rhs)
+		}
 	}
 	if !solved {
 		removed, out.Filtered = s.filter(z, rest, rhs, env), true
@@ -59,8 +63,8 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 	}
 	// The iteration's own residual leaves out the rounding in its answer.
 	out.Amplification = norm(z) / size
-	out.Residual = max(norm(rest)/size, epsilon*out.Amplification)
-	s.fragility(&out, dy, z)
+	out.Residual = max(norm(rest)/size, tolerance.Rounding*out.Amplification)
+	s.measureDegeneracy(&out, dy, z)
 	floats.Scale(unit, z)
 	s.store(dx, dy, z)
 	return out, nil
@@ -74,28 +78,29 @@ func (it *iteration) leastSquares(z, rest, rhs []float64) (float64, bool) {
 	removed, scratch := memory.Zeros(len(z)), memory.Get(len(z))
 	defer memory.Put(removed, scratch)
 	// A null part ν of rhs leaves one of ν/δ in z, so solve again without it.
-	for pass := 0; pass < 4 && norm(rest) > 1e-12*size+1e-15*norm(z) && !it.env.Stopped(); pass++ {
+	for pass := 0; pass < 4 && norm(rest) > tolerance.NullResidual*size+tolerance.AnswerRounding*norm(z) && !it.env.Stopped(); pass++ {
 		floats.Add(removed, rest)
 		it.minimise(z, floats.SubTo(rest, rhs, removed), it.accuracy*size)
 	}
 	// The null part of z is what no solution for the right-hand side z can reach.
 	for pass := 0; pass < 3 && !it.Regular(); pass++ {
 		copy(rest, z)
-		if end := it.minimise(scratch, rest, 1e-12*norm(z)); end != null {
-			if norm(rest) > 1e-8*norm(z) {
+		end := it.minimise(scratch, rest, tolerance.NullResidual*norm(z))
+		if end != null {
+			if norm(rest) > tolerance.UnresolvedAnswer*norm(z) {
 				return 0, false
 			}
 			break
 		}
 		floats.Sub(z, rest)
-		if norm(rest) <= 1e-5*norm(z) {
+		if norm(rest) <= tolerance.SmallNullPart*norm(z) {
 			break
 		}
 	}
 	it.apply(rest, z, it.env)
 	floats.Sub(rest, rhs)
 	floats.Add(rest, removed)
-	return norm(removed), norm(rest) <= 1e-6*size
+	return norm(removed), norm(rest) <= tolerance.LeastSquaresResidual*size
 }
 
 // The steps in each stage of the filter.
@@ -108,17 +113,17 @@ func (s *System) filter(z, rest, rhs []float64, env Env) float64 {
 	kept, scratch := memory.Get(len(z)), memory.Get(len(z))
 	defer memory.Put(kept, scratch)
 	// What refinement cannot reach is the null part: first of rhs, then of z.
-	s.refine(z, rest, rhs, env)
+	s.refineFixed(z, rest, rhs, env)
 	removed := norm(rest)
-	s.refine(z, rest, floats.SubTo(kept, rhs, rest), env)
-	s.refine(z, rest, floats.SubTo(scratch, kept, rest), env)
+	s.refineFixed(z, rest, floats.SubTo(kept, rhs, rest), env)
+	s.refineFixed(z, rest, floats.SubTo(scratch, kept, rest), env)
 	floats.Add(rest, floats.SubTo(kept, kept, scratch))
 	return removed
 }
 
-// refine sets z by a fixed number of steps of iterative refinement, and rest to
+// refineFixed sets z by a fixed number of steps of iterative refinement, and rest to
 // rhs − Kz.
-func (s *System) refine(z, rest, rhs []float64, env Env) {
+func (s *System) refineFixed(z, rest, rhs []float64, env Env) {
 	clear(z)
 	copy(rest, rhs)
 	for step := 0; step < filterSteps && !env.Stopped(); step++ {
@@ -129,18 +134,18 @@ func (s *System) refine(z, rest, rhs []float64, env Env) {
 	}
 }
 
-// fragility measures the answer z on the fragile rows and columns. It overwrites
+// measureDegeneracy measures the answer z on the degenerate rows and columns. It overwrites
 // rows, which has one entry per row of A.
-func (s *System) fragility(out *Outcome, rows, z []float64) {
-	if len(s.fragileRows)+len(s.fragileCols) == 0 {
+func (s *System) measureDegeneracy(out *Outcome, rows, z []float64) {
+	if len(s.degenerateRows)+len(s.degenerateCols) == 0 {
 		return
 	}
 	size := max(largest(z), 1)
 	s.Split.Out(rows, z[s.A.N:])
-	for _, i := range s.fragileRows {
+	for _, i := range s.degenerateRows {
 		out.FragileRows = max(out.FragileRows, math.Abs(rows[i])/size)
 	}
-	for _, j := range s.fragileCols {
+	for _, j := range s.degenerateCols {
 		out.FragileCols = max(out.FragileCols, math.Abs(z[j])/size)
 	}
 }
@@ -160,10 +165,10 @@ func largest(v []float64) float64 {
 
 // Fragility returns the Outcome's FragileRows and FragileCols for a point (x, y).
 func (s *System) Fragility(x, y []float64) (out Outcome) {
-	for _, i := range s.fragileRows {
+	for _, i := range s.degenerateRows {
 		out.FragileRows = max(out.FragileRows, s.Cost*math.Abs(y[i])/s.Row[i])
 	}
-	for _, j := range s.fragileCols {
+	for _, j := range s.degenerateCols {
 		out.FragileCols = max(out.FragileCols, math.Abs(x[j])/s.Col[j])
 	}
 	return out

@@ -8,6 +8,7 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/sparse"
+	"dopt/internal/tolerance"
 )
 
 // sparseLDL factors M as it stands, by a sparse LDLᵀ.
@@ -18,10 +19,21 @@ type sparseLDL struct {
 	*System
 	pattern  sparse.Pattern
 	values   []float64
-	diagonal []float64 // of K
-	firm     bool      // P is diagonal and far above ε/δ, so that a smaller δ will do
-	numeric  *sparse.Factor
+	diagonal []float64        // of K
+	definite bool             // whether P is diagonal and far from singular
+	symbolic *sparse.Symbolic // outlives release, for the next model with this pattern
+	numeric  sparse.Factor
 	arena    memory.Arena
+}
+
+func (e *sparseLDL) schedule() []regularisation {
+	switch {
+	case e.definite:
+		return tolerance.DefiniteSparseSchedule
+	case e.P == nil:
+		return tolerance.LinearSparseSchedule
+	}
+	return tolerance.SparseSchedule
 }
 
 // sparseSize bounds the number of entries below M's diagonal, and gives a floor
@@ -33,8 +45,8 @@ func (s *System) sparseSize() (entries, flops float64) {
 	for _, d := range s.Split.Deflations {
 		entries += float64(len(d.F))
 	}
-	for _, b := range s.Split.Blocks {
-		rows, cols := float64(b.Active), float64(s.width(b))
+	for k, b := range s.Split.Blocks {
+		rows, cols := float64(b.Active), float64(s.supports[k].width)
 		entries, flops = entries+rows*cols, flops+rows*cols*min(rows, cols)
 	}
 	if s.P != nil && s.P.Coupled != nil {
@@ -45,15 +57,15 @@ func (s *System) sparseSize() (entries, flops float64) {
 	return entries, flops
 }
 
-// newSparse assembles M, which has at most so many entries, and analyses it.
-func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
-	e := &sparseLDL{System: s}
+// setUp assembles M, which has at most so many entries, and analyses it.
+func (e *sparseLDL) setUp(s *System, entries int, env Env) error {
+	e.System = s
 	n, order, deflations := s.A.N, s.order(), s.Split.Deflations
 	pattern := sparse.Pattern{N: order + len(deflations), Ptr: e.arena.Offsets(order + len(deflations) + 1)}
-	rows := s.gatherRows(nil, env)
-	defer rows.arena.Release()
+	s.gatherRows(false, env)
+	defer s.rows.release()
 	if env.Stopped() {
-		return nil, ErrCancelled
+		return ErrCancelled
 	}
 	idx, val := e.arena.Indices(entries)[:0], e.arena.Get(entries)[:0]
 	s.eachCoupling(func(i, j int, value float64) {
@@ -64,7 +76,8 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		pattern.Ptr[j+1] = max(pattern.Ptr[j+1], pattern.Ptr[j])
 	}
 	for r := range s.d {
-		if row := rows.row(r); row.idx != nil {
+		row := s.rows.row(r)
+		if row.idx != nil {
 			for p, j := range row.idx {
 				idx, val = append(idx, j), append(val, row.scale*s.Col[j]*row.val[p])
 			}
@@ -77,7 +90,7 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		}
 		pattern.Ptr[n+r+1] = len(idx)
 	}
-	late := make([]int32, len(deflations))
+	late := e.arena.Indices(len(deflations))
 	for k, d := range deflations {
 		// This unit keeps τ's pivot, Σ F²/D, from vanishing.
 		unit := math.Sqrt(max(1, s.d[d.First]))
@@ -92,17 +105,13 @@ func (s *System) newSparse(entries int, env Env) (*sparseLDL, error) {
 		e.diagonal[j] = e.curvature(j)
 	}
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
-	e.firm = s.definiteDiagonal()
-	if s.symbolic != nil && s.symbolic.Matches(pattern, late) {
-		return e, nil
+	e.definite = s.definiteDiagonal()
+	if e.symbolic != nil && e.symbolic.Matches(pattern, late) {
+		return nil
 	}
 	var err error
 	e.symbolic, err = sparse.Cached(pattern, late, env.Cancelled)
-	if err != nil {
-		e.release()
-		return nil, translate(err)
-	}
-	return e, nil
+	return translate(err)
 }
 
 func translate(err error) error {
@@ -112,37 +121,37 @@ func translate(err error) error {
 	return err
 }
 
-func (e *sparseLDL) factor(r rung, env Env) (err error) {
+func (e *sparseLDL) factor(r regularisation, env Env) error {
+	var scratch memory.Arena
+	defer scratch.Release()
 	n, order := e.A.N, e.order()
-	diagonal, positive := memory.Zeros(order+len(e.Split.Deflations)), make([]bool, order+len(e.Split.Deflations))
-	defer memory.Put(diagonal)
+	diagonal, positive := scratch.Zeros(e.pattern.N), scratch.Flags(e.pattern.N)
 	for i := range positive {
 		positive[i] = i < n || i >= order
 		switch {
 		case i < n:
-			diagonal[i] = e.diagonal[i] + r.delta
+			diagonal[i] = e.diagonal[i] + r.Delta
 		case i < order:
-			diagonal[i] = e.diagonal[i] - r.delta
+			diagonal[i] = e.diagonal[i] - r.Delta
 		}
 	}
-	e.releaseFactor()
-	e.numeric, err = e.symbolic.Factor(env.Backend, diagonal, e.values, positive, r.delta/10, env.Cancelled)
+	err := e.numeric.Compute(e.symbolic, env.Backend, diagonal, e.values, positive, tolerance.PivotFloor*r.Delta, env.Cancelled)
 	if err != nil {
 		return translate(err)
 	}
-	// Rounding alone makes errors of about ε/δ.
-	if _, worst := e.numeric.Replaced(); e.P != nil && worst > max(1e-5, 1e-13/r.delta) {
+	_, worst := e.numeric.Replaced()
+	if e.P != nil && worst > max(tolerance.NegativePivot, tolerance.PivotRounding/r.Delta) {
 		return ErrIndefinite
 	}
 	return nil
 }
 
-// betterShifted is asked when the factors' answer z to a random right-hand side is
+// needsLargerDelta is asked when the factors' answer z to a random right-hand side is
 // poor. If z is small, K is far from singular and rounding is to blame. A larger δ
 // cures that, and pays if factoring costs only as much as a few solves.
-func (s *System) betterShifted(z []float64) bool {
+func (s *System) needsLargerDelta(z []float64) bool {
 	e, ok := s.elim.(*sparseLDL)
-	return ok && s.rung.delta < 1e-9 && norm(z) < 1e5 && e.symbolic.Flops() < 20*e.symbolic.Bytes()
+	return ok && s.regularisation.Delta < tolerance.SmallDelta && norm(z) < tolerance.ModerateSolution && e.symbolic.Flops() < 20*e.symbolic.Bytes()
 }
 
 func (e *sparseLDL) solve(z []float64, _ Env) {
@@ -158,7 +167,7 @@ func (e *sparseLDL) solve(z []float64, _ Env) {
 	// The part of λ along F, which τ holds at zero, answers to g alone.
 	for _, d := range deflations {
 		at := e.A.N + d.First
-		along := floats.Dot(d.F, z[at:at+len(d.F)]) / (e.d[d.First] + e.rung.delta)
+		along := floats.Dot(d.F, z[at:at+len(d.F)]) / (e.d[d.First] + e.regularisation.Delta)
 		floats.AddScaled(lifted[at:at+len(d.F)], -along, d.F)
 	}
 	copy(z, lifted)
@@ -183,14 +192,8 @@ func (e *sparseLDL) product(dst, z []float64) {
 	}
 }
 
-func (e *sparseLDL) releaseFactor() {
-	if e.numeric != nil {
-		e.numeric.Release()
-		e.numeric = nil
-	}
-}
-
 func (e *sparseLDL) release() {
-	e.releaseFactor()
+	e.numeric.Release()
 	e.arena.Release()
+	*e = sparseLDL{symbolic: e.symbolic}
 }

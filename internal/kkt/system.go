@@ -9,7 +9,7 @@
 package kkt
 
 import (
-	"errors"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -17,7 +17,6 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/matrix"
-	"dopt/internal/linalg/sparse"
 )
 
 // Scale takes a problem to one with entries near 1: x = Col∘x̂, ŝ = Row∘s, and
@@ -56,62 +55,71 @@ func (e Env) Stopped() bool { return e.Cancelled != nil && e.Cancelled() }
 
 // elimination is one way to factor M.
 type elimination interface {
-	// factor may be called again with another rung.
-	factor(r rung, env Env) error
+	// schedule lists the regularisations to try, in order.
+	schedule() []regularisation
+	// factor may be called again with another regularisation.
+	factor(r regularisation, env Env) error
 	// solve sets z = M⁻¹z. It may be called concurrently.
 	solve(z []float64, env Env)
+	// release recycles the buffers, after which the elimination can be set up anew.
 	release()
 }
 
-// rung is a choice of regularisation.
-type rung struct {
-	delta float64
-	// gamma weighs the stiff rows in the dense eliminations.
-	gamma float64
-	// faithful forbids shortcuts that change M by as much as Δ. They are harmless
-	// unless K is singular.
-	faithful bool
-}
-
-// directRung has next to no regularisation. It is for regular systems that suit the
-// null-space method.
-var directRung = rung{1e-30, 1, false}
-
-// System is a factored reduced system. Its solves may run concurrently.
+// System is a reduced system and its factors. Its solves may run concurrently.
+//
+// It holds the model's split, and reads the rest of the model, until the next Refactor
+// or Release. Every other buffer is its own.
 type System struct {
 	Method Method
 	// PrimalUnique and DualUnique say that K has no null vector in dx, and in λ.
 	PrimalUnique, DualUnique bool
 
 	Model
-	d        []float64     // D in the system's own scale
-	touched  matrix.Subset // the rows of A that T reads
-	blocks   []variableBlock
-	elim     elimination
-	symbolic *sparse.Symbolic // the last sparse analysis
-	rung     rung
-	blurred  bool    // whether solves go through the filter
-	accuracy float64 // the relative residual that solves aim for
+	d              []float64     // D in the system's own scale
+	touched        matrix.Subset // the rows of A that T reads
+	elim           elimination
+	regularisation regularisation
+	gapless        bool    // K has no spectral gap, so solves go through the filter
+	accuracy       float64 // the relative residual that solves aim for
 	// The rows and columns where degenerate inequalities make a kink.
-	fragileRows, fragileCols []int32
-	arena                    memory.Arena
+	degenerateRows, degenerateCols []int32
+	arena                          memory.Arena
+
+	*workspace
 }
+
+// workspace is what a System keeps from one model to the next: the sparse analysis, and
+// room for lists. No result depends on what it held before.
+type workspace struct {
+	blocks   []variableBlock
+	supports []support // of each of the split's blocks
+	rows     activeRows
+	// The eliminations, of which System.elim is one.
+	byCondensing    condensed
+	byConeVariables coneVariables
+	bySparseLDL     sparseLDL
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func newSystem() *System { return &System{workspace: workspaces.Get().(*workspace)} }
 
 // Analyse returns a system that is ready for Refactor. It chooses the elimination,
 // and for a sparse one finds the pattern, the ordering and the shape of the factor.
 func Analyse(m Model, env Env) (*System, error) {
-	s := new(System)
-	return s.unless(s.adopt(m, env))
+	s := newSystem()
+	err := s.adopt(m, env)
+	if err != nil {
+		s.Release()
+		return nil, err
+	}
+	return s, nil
 }
 
 // Factor is Analyse and Refactor in one pass. Before Solve, it needs Probe.
 func Factor(m Model, env Env) (*System, error) {
-	s := new(System)
-	return s.unless(s.Refactor(m, env))
-}
-
-// unless returns the system, or releases it if there is an error.
-func (s *System) unless(err error) (*System, error) {
+	s := newSystem()
+	err := s.Refactor(m, env)
 	if err != nil {
 		s.Release()
 		return nil, err
@@ -127,15 +135,17 @@ func (s *System) Refactor(m Model, env Env) error {
 	if err != nil {
 		return err
 	}
-	return s.climb(env)
+	return s.factorNext(env)
 }
 
-// adopt forgets the last model, scales the new one, and chooses its elimination.
+// adopt forgets the last model, scales the new one, and chooses its elimination. The
+// choice is made anew since a dense elimination's size depends on how many rows are stiff.
 func (s *System) adopt(m Model, env Env) error {
 	m.Split.Hold()
 	s.forget()
-	s.Model, s.DualUnique = m, false
+	s.Model = m
 	s.equilibrate(env)
+	s.findSupports()
 	return s.choose(env)
 }
 
@@ -148,61 +158,32 @@ func (s *System) forget() {
 	if s.Split != nil {
 		s.Split.Release()
 	}
-	*s = System{symbolic: s.symbolic, DualUnique: s.DualUnique}
+	s.blocks, s.supports = emptied(s.blocks), emptied(s.supports)
+	*s = System{workspace: s.workspace}
 }
 
-// ladder lists the regularisations to try. δ = 1e-10 suits most problems. A larger
-// one serves when rounding in the factors drowns Δ, as it does in a singular
-// sparse system, where a pivot of size δ makes errors of size ε/δ.
-func (s *System) ladder() []rung {
-	switch s.Method {
-	case Sparse:
-		if s.elim.(*sparseLDL).firm {
-			return []rung{{1e-12, 1, true}, {1e-9, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
-		}
-		if s.P == nil { // every variable has such a pivot
-			return []rung{{1e-8, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
-		}
-		return []rung{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
-	case ConeVariables:
-		return []rung{directRung, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
-	}
-	return []rung{directRung, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
-}
-
-var errTopRung = errors.New("no rung is left")
-
-// climb factors at the next rung that allows it.
-func (s *System) climb(env Env) error {
-	err := errTopRung
-	above := s.rung == rung{}
-	for _, r := range s.ladder() {
-		if !above {
-			above = r == s.rung
-			continue
-		}
-		if env.Stopped() {
-			return ErrCancelled
-		}
-		s.rung = r
-		err = s.elim.factor(r, env)
-		if !errors.Is(err, ErrIndefinite) {
-			break
-		}
-	}
-	return err
+// emptied returns a list with no items and the same room, which keeps nothing alive.
+func emptied[T any](list []T) []T {
+	clear(list)
+	return list[:0]
 }
 
 // Release recycles the system, which must not be touched again.
-func (s *System) Release() { s.forget() }
+func (s *System) Release() {
+	dualUnique := s.DualUnique
+	s.forget()
+	s.bySparseLDL.symbolic = nil
+	workspaces.Put(s.workspace)
+	s.workspace, s.DualUnique = nil, dualUnique
+}
 
 // order returns the order of K.
 func (s *System) order() int { return s.A.N + len(s.d) }
 
 // apply sets dst = K·z.
 func (s *System) apply(dst, z []float64, env Env) {
-	if e, ok := s.elim.(*sparseLDL); ok && len(s.Split.Deflations) == 0 {
-		e.product(dst, z)
+	if s.Method == Sparse && len(s.Split.Deflations) == 0 {
+		s.bySparseLDL.product(dst, z)
 		return
 	}
 	m, n := s.A.M, s.A.N
@@ -247,11 +228,28 @@ func (s *System) store(dx, dy, z []float64) {
 }
 
 // Approximate is Solve with M in place of K: one cheap step. It needs no Probe,
-// but is wild along the null space, if there is one.
+// but is unbounded along the null space, if there is one.
 func (s *System) Approximate(dx, dy, r1, r2 []float64, env Env) {
 	z := memory.Get(s.order())
 	defer memory.Put(z)
 	s.load(z, r1, r2)
 	s.elim.solve(z, env)
 	s.store(dx, dy, z)
+}
+
+// Refine is Approximate, refined against K until the relative residual is below accuracy
+// or stops falling. It returns that residual, and needs no Probe. It suits a system that
+// is regular, however badly conditioned, as an interior-point method's is.
+func (s *System) Refine(dx, dy, r1, r2 []float64, accuracy float64, env Env) float64 {
+	z, rest := memory.Get(s.order()), memory.Get(s.order())
+	defer memory.Put(z, rest)
+	s.load(rest, r1, r2)
+	size := norm(rest)
+	it := iteration{System: s, env: env, limit: refineSteps}
+	it.minimise(z, rest, accuracy*size)
+	s.store(dx, dy, z)
+	if size == 0 {
+		return 0
+	}
+	return norm(rest) / size
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
 // variableBlock is a matrix cone whose rows of A are a scaled permutation of some
@@ -13,7 +14,7 @@ type variableBlock struct {
 	index  int       // among the split's blocks
 	cols   []int32   // the variable in each of its rows
 	signs  []float64 // and its entry
-	pinned int
+	pinned int       // the number of its pinned directions
 }
 
 // findVariableBlocks lists such cones and scales their variables to suit. It does
@@ -22,9 +23,13 @@ func (s *System) findVariableBlocks() {
 	var taken []bool
 	for k, b := range s.Split.Blocks {
 		if taken == nil {
-			taken = make([]bool, s.A.N)
+			taken = s.arena.Flags(s.A.N)
 		}
-		v := variableBlock{Block: b, index: k}
+		dim := b.Basis.Dim()
+		if dim > s.A.N || s.A.Stored(b.Offset) != 1 {
+			continue
+		}
+		v := variableBlock{Block: b, index: k, cols: s.arena.Indices(dim)[:0], signs: s.arena.Get(dim)[:0]}
 		if !s.claim(&v, taken) {
 			for _, j := range v.cols {
 				taken[j] = false
@@ -56,7 +61,7 @@ func (s *System) claim(v *variableBlock, taken []bool) bool {
 			if i == 0 {
 				first = curvature
 			}
-			if math.Abs(curvature-first) > 1e-14*first {
+			if math.Abs(curvature-first) > tolerance.EqualCurvature*first {
 				return false
 			}
 		}

@@ -6,6 +6,7 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
+	"dopt/internal/tolerance"
 )
 
 // Factor holds L, which has a unit diagonal, and D.
@@ -39,19 +40,20 @@ type elimination struct {
 	stack      stack
 }
 
-// Factor factors the matrix with the given diagonal and with values in the
+// Compute replaces f by the factor of the matrix that s describes, with the given diagonal and with values in the
 // order of the pattern's Idx. positive gives the sign that each pivot should
 // have; one that lacks it, or is smaller than floor, is replaced. cancelled may be nil.
-func (s *Symbolic) Factor(be dense.Backend, diag, values []float64, positive []bool, floor float64, cancelled func() bool) (*Factor, error) {
+func (f *Factor) Compute(s *Symbolic, be dense.Backend, diag, values []float64, positive []bool, floor float64, cancelled func() bool) error {
 	if len(diag) != s.n || len(positive) != s.n || len(values) != s.entries {
-		return nil, fmt.Errorf("sparse: %d diagonal entries, %d signs and %d values do not fit order %d with %d entries",
+		return fmt.Errorf("sparse: %d diagonal entries, %d signs and %d values do not fit order %d with %d entries",
 			len(diag), len(positive), len(values), s.n, s.entries)
 	}
 	if cancelled == nil {
 		cancelled = never
 	}
 	s.once.Do(func() { s.layOut() })
-	f := &Factor{shape: (*shape)(s), be: be, values: memory.Zeros(s.valueCount), pivots: memory.Get(s.n)}
+	f.Release()
+	*f = Factor{shape: (*shape)(s), be: be, values: memory.Zeros(s.valueCount), pivots: memory.Get(s.n)}
 	for k, place := range s.target {
 		f.values[place] += values[k]
 	}
@@ -62,24 +64,24 @@ func (s *Symbolic) Factor(be dense.Backend, diag, values []float64, positive []b
 	defer arena.Release()
 	sources := s.thin + len(s.panels)
 	e := elimination{
-		Factor: f, positive: positive, floor: max(floor, 1e-100),
+		Factor: f, positive: positive, floor: max(floor, tolerance.LeastPivot),
 		head: filled(&arena, sources, none), next: arena.Indices(sources), used: arena.Indices(sources),
 	}
 	if !e.thinColumns(&arena, cancelled) || !e.allPanels(&arena, cancelled) {
 		f.Release()
-		return nil, ErrCancelled
+		return ErrCancelled
 	}
-	return f, nil
+	return nil
 }
 
 // Replaced returns the number of pivots that were replaced, and the size of the
 // most negative one among those that should have been positive.
 func (f *Factor) Replaced() (count int, worst float64) { return f.replaced, f.worst }
 
-// Release recycles the memory of f, which must not be used again.
+// Release recycles the memory of f, which is then fit only for Compute.
 func (f *Factor) Release() {
 	memory.Put(f.values, f.pivots)
-	f.values, f.pivots = nil, nil
+	*f = Factor{}
 }
 
 // pivot stores and returns d as the pivot of column j, or else its replacement.

@@ -131,7 +131,7 @@ func TestCancellingStopsBothPhases(t *testing.T) {
 	if _, err := Analyse(p, nil, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Analyse returned %v", err)
 	}
-	if _, err := m.analyse(t).Factor(dense.Gonum{}, m.diag, values, m.positive, 0, stop); !errors.Is(err, ErrCancelled) {
+	if err := new(Factor).Compute(m.analyse(t), dense.Gonum{}, m.diag, values, m.positive, 0, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Factor returned %v", err)
 	}
 }
@@ -148,7 +148,8 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 		go func() {
 			defer group.Done()
 			s, _ := Cached(p, nil, nil)
-			own, _ := s.Factor(dense.Gonum{}, m.diag, values, m.positive, 0, nil)
+			own := new(Factor)
+			_ = own.Compute(s, dense.Gonum{}, m.diag, values, m.positive, 0, nil)
 			defer own.Release()
 			for _, f := range []*Factor{own, shared} {
 				x := slices.Clone(b)

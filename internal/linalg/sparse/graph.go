@@ -20,8 +20,9 @@ type Pattern struct {
 // none ends a list, and is the parent of a root.
 const none = -1
 
-// The most nodes and entries together, so that twice as many can be indexed by int32.
-const largest = math.MaxInt32 / 4
+// Largest is the most nodes and entries together, 2²⁹ − 1. The ordering lists each entry
+// twice, needs as much room again, and indexes it all by int32.
+const Largest = math.MaxInt32 / 4
 
 // graph lists every entry of a Pattern under both of its nodes.
 type graph struct {
@@ -39,8 +40,8 @@ func newGraph(p Pattern, arena *memory.Arena) (*graph, error) {
 	if p.N < 0 || len(p.Ptr) != p.N+1 || p.Ptr[0] != 0 || p.Ptr[p.N] != len(p.Idx) {
 		return nil, errors.New("sparse: the column pointers do not span the indices")
 	}
-	if p.N+len(p.Idx) > largest {
-		return nil, fmt.Errorf("the sparse system has order %d and %d entries, but together they can be at most %d", p.N, len(p.Idx), largest)
+	if p.N+len(p.Idx) > Largest {
+		return nil, fmt.Errorf("the sparse system has order %d and %d entries, but together they can be at most %d", p.N, len(p.Idx), Largest)
 	}
 	// Counts stand two places late, so that filling leaves the pointers behind.
 	ptr := filled(arena, p.N+2, 0)

@@ -176,7 +176,8 @@ func (m *matrix) analyse(t testing.TB) *Symbolic {
 func (m *matrix) factor(t testing.TB, be dense.Backend, floor float64) *Factor {
 	t.Helper()
 	_, values := m.pattern()
-	f, err := m.analyse(t).Factor(be, m.diag, values, m.positive, floor, nil)
+	f := new(Factor)
+	err := f.Compute(m.analyse(t), be, m.diag, values, m.positive, floor, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
