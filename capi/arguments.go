@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (

@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -11,7 +11,7 @@ import (
 )
 
 //export doptgoSetBLAS
-func doptgoSetBLAS(message **C.char, blas *C.dopt_blas) C.dopt_status {
+func doptgoSetBLAS(message **C.dopt_messages, blas *C.dopt_blas) C.dopt_status {
 	return serve(message, func() error {
 		if blas == nil {
 			dense.Use(dense.Gonum{})
@@ -45,7 +45,7 @@ func doptgoSetBLAS(message **C.char, blas *C.dopt_blas) C.dopt_status {
 }
 
 //export doptgoLoadBLAS
-func doptgoLoadBLAS(message **C.char, path *C.char) C.dopt_status {
+func doptgoLoadBLAS(message **C.dopt_messages, path *C.char) C.dopt_status {
 	return serve(message, func() error {
 		if path == nil || *path == 0 {
 			return badInput("path is NULL or empty, but must name a shared library with BLAS and LAPACK")

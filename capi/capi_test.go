@@ -25,10 +25,13 @@ type result struct {
 	message string
 }
 
-func invoke(export func(message **cChar) cStatus) result {
-	var message *cChar
+func invoke(export func(message **cMessages) cStatus) result {
+	var message *cMessages
 	status := export(&message)
-	return result{status, goString(message)}
+	if message == nil {
+		return result{status, ""}
+	}
+	return result{status, goString(message.text)}
 }
 
 func (r result) expect(t *testing.T, status cStatus, words string) {
@@ -69,19 +72,19 @@ func newExample() *example {
 }
 
 func (e *example) reduce(out *cHandle) result {
-	return invoke(func(m **cChar) cStatus {
+	return invoke(func(m **cMessages) cStatus {
 		return doptgoReduce(m, single, 1, &e.problem, e.x, e.y, nil, &e.options, out, nil)
 	})
 }
 
 func free(handles ...cHandle) result {
-	return invoke(func(m **cChar) cStatus { return doptgoFree(m, batch, &handles[0], cInt64(len(handles))) })
+	return invoke(func(m **cMessages) cStatus { return doptgoFree(m, batch, &handles[0], cInt64(len(handles))) })
 }
 
 // gradientInB returns that of the sum of x, for each handle.
 func gradientInB(info *cInfo, handles ...cHandle) ([]cDouble, result) {
 	seeds, gb := slices.Repeat([]cDouble{1}, 2*len(handles)), slices.Repeat([]cDouble{7}, 2*len(handles))
-	return gb, invoke(func(m **cChar) cStatus {
+	return gb, invoke(func(m **cMessages) cStatus {
 		return doptgoVJP(m, batch, &handles[0], cInt64(len(handles)), &seeds[0], nil, nil, nil, &gb[0], nil, nil, nil, info)
 	})
 }
@@ -142,7 +145,7 @@ func TestTheCoresErrorsKeepTheirKind(t *testing.T) {
 		e.reduce(&handle).expect(t, status, " ")
 		free(handle).expect(t, statusOK, "")
 	}
-	invoke(func(m **cChar) cStatus { return serve(m, func() error { panic("boom") }) }).expect(t, statusInternal, "boom")
+	invoke(func(m **cMessages) cStatus { return serve(m, func() error { panic("boom") }) }).expect(t, statusInternal, "boom")
 }
 
 func TestStructsMayBeOlderOrNewer(t *testing.T) {
@@ -165,7 +168,7 @@ func TestStructsMayBeOlderOrNewer(t *testing.T) {
 	}
 
 	older := cReport{size: 16, pinned: 7}
-	invoke(func(m **cChar) cStatus { return doptgoReport(m, handle, &older, nil) }).expect(t, statusOK, "")
+	invoke(func(m **cMessages) cStatus { return doptgoReport(m, handle, &older, nil) }).expect(t, statusOK, "")
 	infos := [2]struct {
 		cInfo
 		added int64
@@ -180,7 +183,7 @@ func TestOneBadItemDoesNotStopABatch(t *testing.T) {
 	e, handles, statuses := newExample(), make([]cHandle, 3), make([]cStatus, 3)
 	e.problem.shared, e.problem.b = sharedACP, doubles(-1, 1, -1, 1, 1, -2)
 	x := doubles(1, 0, 5, 5, 0, 2)
-	invoke(func(m **cChar) cStatus {
+	invoke(func(m **cMessages) cStatus {
 		return doptgoReduce(m, batch, 3, &e.problem, x, x, nil, nil, &handles[0], &statuses[0])
 	}).expect(t, statusNotSolution, "item 1: ")
 	gb, outcome := gradientInB(nil, handles...)
@@ -191,11 +194,11 @@ func TestOneBadItemDoesNotStopABatch(t *testing.T) {
 
 	next, values := make([]cHandle, 3), []cDouble{7, 7, 7}
 	e.problem.b = doubles(-2, 1, -1, 1, 1, -3)
-	invoke(func(m **cChar) cStatus {
+	invoke(func(m **cMessages) cStatus {
 		return doptgoResolve(m, batch, 3, &handles[0], &e.problem, nil, &next[0], nil)
 	}).
 		expect(t, statusNotConverged, "item 1: ")
-	invoke(func(m **cChar) cStatus { return doptgoSolution(m, batch, &next[0], 3, nil, nil, nil, &values[0]) }).expect(t, statusOK, "")
+	invoke(func(m **cMessages) cStatus { return doptgoSolution(m, batch, &next[0], 3, nil, nil, nil, &values[0]) }).expect(t, statusOK, "")
 	if !slices.EqualFunc(values, []cDouble{2, 7, 4.5}, near) {
 		t.Errorf("optimal values %v", values)
 	}
@@ -244,9 +247,9 @@ func TestIncompleteBLASIsRefused(t *testing.T) {
 		"blas->integer_bytes": {size: sizeOf[cBLAS](), integer_bytes: 2},
 		"blas->dgemm is NULL": {size: sizeOf[cBLAS](), integer_bytes: 4},
 	} {
-		invoke(func(m **cChar) cStatus { return doptgoSetBLAS(m, &table) }).expect(t, statusInput, words)
+		invoke(func(m **cMessages) cStatus { return doptgoSetBLAS(m, &table) }).expect(t, statusInput, words)
 	}
-	invoke(func(m **cChar) cStatus { return doptgoLoadBLAS(m, nil) }).expect(t, statusInput, "path is NULL")
+	invoke(func(m **cMessages) cStatus { return doptgoLoadBLAS(m, nil) }).expect(t, statusInput, "path is NULL")
 }
 
 // goString reads a C string. Without cgo a test cannot free it.

@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -44,18 +44,20 @@ func (a *arguments) differentiate(found []*core.Reduction, sizes core.Sizes, out
 				clear(output.item(i))
 			}
 		}
+		err = outcome(solved.Warnings, err)
 		if infos != nil {
 			write(infos[i*size:][:size], &cInfo{
 				warnings: cUint32(solved.Warnings), residual: cDouble(solved.Residual), inconsistent: cDouble(solved.Inconsistent),
+				status: statusOf(err),
 			})
 		}
-		return outcome(solved.Warnings, err)
+		return err
 	})
 	return summary(outcomes, a.batch || a.count > 1)
 }
 
 //export doptgoJVP
-func doptgoJVP(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t, dA *C.dopt_matrix, db, dc *C.double,
+func doptgoJVP(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t, dA *C.dopt_matrix, db, dc *C.double,
 	dP *C.dopt_matrix, dx, dy, ds *C.double, options *C.dopt_options, info *C.dopt_solve_info) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
@@ -73,7 +75,7 @@ func doptgoJVP(message **C.char, batch C.int, handles *C.dopt_handle, count C.in
 }
 
 //export doptgoVJP
-func doptgoVJP(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t, dx, dy, ds, gA, gb, gc, gP *C.double,
+func doptgoVJP(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t, dx, dy, ds, gA, gb, gc, gP *C.double,
 	options *C.dopt_options, info *C.dopt_solve_info) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
@@ -86,7 +88,7 @@ func doptgoVJP(message **C.char, batch C.int, handles *C.dopt_handle, count C.in
 }
 
 //export doptgoValueGradient
-func doptgoValueGradient(message **C.char, handle C.dopt_handle, gA, gb, gc, gP *C.double) C.dopt_status {
+func doptgoValueGradient(message **C.dopt_messages, handle C.dopt_handle, gA, gb, gc, gP *C.double) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(false, 1)
 		found, sizes := a.reductions(&handle)

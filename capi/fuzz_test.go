@@ -116,7 +116,7 @@ func (s *source) options() *cOptions {
 
 // sound fails unless a call ended in a status that it explains, and that is not a
 // fault of the library, with finite outputs if it succeeded.
-func sound(t *testing.T, name string, outputs []cDouble, export func(message **cChar) cStatus) bool {
+func sound(t *testing.T, name string, outputs []cDouble, export func(message **cMessages) cStatus) bool {
 	t.Helper()
 	clear(outputs)
 	r := invoke(export)
@@ -138,21 +138,21 @@ func (s *source) use(t *testing.T, handles []cHandle, m, n int) {
 	out := func(i int) *cDouble { return &outputs[i*room] }
 	info := make([]cInfo, count)
 	info[0].size = cUint32(s.field(int(sizeOf[cInfo]())))
-	sound(t, "jvp", outputs, func(message **cChar) cStatus {
+	sound(t, "jvp", outputs, func(message **cMessages) cStatus {
 		return doptgoJVP(message, batch, &handles[0], cInt64(s.field(count)), s.matrix(m, n, count, 1), s.numbers(count*m, 1),
 			s.numbers(count*n, 1), s.matrix(n, n, count, 1), out(0), out(1), out(2), s.options(), &info[0])
 	})
-	sound(t, "vjp", outputs, func(message **cChar) cStatus {
+	sound(t, "vjp", outputs, func(message **cMessages) cStatus {
 		return doptgoVJP(message, single, &handles[0], cInt64(s.field(count)), s.numbers(count*n, 1), s.numbers(count*m, 1),
 			s.numbers(count*m, 1), out(0), out(1), out(2), out(3), s.options(), &info[0])
 	})
-	sound(t, "value gradient", outputs, func(message **cChar) cStatus {
+	sound(t, "value gradient", outputs, func(message **cMessages) cStatus {
 		return doptgoValueGradient(message, handles[0], out(0), out(1), out(2), out(3))
 	})
-	sound(t, "reduced QP", nil, func(message **cChar) cStatus {
+	sound(t, "reduced QP", nil, func(message **cMessages) cStatus {
 		return doptgoReducedQP(message, handles[0], out(0), out(1), out(2), out(3), out(4), out(5))
 	})
-	sound(t, "report", nil, func(message **cChar) cStatus {
+	sound(t, "report", nil, func(message **cMessages) cStatus {
 		return doptgoReport(message, handles[0], &cReport{size: cUint32(s.field(int(sizeOf[cReport]())))}, &make([]cInt64, 16)[0])
 	})
 }
@@ -189,12 +189,12 @@ func FuzzConicProblem(f *testing.F) {
 		}
 		first, second := make([]cHandle, count), make([]cHandle, count)
 		defer func() { free(append(first, second...)...).expect(t, statusOK, "") }()
-		if sound(t, "reduce", nil, func(message **cChar) cStatus {
+		if sound(t, "reduce", nil, func(message **cMessages) cStatus {
 			return doptgoReduce(message, batch, cInt64(s.field(count)), problem(), s.numbers(count*n, 0), s.numbers(count*m, 0),
 				s.numbers(count*m, 0), s.options(), &first[0], nil)
 		}) {
 			s.use(t, first, m, n)
-			sound(t, "resolve", nil, func(message **cChar) cStatus {
+			sound(t, "resolve", nil, func(message **cMessages) cStatus {
 				return doptgoResolve(message, batch, cInt64(count), &first[0], problem(), s.options(), &second[0], nil)
 			})
 		}
@@ -213,7 +213,7 @@ func FuzzNonlinearProgram(f *testing.F) {
 			hessian: s.matrix(n, n, 1, 1), jacobian: s.matrix(m, n, 1, 1), constraints: s.numbers(m, 0), gradient: s.numbers(n, 0),
 		}
 		handle := make([]cHandle, 1)
-		if sound(t, "reduce", nil, func(message **cChar) cStatus {
+		if sound(t, "reduce", nil, func(message **cMessages) cStatus {
 			return doptgoReduceNLP(message, nlp, s.numbers(n, 0), s.numbers(m, 0), s.options(), &handle[0])
 		}) {
 			defer free(handle...)

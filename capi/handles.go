@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -93,7 +93,7 @@ func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes)
 }
 
 //export doptgoFree
-func doptgoFree(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t) C.dopt_status {
+func doptgoFree(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
 		for i, h := range required(a, "handles", handles, a.count) {

@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -10,7 +10,7 @@ import (
 )
 
 //export doptgoSolution
-func doptgoSolution(message **C.char, batch C.int, handles *C.dopt_handle, count C.int64_t, x, y, s, value *C.double) C.dopt_status {
+func doptgoSolution(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t, x, y, s, value *C.double) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
 		if a.batch && a.err == nil && allZero(required(a, "handles", handles, a.count)) {
@@ -57,7 +57,7 @@ func flag(set bool) cInt32 {
 }
 
 //export doptgoReport
-func doptgoReport(message **C.char, handle C.dopt_handle, report *C.dopt_report, activity *C.int64_t) C.dopt_status {
+func doptgoReport(message **C.dopt_messages, handle C.dopt_handle, report *C.dopt_report, activity *C.int64_t) C.dopt_status {
 	return serve(message, func() error {
 		_, found, err := describe(handle)
 		a := &arguments{err: err}
@@ -95,7 +95,7 @@ func convertReport(r core.Report) *cReport {
 }
 
 //export doptgoReducedQP
-func doptgoReducedQP(message **C.char, handle C.dopt_handle, quadratic, linear, e, f, c, h *C.double) C.dopt_status {
+func doptgoReducedQP(message **C.dopt_messages, handle C.dopt_handle, quadratic, linear, e, f, c, h *C.double) C.dopt_status {
 	return serve(message, func() error {
 		r, report, err := describe(handle)
 		if err != nil {

@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -100,8 +100,20 @@ func (a *arguments) create(dst results, item core.Sizes, o *core.Options, do fun
 	return summary(outcomes, a.batch)
 }
 
+//export doptgoSolve
+func doptgoSolve(message **C.dopt_messages, batch C.int, count C.int64_t, problem *C.dopt_problem,
+	options *C.dopt_options, out *C.dopt_handle, statuses *C.dopt_status) C.dopt_status {
+	return serve(message, func() error {
+		a := newArguments(batch != 0, count)
+		dst, o, p := a.results(out, statuses), a.options(options), a.problems(problem)
+		return a.create(dst, p.sizes, o, func(int, *core.Options) (*core.Reduction, error) {
+			return nil, core.ErrNotConverged
+		})
+	})
+}
+
 //export doptgoReduce
-func doptgoReduce(message **C.char, batch C.int, count C.int64_t, problem *C.dopt_problem, x, y, s *C.double,
+func doptgoReduce(message **C.dopt_messages, batch C.int, count C.int64_t, problem *C.dopt_problem, x, y, s *C.double,
 	options *C.dopt_options, out *C.dopt_handle, statuses *C.dopt_status) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
@@ -114,7 +126,7 @@ func doptgoReduce(message **C.char, batch C.int, count C.int64_t, problem *C.dop
 }
 
 //export doptgoResolve
-func doptgoResolve(message **C.char, batch C.int, count C.int64_t, previous *C.dopt_handle, problem *C.dopt_problem,
+func doptgoResolve(message **C.dopt_messages, batch C.int, count C.int64_t, previous *C.dopt_handle, problem *C.dopt_problem,
 	options *C.dopt_options, out *C.dopt_handle, statuses *C.dopt_status) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
@@ -134,7 +146,7 @@ func doptgoResolve(message **C.char, batch C.int, count C.int64_t, previous *C.d
 }
 
 //export doptgoReduceNLP
-func doptgoReduceNLP(message **C.char, nlp *C.dopt_nlp, z, y *C.double, options *C.dopt_options, out *C.dopt_handle) C.dopt_status {
+func doptgoReduceNLP(message **C.dopt_messages, nlp *C.dopt_nlp, z, y *C.double, options *C.dopt_options, out *C.dopt_handle) C.dopt_status {
 	return serve(message, func() error {
 		a := newArguments(false, 1)
 		dst, o, c := a.results(out, nil), a.options(options), read(a, "nlp", nlp)

@@ -1,6 +1,6 @@
 package main
 
-// #include "dopt.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -82,10 +82,10 @@ func guarded(do func() error) (err error) {
 }
 
 // serve is the body of every export.
-func serve(message **cChar, do func() error) cStatus {
+func serve(message **cMessages, do func() error) cStatus {
 	err := guarded(do)
 	if err != nil {
-		*message = C.CString(err.Error())
+		*message = messagesOf(err)
 	}
 	return statusOf(err)
 }
@@ -108,7 +108,24 @@ func eachItem(count int, item core.Sizes, o *core.Options, do func(i int, o *cor
 	return outcomes
 }
 
-// summary returns the first error, or else the first warning.
+// itemized is the outcome of a call in which some items failed or warned. It
+// stands for the first error, or else the first warning.
+type itemized struct {
+	outcomes []error
+	first    int
+	numbered bool
+}
+
+func (e *itemized) Unwrap() error { return e.outcomes[e.first] }
+
+func (e *itemized) Error() string {
+	if e.numbered {
+		return fmt.Sprintf("item %d: %v", e.first, e.Unwrap())
+	}
+	return e.Unwrap().Error()
+}
+
+// summary returns the outcome of a call from those of its items.
 func summary(outcomes []error, numbered bool) error {
 	first := -1
 	for i, err := range outcomes {
@@ -120,11 +137,8 @@ func summary(outcomes []error, numbered bool) error {
 			first = i
 		}
 	}
-	switch {
-	case first < 0:
+	if first < 0 {
 		return nil
-	case numbered:
-		return fmt.Errorf("item %d: %w", first, outcomes[first])
 	}
-	return outcomes[first]
+	return &itemized{outcomes, first, numbered}
 }

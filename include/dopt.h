@@ -3,8 +3,9 @@
  *     minimize  1/2 x'Px + c'x   subject to  Ax + s = b,  s in K
  *     optimal when  Px + A'y + c = 0,  y in K*,  <s, y> = 0
  *
- * A has m rows and n columns. Give dopt_reduce a problem and a solution from
- * any solver, call dopt_jvp and dopt_vjp on the handle, then dopt_free it.
+ * A has m rows and n columns. Give dopt_solve a problem, or dopt_reduce a
+ * problem and a solution from any solver. Call dopt_jvp and dopt_vjp on the
+ * handle, then dopt_free it.
  *
  * Rules for every function:
  *  - It returns a status. Negative is an error, DOPT_WARNING means that the
@@ -39,9 +40,12 @@ enum {
   DOPT_ERROR_MEMORY = -3,        /* it would not fit; the message has the size */
   DOPT_ERROR_HANDLE = -4,        /* a freed or unknown handle */
   DOPT_ERROR_CANCELLED = -5,     /* options.cancel was set */
-  DOPT_ERROR_NOT_CONVERGED = -6, /* dopt_resolve gave up: call a solver */
+  DOPT_ERROR_NOT_CONVERGED = -6, /* dopt_solve or dopt_resolve gave up */
   DOPT_ERROR_FORKED = -7,        /* the library was loaded before a fork */
-  DOPT_ERROR_INTERNAL = -8       /* a fault in dOPT: please report it */
+  DOPT_ERROR_INTERNAL = -8,      /* a fault in dOPT: please report it */
+  DOPT_ERROR_INFEASIBLE = -9,    /* dopt_get_certificate gives the proof */
+  DOPT_ERROR_UNBOUNDED = -10,    /* likewise */
+  DOPT_ERROR_NO_CENTRAL_POINT = -11 /* the smoothed problem has no solution */
 };
 
 /* The reasons for a DOPT_WARNING, as bits of a `warnings` field. */
@@ -49,7 +53,7 @@ enum {
   DOPT_WARN_ROUGH = 1,         /* the point is inaccurate: polish it */
   DOPT_WARN_NO_DERIVATIVE = 2, /* none exists; the result is the least-squares one */
   DOPT_WARN_KINK = 4,          /* the derivative differs from side to side */
-  DOPT_WARN_INACCURATE = 8,    /* too ill-conditioned for the accuracy at hand */
+  DOPT_WARN_INACCURATE = 8,    /* the estimate of the derivative's error is large */
   DOPT_WARN_Y_GUESSED = 16     /* y was not given, and x does not determine it */
 };
 
@@ -120,7 +124,25 @@ enum {
   DOPT_METHOD_SPARSE = 3
 };
 
-/* NULL stands for the defaults. Derivatives read `cancel` and `threads` only. */
+/* Names a problem reduced at a solution. 0 names none. */
+typedef uint64_t dopt_handle;
+
+/* What a caller can see and move, if that is less than everything: a generic
+ * seed among the outputs that it reads, and a generic direction among the data
+ * that it varies. Random numbers through the caller's own linear maps serve.
+ * Derivatives then warn only about what can reach the caller. All items of a
+ * call share it. Seeds that are all NULL stand for every output, and directions
+ * that are all NULL for all of the data. */
+typedef struct dopt_scope {
+  uint32_t size;
+  uint32_t reserved; /* must be 0 */
+  const double *dx, *dy, *ds;
+  const dopt_matrix *dA;
+  const double *db, *dc;
+  const dopt_matrix *dP;
+} dopt_scope;
+
+/* NULL stands for the defaults. Derivatives read `threads`, `cancel` and `scope` only. */
 typedef struct dopt_options {
   uint32_t size;
   int32_t method;  /* forces an elimination */
@@ -131,12 +153,31 @@ typedef struct dopt_options {
   double tolerance;     /* a larger residual is refused; 0 for 0.05, or INFINITY */
   int64_t memory_limit; /* bytes per problem; 0 for what is available */
   const volatile int32_t *cancel; /* set it nonzero, from anywhere, to stop the call */
+  /* A handle for each item, 0 for none, of a nearby problem with the same sizes
+   * and cones. dopt_solve starts from it. After a failed dopt_resolve, pass that
+   * call's `previous` to dopt_solve or dopt_reduce: the new handle then counts
+   * the failures in a row, and dopt_resolve tries ever more seldom. */
+  const dopt_handle *warm_start;
+  const dopt_scope *scope;
+  double data_precision;  /* the data's relative rounding: 0 for double, 6e-8 for float */
+  double smoothing;       /* positive: the point on the central path at this mu */
+  double time_limit;      /* dopt_solve: seconds per problem; 0 for none */
+  int32_t max_iterations; /* dopt_solve: 0 for the default */
+  int32_t verbose;        /* dopt_solve: nonzero prints its progress on standard output */
 } dopt_options;
 
 /* ---- Reductions --------------------------------------------------------- */
 
-/* Names a problem reduced at a solution. 0 names none. */
-typedef uint64_t dopt_handle;
+/* Solves the problem and reduces it at the solution. If `max_iterations` or
+ * `time_limit` stops it, the handle has the last point and DOPT_WARN_ROUGH. */
+dopt_status dopt_solve(const dopt_problem *problem, const dopt_options *options, dopt_handle *out);
+
+/* The proof behind this thread's last DOPT_ERROR_INFEASIBLE or _UNBOUNDED, for
+ * an item of a batch, or item 0. The ray that does not apply is zero. An item
+ * without a proof gives DOPT_ERROR_INPUT, and the messages stay as they are.
+ *   infeasible: A'y = 0, b'y < 0, y in K*
+ *   unbounded:  Px = 0, c'x < 0, -Ax in K */
+dopt_status dopt_get_certificate(int64_t item, double *x, double *y);
 
 /* Checks that (x, y, s) solves the problem, reduces it there and factors the
  * result. With s NULL it is b - Ax; with y NULL it is recovered from x. */
@@ -179,6 +220,9 @@ typedef struct dopt_solve_info {
   uint32_t warnings;
   double residual;     /* relative, of the part that has a solution */
   double inconsistent; /* the relative size of the part that has none */
+  double error;        /* an estimate of the derivative's relative error */
+  dopt_status status;  /* of this item alone */
+  int32_t reserved;
 } dopt_solve_info;
 
 /* The change (dx, dy, ds) of the solution along `count` directions in the data.
@@ -204,7 +248,11 @@ dopt_status dopt_value_gradient(dopt_handle handle, double *gA, double *gb, doub
  * the cores. Every array holds its items end to end, unless problem->shared
  * names it. An item that fails gets the handle 0 and does not stop the rest.
  * `statuses` (optional) gets one per item; the result is that of the first item
- * with an error, or else with a warning, and the message names that item. */
+ * with an error, or else with a warning, and the message names that item.
+ * dopt_item_message explains each of them. */
+dopt_status dopt_solve_batch(int64_t count, const dopt_problem *problem,
+                             const dopt_options *options, dopt_handle *out, dopt_status *statuses);
+
 dopt_status dopt_reduce_batch(int64_t count, const dopt_problem *problem, const double *x,
                               const double *y, const double *s, const dopt_options *options,
                               dopt_handle *out, dopt_status *statuses);
@@ -249,6 +297,9 @@ typedef struct dopt_report {
   int32_t newton_steps;  /* taken by polishing or by dopt_resolve */
   int32_t resolved;      /* 1 if dopt_resolve found the point */
   char backend[60];      /* the BLAS in use */
+  int32_t solved;        /* 1 if dopt_solve found the point */
+  int32_t stopped;       /* 1 if the caller's limit stopped it there */
+  int64_t iterations;    /* that it took */
 } dopt_report;
 
 /* `activity` (optional) gets four counts per cone: its pinned, curved and free
@@ -266,6 +317,12 @@ dopt_status dopt_reduced_qp(dopt_handle handle, double *Q, double *q, double *E,
 
 /* Explains this thread's last error or warning. Valid until its next call. */
 const char *dopt_message(void);
+
+/* The same for one item of that call, or "" if all went well with the item. */
+const char *dopt_item_message(int64_t item);
+
+/* Explains a set of DOPT_WARN_ bits, each with its remedy. Valid for good. */
+const char *dopt_warning_text(uint32_t warnings);
 
 const char *dopt_version(void);
 

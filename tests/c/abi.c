@@ -8,6 +8,7 @@
 PIN(DOPT_OK == 0 && DOPT_WARNING == 1 && DOPT_ERROR_INPUT == -1 && DOPT_ERROR_NOT_SOLUTION == -2);
 PIN(DOPT_ERROR_MEMORY == -3 && DOPT_ERROR_HANDLE == -4 && DOPT_ERROR_CANCELLED == -5);
 PIN(DOPT_ERROR_NOT_CONVERGED == -6 && DOPT_ERROR_FORKED == -7 && DOPT_ERROR_INTERNAL == -8);
+PIN(DOPT_ERROR_INFEASIBLE == -9 && DOPT_ERROR_UNBOUNDED == -10 && DOPT_ERROR_NO_CENTRAL_POINT == -11);
 PIN(DOPT_WARN_ROUGH == 1 && DOPT_WARN_NO_DERIVATIVE == 2 && DOPT_WARN_KINK == 4);
 PIN(DOPT_WARN_INACCURATE == 8 && DOPT_WARN_Y_GUESSED == 16);
 PIN(DOPT_ROW_MAJOR == 0 && DOPT_COL_MAJOR == 1 && DOPT_CSC == 2);
@@ -61,6 +62,23 @@ FIELD(options, threads, 20, 4);
 FIELD(options, tolerance, 24, 8);
 FIELD(options, memory_limit, 32, 8);
 FIELD(options, cancel, 40, 8);
+FIELD(options, warm_start, 48, 8);
+FIELD(options, scope, 56, 8);
+FIELD(options, data_precision, 64, 8);
+FIELD(options, smoothing, 72, 8);
+FIELD(options, time_limit, 80, 8);
+FIELD(options, max_iterations, 88, 4);
+FIELD(options, verbose, 92, 4);
+
+FIELD(scope, size, 0, 4);
+FIELD(scope, reserved, 4, 4);
+FIELD(scope, dx, 8, 8);
+FIELD(scope, dy, 16, 8);
+FIELD(scope, ds, 24, 8);
+FIELD(scope, dA, 32, 8);
+FIELD(scope, db, 40, 8);
+FIELD(scope, dc, 48, 8);
+FIELD(scope, dP, 56, 8);
 
 FIELD(nlp, size, 0, 4);
 FIELD(nlp, reserved, 4, 4);
@@ -77,6 +95,9 @@ FIELD(solve_info, size, 0, 4);
 FIELD(solve_info, warnings, 4, 4);
 FIELD(solve_info, residual, 8, 8);
 FIELD(solve_info, inconsistent, 16, 8);
+FIELD(solve_info, error, 24, 8);
+FIELD(solve_info, status, 32, 4);
+FIELD(solve_info, reserved, 36, 4);
 
 FIELD(report, size, 0, 4);
 FIELD(report, warnings, 4, 4);
@@ -90,6 +111,9 @@ FIELD(report, method, 48, 4);
 FIELD(report, newton_steps, 52, 4);
 FIELD(report, resolved, 56, 4);
 FIELD(report, backend, 60, 60);
+FIELD(report, solved, 120, 4);
+FIELD(report, stopped, 124, 4);
+FIELD(report, iterations, 128, 8);
 
 FIELD(blas, size, 0, 4);
 FIELD(blas, integer_bytes, 4, 4);
@@ -132,6 +156,11 @@ const char *dopt_message(void);
 const char *dopt_version(void);
 int32_t dopt_set_blas(const dopt_blas *);
 int32_t dopt_load_blas(const char *);
+int32_t dopt_solve(const dopt_problem *, options, uint64_t *);
+int32_t dopt_solve_batch(int64_t, const dopt_problem *, options, uint64_t *, int32_t *);
+int32_t dopt_get_certificate(int64_t, out, out);
+const char *dopt_item_message(int64_t);
+const char *dopt_warning_text(uint32_t);
 #ifdef __cplusplus
 }
 #endif

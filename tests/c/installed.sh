@@ -9,7 +9,7 @@ warnings="-Wall -Wextra -pedantic -Werror"
 # Shows a command's output only if it fails.
 quietly() { "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log"; echo "failed: $*"; exit 1; }; }
 have() { command -v "$1" >/dev/null || { echo "skipped: the builds through $1, which is not installed"; false; }; }
-names() { awk 'NF == 3 { print $3 }' | LC_ALL=C sort; }
+names() { awk 'NF == 3 && $3 !~ /^dopt_private_/ { print $3 }' | LC_ALL=C sort; }
 links_shared() { readelf -d "$1" | grep -q 'NEEDED.*\[libdopt\.so\.0\]'; }
 
 # run PROGRAM KIND: it must be linked that way, and pass its own checks.
