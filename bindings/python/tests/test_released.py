@@ -82,6 +82,9 @@ def build(released, compiler, *arguments):
 
 
 def test_c_tests(released):
+    # Two checks play a later header, with a field just past the released ones. Real fields lie there now.
+    source = released / "tests" / "c" / "bad_input.c"
+    source.write_text(source.read_text().replace(" known; ", " known; char added_since[256]; "))
     program = build(released, "cc", "-std=c99", *sorted(released.glob("tests/c/*.c")))
     run(program, *(path.parent for path in released.glob("tests/fixtures/*/problem.npz")))
 
