@@ -8,25 +8,22 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
 )
 
 type box struct{ lower, upper []float64 }
-
-// noBound is the size from which a bound counts as infinite, as in SCS.
-const noBound = 1e15
 
 // Box returns the cone {(t, u): t·lower ≤ u ≤ t·upper, t ≥ 0}. A lower bound of
 // −1e15 or less, or an upper one of 1e15 or more, is no constraint, even at t = 0.
 func Box(lower, upper []float64) Cone {
 	k := &box{slices.Clone(lower), slices.Clone(upper)}
 	for i, bound := range lower {
-		if bound <= -noBound {
+		if bound <= -tolerance.InfiniteBound {
 			k.lower[i] = math.Inf(-1)
 		}
 	}
 	for i, bound := range upper {
-		if bound >= noBound {
+		if bound >= tolerance.InfiniteBound {
 			k.upper[i] = math.Inf(1)
 		}
 	}
@@ -46,8 +43,8 @@ func (k *box) Check() error {
 			return fmt.Errorf("its bounds %d are [%v, %v]; use an infinity for no bound", i, lower, upper)
 		case lower > upper:
 			return fmt.Errorf("its bounds %d are [%v, %v], but the lower must not exceed the upper", i, lower, upper)
-		case lower >= noBound || upper <= -noBound:
-			return fmt.Errorf("its bounds %d are [%v, %v], which admit no finite value: from %g on, a bound counts as infinite", i, lower, upper, noBound)
+		case lower >= tolerance.InfiniteBound || upper <= -tolerance.InfiniteBound:
+			return fmt.Errorf("its bounds %d are [%v, %v], which admit no finite value: from %g on, a bound counts as infinite", i, lower, upper, tolerance.InfiniteBound)
 		}
 	}
 	return checkDim(k.Dim(), 1)
@@ -93,16 +90,15 @@ func (k *box) edge(d, v []float64, t float64) (height float64) {
 // A step from a steep piece ends within rounding of its breakpoint wherever the
 // answer is. So every step goes a little further, until the answer is bracketed.
 func (k *box) search(d, v []float64, t float64) float64 {
-	const further = 0x1p-46
 	lo, hi := 0.0, 2*floats.Norm(v, 2)
-	t *= 1 + further
+	t *= 1 + tolerance.Overshoot
 	loMiss, hiMiss := math.Inf(1), math.MaxFloat64
-	for count := 0; count < maxSteps && hi-lo > 3*further*hi; count++ {
+	for count := 0; count < maxSteps && hi-lo > 3*tolerance.Overshoot*hi; count++ {
 		next := k.edge(d, v, t)
 		if next > t {
-			lo, loMiss, t = t, next-t, next*(1+further)
+			lo, loMiss, t = t, next-t, next*(1+tolerance.Overshoot)
 		} else {
-			hi, hiMiss, t = t, t-next, next*(1-further)
+			hi, hiMiss, t = t, t-next, next*(1-tolerance.Overshoot)
 		}
 		if t <= lo || t >= hi || count >= modelSteps && count%2 == 1 {
 			t = math.Float64frombits((math.Float64bits(lo) + math.Float64bits(hi)) / 2)
@@ -115,8 +111,7 @@ func (k *box) search(d, v []float64, t float64) float64 {
 }
 
 func (k *box) Project(s, y, v []float64, g *geometry.Split) {
-	work := memory.Get(3 * len(v))
-	defer memory.Put(work)
+	work := g.Scratch(3 * len(v))
 	f := boxFace{box: k, g: g, v: work[:len(v)], d: work[len(v) : 2*len(v)], normal: work[2*len(v):]}
 	f.scale = normalize(f.v, v)
 	f.t = k.edge(f.d, f.v, 0)

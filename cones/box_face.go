@@ -6,14 +6,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
-const (
-	// steepBound is the size from which an active bound, not t, ties the others.
-	steepBound = 100
-	// smallBox is the most rows for which every kink gets its own dense normal.
-	smallBox = 16
-)
+// smallBox is the most rows for which every kink gets its own dense normal.
+const smallBox = 16
 
 // boxFace is the face that a normalised v projects onto.
 type boxFace struct {
@@ -31,7 +28,7 @@ type boxFace struct {
 
 // note keeps track of the margins of steep bounds.
 func (f *boxFace) note(margin, bound float64) {
-	if math.Abs(bound) > steepBound {
+	if math.Abs(bound) > tolerance.SteepBound {
 		f.steep = [2]float64{min(f.steep[0], margin), min(f.steep[1], max(f.steep[0], margin))}
 	}
 }
@@ -82,7 +79,7 @@ func (f *boxFace) side(s, y []float64) {
 		}
 	}
 	pivot := 0
-	if math.Abs(f.d[steepest]) > steepBound {
+	if math.Abs(f.d[steepest]) > tolerance.SteepBound {
 		pivot = steepest
 		f.tie(0, pivot)
 	}
@@ -114,7 +111,7 @@ func (f *boxFace) side(s, y []float64) {
 		y[0] = -floats.Dot(f.d[1:], y[1:])
 	}
 	f.kinkAlong(nearest, f.d)
-	f.markSteep(max(steepBound, math.Abs(f.d[steepest])/steepBound))
+	f.markSteep(max(tolerance.SteepBound, math.Abs(f.d[steepest])/tolerance.SteepBound))
 }
 
 // markSteep covers the moves that cross the kinks of two steep bounds at once.

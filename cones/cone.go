@@ -5,7 +5,7 @@ package cones
 import (
 	"fmt"
 
-	"dopt/internal/geometry"
+	"dopt/internal/conic"
 )
 
 // Cone is a closed convex cone over consecutive rows. Only this package can
@@ -17,12 +17,18 @@ type Cone interface {
 	String() string
 	// Check says what is wrong with the constructor's arguments, if anything.
 	Check() error
-	// Interior sets e to a point of the relative interior, with entries near 1.
-	Interior(e []float64)
-	// Project sets s = Π(v) and y = s − v, each to its own relative accuracy,
-	// and adds the directions and the kinks at v to g.
-	Project(s, y, v []float64, g *geometry.Split)
+	conic.Projector
 }
+
+// What the cones can do besides projecting.
+var (
+	_ = []conic.Rowwise{zero(0), nonnegative(0)}
+	_ = []conic.Packed{psd{}}
+	_ = []conic.Barrier{
+		zero(0), nonnegative(0), &box{}, secondOrder(0), rotatedSecondOrder(0), psd{}, hermitian(0),
+		exponential{}, dualExponential{}, power{}, dualPower{}, &generalizedPower{},
+	}
+)
 
 // maxDim keeps row indices within 32 bits.
 const maxDim = 1<<31 - 1

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
 type exponential struct{ solid }
@@ -90,15 +91,11 @@ func raysAt(rho float64) rays {
 	return rays{ray.times(rayScale), normal.times(normalScale), p * normalScale * along * along, q * rayScale}
 }
 
-// farRatio bounds the search for ρ. Beyond it exp −|ρ| is lost even against a
-// negligible entry, and the root is where a or b vanishes.
-const farRatio = 200
-
 // exponentialRatio returns the ρ at which (u, t, w) = s − y with a, b ≥ 0. The
 // first two rows give a and b for any ρ. Where both are positive,
 // a·exp ρ − b·exp −ρ increases, and the third row sets it to w.
 func exponentialRatio(u, t, w float64) float64 {
-	lo, hi := -float64(farRatio), float64(farRatio)
+	lo, hi := -float64(tolerance.FarRatio), float64(tolerance.FarRatio)
 	if u > 0 {
 		lo = max(lo, 1-t/u)
 	}
@@ -106,9 +103,9 @@ func exponentialRatio(u, t, w float64) float64 {
 		hi = min(hi, u/t)
 	}
 	switch {
-	case lo >= farRatio:
+	case lo >= tolerance.FarRatio:
 		return lo
-	case hi <= -farRatio:
+	case hi <= -tolerance.FarRatio:
 		return hi
 	}
 	inset := min((hi-lo)/2, 0.5)
@@ -130,6 +127,6 @@ func exponentialRatio(u, t, w float64) float64 {
 		dda, ddb := -2*(slope*da+a)*inverse, -2*(slope*db+b)*inverse
 		bend := (a+2*da+dda)*up - (b-2*db+ddb)*down
 		halley := newton / max(1+newton*bend*rate/2, 0.5)
-		return probe{plus < minus, halley, math.Abs(newton) < lastStep}
+		return probe{plus < minus, halley, math.Abs(newton) < tolerance.LastRootStep}
 	})
 }

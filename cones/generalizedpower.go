@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
 )
 
 type generalizedPower struct {
@@ -19,16 +19,13 @@ type generalizedPower struct {
 	err error
 }
 
-// exponentSlack is how far from 1 exponents may add up: float32 values pass.
-const exponentSlack = 1e-6
-
 // GeneralizedPower returns the cone {(u, w): ∏uᵢ^aᵢ ≥ ‖w‖, u ≥ 0} of so many
 // rows in all. The exponents are positive and add up to 1.
 func GeneralizedPower(dim int, a []float64) Cone {
 	k := &generalizedPower{dim: dim, a: slices.Clone(a), err: checkExponents(dim, a)}
 	sum := floats.SumCompensated(a)
 	for i := range k.a {
-		k.a[i] = max(a[i]/sum, leastExponent)
+		k.a[i] = max(a[i]/sum, tolerance.LeastExponent)
 	}
 	return k
 }
@@ -39,7 +36,7 @@ func checkExponents(dim int, a []float64) error {
 			return fmt.Errorf("its exponent %d is %v, but must be positive", i, ai)
 		}
 	}
-	if sum := floats.Sum(a); math.Abs(sum-1) > exponentSlack {
+	if sum := floats.Sum(a); math.Abs(sum-1) > tolerance.ExponentSum {
 		return fmt.Errorf("its %d exponents add up to %v, but must add up to 1", len(a), sum)
 	}
 	if err := checkDim(dim, len(a)+1); err != nil {
@@ -58,14 +55,13 @@ func (k *generalizedPower) Interior(e []float64) {
 }
 
 func (k *generalizedPower) Project(s, y, v []float64, g *geometry.Split) {
-	u, scratch := memory.Get(k.dim), memory.Get(k.dim)
-	defer memory.Put(u, scratch)
+	u, scratch := g.Keep(k.dim), g.Scratch(k.dim)
 	scale := normalize(u, v)
 	at := projectPower(s, y, u, k.a, scratch, newMarker(g, k.dim, scale, floats.Norm(u, 2)))
 	heads := len(k.a)
 	if at.curved {
 		g.Direction(geometry.Pinned, floats.ScaleTo(scratch, 1/floats.Norm(y, 2), y))
-		unit := slices.Clone(u[heads:])
+		unit := u[heads:]
 		floats.Scale(1/floats.Norm(unit, 2), unit)
 		for i := range k.a {
 			scratch[i] = math.Sqrt(y[i] / s[i])
@@ -109,9 +105,6 @@ type variance struct {
 	tailStiffness float64
 }
 
-// groupSpread bounds the ratio of the stiffnesses in one group.
-const groupSpread = 16
-
 // group is a run of the head's rows in order of stiffness.
 type group struct {
 	start, end int
@@ -120,7 +113,7 @@ type group struct {
 }
 
 func (c variance) groups() (order []int, groups []group) {
-	order = make([]int, len(c.a))
+	order, groups = geometry.KeepAs[int](c.g, len(c.a)), geometry.KeepAs[group](c.g, len(c.a))[:0]
 	for i := range order {
 		order[i] = i
 	}
@@ -128,7 +121,7 @@ func (c variance) groups() (order []int, groups []group) {
 	limit := 0.0
 	for p, i := range order {
 		if p == 0 || c.stiffness[i] > limit {
-			groups, limit = append(groups, group{start: p}), groupSpread*c.stiffness[i]
+			groups, limit = append(groups, group{start: p}), tolerance.StiffnessSpread*c.stiffness[i]
 		}
 		last := &groups[len(groups)-1]
 		last.end, last.mass = p+1, last.mass+c.a[i]
@@ -171,7 +164,7 @@ func (c variance) within(rows []int, mass float64) {
 		return
 	}
 	typical := math.Sqrt(c.stiffness[rows[0]] * c.stiffness[rows[len(rows)-1]])
-	f := make([]float64, len(rows))
+	f := c.g.Keep(len(rows))
 	for p, i := range rows {
 		f[p] = math.Sqrt(c.a[i] / mass)
 		c.g.Entry(i, c.stiffness[i]/typical)

@@ -69,13 +69,14 @@ func (k hermitian) Project(s, y, v []float64, g *geometry.Split) {
 	}
 	// s is scratch here: at a size near 1 the reflections cannot overflow.
 	scale := normalize(s, v)
-	full := make([]complex128, n*n)
+	full := geometry.KeepAs[complex128](g, n*n)
 	k.unpack(s, func(i, j int, re, im float64) { full[j*n+i] = cmplx.Conj(complex(re, im)) })
-	b := &hermitianBasis{hermitian: k, spectrum: eigenbasis{psd: psd{order: n}, backend: g.Backend}}
-	b.spectrum.values, b.vectors = hermitianEigen(g.Backend, n, full)
+	b := geometry.NewBasis[hermitianBasis](g)
+	*b = hermitianBasis{hermitian: k, spectrum: eigenbasis{psd: psd{order: n}, backend: g.Backend}}
+	b.spectrum.values, b.vectors = hermitianEigen(g, n, full)
 	floats.Scale(scale, b.spectrum.values)
 
-	sParts, yParts := make([]float64, n), make([]float64, n)
+	sParts, yParts := g.Keep(n), g.Keep(n)
 	for i, e := range b.spectrum.values {
 		sParts[i], yParts[i] = clip(e, g.Smoothing)
 		if e < 0 {
@@ -92,8 +93,7 @@ func (k hermitian) Project(s, y, v []float64, g *geometry.Split) {
 	default:
 		b.compose(s, sParts)
 		b.compose(y, yParts)
-		weights = memory.Get(len(v))
-		defer memory.Put(weights)
+		weights = g.Scratch(len(v))
 		b.directions(func(at, i, j, _ int) { weights[at] = weight(sParts[i]+sParts[j], yParts[i]+yParts[j]) })
 		if g.Smoothing == 0 {
 			weights = weights[:b.firstFree()]
@@ -106,7 +106,7 @@ func (k hermitian) Project(s, y, v []float64, g *geometry.Split) {
 // which are sorted one way or the other and not all zero.
 func (b *hermitianBasis) compose(packed, values []float64) {
 	width, first, rank := 2*int(b.hermitian), 0, 0
-	scaled, full := memory.Get(len(b.vectors)), memory.Get(width*width)
+	scaled, full := memory.Get(width*width), memory.Get(width*width)
 	defer memory.Put(scaled, full)
 	for i, e := range values {
 		if e > 0 {

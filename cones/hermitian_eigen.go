@@ -8,8 +8,8 @@ import (
 	blasimpl "gonum.org/v1/gonum/blas/gonum"
 	"gonum.org/v1/gonum/cmplxs"
 
-	"dopt/internal/host/memory"
-	"dopt/internal/linalg/dense"
+	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
 // hermitianEigen returns the eigenvalues, ascending, of the Hermitian matrix whose
@@ -18,15 +18,15 @@ import (
 //
 // The back end's eigensolver is real. In the real form of twice the order every
 // eigenvalue is double, and clusters mix; a real tridiagonal form has no such flaw.
-func hermitianEigen(backend dense.Backend, n int, a []complex128) (values, vectors []float64) {
-	tridiagonal := memory.Zeros(n * n)
-	defer memory.Put(tridiagonal)
-	phases := tridiagonalize(n, a, tridiagonal)
-	values, vectors = make([]float64, n), make([]float64, 2*n*n)
-	if !backend.Eigen(n, tridiagonal, values) {
+func hermitianEigen(g *geometry.Split, n int, a []complex128) (values, vectors []float64) {
+	tridiagonal := g.Scratch(n * n)
+	clear(tridiagonal)
+	phases, u := geometry.KeepAs[complex128](g, n), geometry.KeepAs[complex128](g, n)
+	tridiagonalize(n, a, tridiagonal, phases, u)
+	values, vectors = g.Keep(n), g.Keep(2*n*n)
+	if !g.Backend.Eigen(n, tridiagonal, values) {
 		panic("the eigensolver failed on a finite tridiagonal matrix")
 	}
-	u := make([]complex128, n)
 	for q := range n {
 		for i, phase := range phases {
 			u[i] = phase * complex(tridiagonal[q*n+i], 0)
@@ -44,9 +44,8 @@ func hermitianEigen(backend dense.Backend, n int, a []complex128) (values, vecto
 // tridiagonalize writes a as Q·t·Qᴴ, with t real and Q = H₀·H₁⋯diag(phases).
 // Hₖ = I − 2wwᴴ acts on the entries after k, and w, a unit vector or zero, is left
 // to the right of the diagonal in row k of a.
-func tridiagonalize(n int, a []complex128, t []float64) (phases []complex128) {
+func tridiagonalize(n int, a []complex128, t []float64, phases, work []complex128) {
 	var impl blasimpl.Implementation
-	phases, work := make([]complex128, n), make([]complex128, n)
 	phases[0] = 1
 	for k := range n - 1 {
 		w, rest, m := a[k*n+k+1:(k+1)*n], a[(k+1)*n+k+1:], n-k-1
@@ -55,7 +54,7 @@ func tridiagonalize(n int, a []complex128, t []float64) (phases []complex128) {
 		}
 		norm := impl.Dznrm2(m, w, 1)
 		t[k*n+k], phases[k+1] = real(a[k*n+k]), phases[k]
-		if norm < negligible {
+		if norm < tolerance.NegligibleEntry {
 			clear(w)
 			continue
 		}
@@ -74,5 +73,4 @@ func tridiagonalize(n int, a []complex128, t []float64) (phases []complex128) {
 		impl.Zher2(blas.Upper, m, -1, w, 1, p, 1, rest, n)
 	}
 	t[n*n-1] = real(a[n*n-1])
-	return phases
 }

@@ -55,8 +55,10 @@ func (k rotatedSecondOrder) Product(dst, a, b []float64, be dense.Backend) {
 }
 
 func (k psd) Spectrum(x []float64, be dense.Backend) ([]float64, jordan.Compose) {
-	b := k.decompose(x, be)
-	return b.values, b.compose
+	n := k.order
+	b := &eigenbasis{psd: k, backend: be, vectors: make([]float64, n*n), values: make([]float64, n)}
+	b.decompose(x)
+	return b.values, func(dst, values []float64) { b.compose(dst, values, make([]float64, 2*n*n)) }
 }
 
 // Eigenvalues is Spectrum without the eigenvectors.
@@ -73,8 +75,8 @@ func (k psd) Eigenvalues(x []float64, be dense.Backend) []float64 {
 
 func (k psd) Product(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, false, be) }
 
-// Sandwich sets dst = aba.
-func (k psd) Sandwich(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, true, be) }
+// Quadratic sets dst = aba.
+func (k psd) Quadratic(dst, a, b []float64, be dense.Backend) { k.multiply(dst, a, b, true, be) }
 
 // multiply sets dst to the symmetric part of ab, or of aba if twice is set.
 func (k psd) multiply(dst, a, b []float64, twice bool, be dense.Backend) {

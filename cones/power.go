@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
 type power struct {
@@ -25,9 +26,11 @@ func (k power) Check() error {
 	return fmt.Errorf("its exponent is %v, but must lie strictly between 0 and 1", k.a)
 }
 
+func (k power) exponents() [2]float64 { return [2]float64{max(k.a, tolerance.LeastExponent), 1 - k.a} }
+
 func (k power) Project(s, y, v []float64, g *geometry.Split) {
 	u, m := k.enter(v, g)
-	a := [2]float64{max(k.a, leastExponent), 1 - k.a}
+	a := k.exponents()
 	var f frame
 	var scratch triple
 	at := projectPower(f.s[:], f.y[:], u[:], a[:], scratch[:], m)

@@ -5,23 +5,11 @@ import (
 	"slices"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
 
 // This file projects onto ∏uᵢ^aᵢ ≥ ‖w‖ for all the power cones. The rows of u
 // are the head, and those of w the tail.
-
-const (
-	// leastExponent keeps products in range. No smaller exponent gives another
-	// power of any float64.
-	leastExponent = 1e-30
-	// farLogit bounds the search for log(r/μ). Beyond it the smaller of r and μ
-	// is negligible, as is its effect on s, y and the derivative.
-	farLogit = 150
-	// tiedExponents is the rounding up to which a sum of exponents counts as ½.
-	tiedExponents = 1e-12
-	// drift is the change in the projection's derivative that is worth a warning.
-	drift = 1e-4
-)
 
 // powerPoint says where on a power cone a projection lies.
 type powerPoint struct {
@@ -163,10 +151,10 @@ func powerFace(head, a []float64) (w, reach float64) {
 	}
 	excess := positive - negative // 1 − 2A
 	switch {
-	case excess > tiedExponents:
-		return 0, math.Exp((logC + negative*math.Log(drift)) / excess)
-	case excess < -tiedExponents:
-		return geometry.Pinned, math.Exp((logC - positive*math.Log(drift)) / excess)
+	case excess > tolerance.TiedExponents:
+		return 0, math.Exp((logC + negative*math.Log(tolerance.FaceDrift)) / excess)
+	case excess < -tolerance.TiedExponents:
+		return geometry.Pinned, math.Exp((logC - positive*math.Log(tolerance.FaceDrift)) / excess)
 	}
 	return math.Exp(-2 * logC), math.Inf(1)
 }
@@ -182,7 +170,7 @@ func logistic(tau float64) (first, second float64) {
 // increases, and far out it is linear or levels off like an exponential, so each
 // step solves the model F + F′·(exp(κδ) − 1)/κ with κ = F″/F′.
 func powerLogit(head, a []float64, norm float64) float64 {
-	return findRoot(-farLogit, farLogit, 0, func(tau float64) probe {
+	return findRoot(-tolerance.FarLogit, tolerance.FarLogit, 0, func(tau float64) probe {
 		kept, removed := logistic(tau)
 		r := kept * norm
 		// log sᵢ and log yᵢ move with log rμ at the rates yᵢ/(sᵢ + yᵢ) and sᵢ/(sᵢ + yᵢ).
@@ -194,22 +182,22 @@ func powerLogit(head, a []float64, norm float64) float64 {
 			s, y = s*inverse, y*inverse
 			sRate, yRate, bend = sRate+a[i]*y, yRate+a[i]*s, bend+a[i]*s*y*(s-y)
 		}
-		if math.Abs(f) <= 0x1p-52*(1+noise) {
+		if math.Abs(f) <= 2*tolerance.Rounding*(1+noise) {
 			return probe{last: true}
 		}
 		slope := yRate*removed + sRate*kept
 		kappa := (kept*removed*(sRate-yRate) - bend*(kept-removed)*(kept-removed)) / slope
 		newton := -f / slope
 		step := newton
-		if x := kappa * newton; math.Abs(x) < 1e-3 {
+		if x := kappa * newton; math.Abs(x) < tolerance.ShortSeries {
 			step *= 1 - x/2
 		} else {
-			step *= math.Log(max(1+x, 0x1p-52)) / x
+			step *= math.Log(max(1+x, 2*tolerance.Rounding)) / x
 		}
 		if kappa*newton <= -1 {
 			// The model levels off short of zero, so the root is further than Newton's.
 			step = 2 * newton
 		}
-		return probe{f < 0, step, math.Abs(newton) < lastStep}
+		return probe{f < 0, step, math.Abs(newton) < tolerance.LastRootStep}
 	})
 }

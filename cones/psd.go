@@ -7,8 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/host/memory"
-	"dopt/internal/linalg/dense"
 )
 
 // maxOrder keeps a matrix's n² entries within 32 bits.
@@ -87,14 +85,12 @@ func (k psd) pack(packed, full []float64) {
 	}
 }
 
-func (k psd) decompose(packed []float64, be dense.Backend) *eigenbasis {
-	n := k.order
-	b := &eigenbasis{psd: k, backend: be, vectors: make([]float64, n*n), values: make([]float64, n)}
-	k.unpack(b.vectors, packed)
-	if !be.Eigen(n, b.vectors, b.values) {
+// decompose fills in the eigenvalues and eigenvectors of a packed matrix.
+func (b *eigenbasis) decompose(packed []float64) {
+	b.unpack(b.vectors, packed)
+	if !b.backend.Eigen(b.order, b.vectors, b.values) {
 		panic("the eigensolver failed on a finite symmetric matrix")
 	}
-	return b
 }
 
 // Project clips the eigenvalues. The direction that joins eigenvectors i and j
@@ -105,8 +101,10 @@ func (k psd) Project(s, y, v []float64, g *geometry.Split) {
 		nonnegative(n).Project(s, y, v, g)
 		return
 	}
-	b := k.decompose(v, g.Backend)
-	sParts, yParts := make([]float64, n), make([]float64, n)
+	b := geometry.NewBasis[eigenbasis](g)
+	*b = eigenbasis{psd: k, backend: g.Backend, vectors: g.Keep(n * n), values: g.Keep(n)}
+	b.decompose(v)
+	sParts, yParts := g.Keep(n), g.Keep(n)
 	for i, e := range b.values {
 		sParts[i], yParts[i] = clip(e, g.Smoothing)
 		if e < 0 {
@@ -126,10 +124,10 @@ func (k psd) Project(s, y, v []float64, g *geometry.Split) {
 		}
 		g.Rotate(b, nil)
 	default:
-		b.compose(s, sParts)
-		b.compose(y, yParts)
-		weights := memory.Get(len(v))
-		defer memory.Put(weights)
+		work := g.Scratch(2 * n * n)
+		b.compose(s, sParts, work)
+		b.compose(y, yParts, work)
+		weights := work[:len(v)]
 		b.pairs(func(at, i, j int) { weights[at] = weight(sParts[i]+sParts[j], yParts[i]+yParts[j]) })
 		active := len(v)
 		if g.Smoothing == 0 {
@@ -139,11 +137,12 @@ func (k psd) Project(s, y, v []float64, g *geometry.Split) {
 	}
 }
 
-// compose sets packed to the matrix with b's eigenvectors and these eigenvalues.
-func (b *eigenbasis) compose(packed, values []float64) {
+// compose sets packed to the matrix with b's eigenvectors and these eigenvalues. It
+// overwrites work, which has room for two full matrices.
+func (b *eigenbasis) compose(packed, values, work []float64) {
 	n, rank := b.order, 0
-	factor, full := memory.Get(n*n), memory.Zeros(n*n)
-	defer memory.Put(factor, full)
+	factor, full := work[:n*n], work[n*n:2*n*n]
+	clear(full)
 	for i, e := range values {
 		if e > 0 {
 			floats.ScaleTo(factor[rank*n:(rank+1)*n], math.Sqrt(e), b.vectors[i*n:(i+1)*n])

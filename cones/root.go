@@ -11,9 +11,6 @@ type probe struct {
 }
 
 const (
-	// lastStep is a step after which a cubically convergent method is done, for
-	// a function whose features are about 1 wide.
-	lastStep = 2e-6
 	// After modelSteps evaluations every other one bisects, so that maxSteps
 	// narrow any bracket in use to rounding.
 	modelSteps = 12

@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
-	"dopt/internal/host/memory"
 )
 
 type rotatedSecondOrder int
@@ -28,9 +27,8 @@ func (rotatedSecondOrder) Interior(e []float64) {
 // never recovers t or r from their sum and difference: one is often far smaller.
 func (rotatedSecondOrder) Project(s, y, v []float64, g *geometry.Split) {
 	n := len(v)
-	work := memory.Get(2 * n)
-	defer memory.Put(work)
-	low, high, unit := work[:n], work[n:], make([]float64, n-1)
+	work := g.Scratch(2 * n)
+	low, high, unit := work[:n], work[n:], g.Keep(n-1)
 	eLow, eHigh := rotatedSpectrum(low, high, unit, v)
 	g.Kink(math.Abs(eLow)/math.Sqrt2, 0, low)
 	g.Kink(math.Abs(eHigh)/math.Sqrt2, 0, high)

@@ -4,11 +4,8 @@ import (
 	"math"
 
 	"dopt/internal/geometry"
+	"dopt/internal/tolerance"
 )
-
-// negligible is the size, relative to a vector's largest entry, below which an
-// entry counts as zero. Products of a few such ratios stay in range.
-const negligible = 1e-60
 
 // normalize sets dst = v/scale, with its largest entry in [1, 2) unless v is
 // zero. The scale is a power of two, so nothing is rounded.
@@ -24,7 +21,7 @@ func normalize(dst, v []float64) (scale float64) {
 	inverse := 1 / scale
 	for i, vi := range v {
 		dst[i] = vi * inverse
-		if math.Abs(dst[i]) < negligible {
+		if math.Abs(dst[i]) < tolerance.NegligibleEntry {
 			dst[i] = 0
 		}
 	}

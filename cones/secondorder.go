@@ -34,7 +34,8 @@ func (secondOrder) Project(s, y, v []float64, g *geometry.Split) {
 	t, norm := v[0], floats.Norm(v[1:], 2)
 	sLow, yLow := clip(t-norm, g.Smoothing)
 	sHigh, yHigh := clip(t+norm, g.Smoothing)
-	unit := make([]float64, len(v)-1)
+	unit := g.Keep(len(v) - 1)
+	clear(unit)
 	unit[0] = 1
 	if norm > 0 {
 		for i, u := range v[1:] {

@@ -72,7 +72,7 @@ func (p *path) iterate() *iterate {
 func inverse(e float64) float64     { return 1 / e }
 func inverseRoot(e float64) float64 { return 1 / math.Sqrt(e) }
 
-// pathStep is the work of one step. Products of three stand for Algebra.Sandwich.
+// pathStep is the work of one step. Products of three stand for Algebra.Quadratic.
 type pathStep struct {
 	*path
 	// slack is s, sRoot is √s, middle is √s·y·√s, and the scaling point w has w·y·w = s.
@@ -86,7 +86,7 @@ type pathStep struct {
 
 func (st *pathStep) vector() []float64 { return st.arena.Get(st.m) }
 
-func (st *pathStep) sandwich(x, y []float64) []float64 { return st.algebra.Sandwich(st.vector(), x, y) }
+func (st *pathStep) sandwich(x, y []float64) []float64 { return st.algebra.Quadratic(st.vector(), x, y) }
 
 // step takes one step, and returns its length. That is 0 if rounding has taken over.
 func (p *path) step() (float64, error) {

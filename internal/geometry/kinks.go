@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/tolerance"
 )
 
 // kink is a place, margin away from v, where the projection has no derivative.
@@ -61,8 +63,7 @@ func (g *Split) Weak(tol float64, blur []float64) *Weak {
 		}
 	}
 	for _, b := range slices.Concat(g.Blocks, g.idle) {
-		// The residual can be of the second order in a zero eigenvalue's error.
-		if list := b.Basis.Weak(max(tol, 3e-8), blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
+		if list := b.Basis.Weak(max(tol, tolerance.ZeroEigenvalue), blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
 			w.blocks = append(w.blocks, weakBlock{b, list})
 		}
 	}

@@ -21,6 +21,7 @@ import (
 	"sync/atomic"
 
 	"dopt/internal/linalg/dense"
+	"dopt/internal/tolerance"
 )
 
 // Pinned is the weight of a pinned direction. That of a free one is 0.
@@ -48,6 +49,7 @@ type Split struct {
 	kinks      []kink
 	normals    []float64
 	holders    atomic.Int32
+	storage
 }
 
 // Deflation says that the rows of T from First on, as many as F has entries,
@@ -69,11 +71,21 @@ var recycled = sync.Pool{New: func() any { return new(Split) }}
 // NewSplit returns an empty split with room for so many rows, and one holder.
 func NewSplit(backend dense.Backend, rows int) *Split {
 	g := recycled.Get().(*Split)
-	g.Backend, g.Smoothing, g.Offset = backend, 0, 0
-	g.Ptr = append(slices.Grow(g.Ptr[:0], rows+1), 0)
+	g.Backend, g.Smoothing = backend, 0
+	g.Ptr = slices.Grow(g.Ptr[:0], rows+1)
 	g.Idx, g.Val, g.D = slices.Grow(g.Idx[:0], 2*rows), slices.Grow(g.Val[:0], 2*rows), slices.Grow(g.D[:0], rows)
-	g.kinks, g.normals = slices.Grow(g.kinks[:0], rows), g.normals[:0]
+	g.kinks = slices.Grow(g.kinks[:0], rows)
+	g.Reset()
 	return g.Hold()
+}
+
+// Reset empties the split, so that the cones can fill it again.
+func (g *Split) Reset() {
+	g.Offset, g.Ptr = 0, append(g.Ptr[:0], 0)
+	g.Idx, g.Val, g.D = g.Idx[:0], g.Val[:0], g.D[:0]
+	g.Deflations, g.Blocks, g.idle = g.Deflations[:0], g.Blocks[:0], g.idle[:0]
+	g.kinks, g.normals = g.kinks[:0], g.normals[:0]
+	g.storage.reset()
 }
 
 // Hold adds a holder.
@@ -85,7 +97,6 @@ func (g *Split) Hold() *Split {
 // Release takes a holder away, and recycles the split once it has none.
 func (g *Split) Release() {
 	if g.holders.Add(-1) == 0 {
-		g.Deflations, g.Blocks, g.idle = nil, nil, nil
 		recycled.Put(g)
 	}
 }
@@ -108,7 +119,7 @@ func (g *Split) End(w float64) {
 		return
 	}
 	g.Ptr = append(g.Ptr, len(g.Idx))
-	g.D = append(g.D, min(1/w, 1e100))
+	g.D = append(g.D, min(1/w, tolerance.LargestCompliance))
 }
 
 // Axis adds the cone's row i as a direction of weight w.
@@ -130,7 +141,7 @@ func (g *Split) Direction(w float64, t []float64) {
 }
 
 // Deflate removes the unit vector f from the last len(f) directions, which must
-// be curved with one weight. It keeps f.
+// be curved with one weight. It keeps f, which should come from Keep.
 func (g *Split) Deflate(f []float64) {
 	g.Deflations = append(g.Deflations, Deflation{g.Len() - len(f), f})
 }

@@ -96,20 +96,21 @@ func (a Algebra) Product(dst, x, y []float64) []float64 {
 	return dst
 }
 
-// sandwicher is a cone with a quicker Sandwich than four products.
-type sandwicher interface {
-	Sandwich(dst, x, y []float64, be dense.Backend)
+// quadratic is a cone with a quicker Quadratic than four products.
+type quadratic interface {
+	Quadratic(dst, x, y []float64, be dense.Backend)
 }
 
-// Sandwich sets dst = 2x∘(x∘y) − x²∘y, which for matrices is xyx, and returns dst.
-func (a Algebra) Sandwich(dst, x, y []float64) []float64 {
+// Quadratic applies the quadratic representation of x to y: it sets
+// dst = 2x∘(x∘y) − x²∘y, which for matrices is xyx, and returns dst.
+func (a Algebra) Quadratic(dst, x, y []float64) []float64 {
 	first, second := memory.Get(len(dst)), memory.Get(len(dst))
 	defer memory.Put(first, second)
 	clear(dst)
 	for _, p := range a.Parts {
 		dst, x, y, first, second := dst[p.Lo:p.Hi], x[p.Lo:p.Hi], y[p.Lo:p.Hi], first[p.Lo:p.Hi], second[p.Lo:p.Hi]
-		if quick, ok := p.Cone.(sandwicher); ok {
-			quick.Sandwich(dst, x, y, a.Backend)
+		if quick, ok := p.Cone.(quadratic); ok {
+			quick.Quadratic(dst, x, y, a.Backend)
 			continue
 		}
 		p.Cone.Product(first, x, y, a.Backend)
