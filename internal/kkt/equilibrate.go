@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/simd"
 	"dopt/internal/tolerance"
 )
 
@@ -16,10 +17,12 @@ func (s *System) equilibrate(env Env) {
 	m, n, g := s.A.M, s.A.N, s.Split
 	weight, squares, keep := memory.Zeros(m), memory.Get(n), s.arena.Flags(m)
 	defer memory.Put(weight, squares)
+	ptr, idx, val := g.Ptr, g.Idx, g.Val[:len(g.Idx)]
 	for r, d := range g.D {
-		for p := g.Ptr[r]; p < g.Ptr[r+1]; p++ {
-			weight[g.Idx[p]] += g.Val[p] * g.Val[p] / (1 + d)
-			keep[g.Idx[p]] = true
+		share := 1 / (1 + d)
+		for p, end := ptr[r], ptr[r+1]; p < end; p++ {
+			weight[idx[p]] += share * val[p] * val[p]
+			keep[idx[p]] = true
 		}
 	}
 	for _, b := range g.Blocks {
@@ -32,8 +35,8 @@ func (s *System) equilibrate(env Env) {
 		}
 	}
 	s.touched = s.A.Select(keep, &s.arena)
-	floats.Mul(weight, s.Row)
-	floats.Mul(weight, s.Row)
+	simd.Mul(weight, s.Row)
+	simd.Mul(weight, s.Row)
 
 	before := s.Row
 	s.Col, s.Row = s.arena.Clone(s.Col), s.arena.Clone(s.Row)
@@ -43,14 +46,14 @@ func (s *System) equilibrate(env Env) {
 			squares[j] += s.Cost * math.Abs(p)
 		}
 	}
-	least, most := 1.0, 0.0
+	uneven := false
 	for j, c := range s.Col {
 		squares[j] *= c * c
-		if squares[j] > 0 {
-			least, most = min(least, squares[j]), max(most, squares[j])
+		if squares[j] > tolerance.LongColumn || squares[j] < tolerance.ShortColumn && squares[j] > 0 {
+			uneven = true
 		}
 	}
-	if least < tolerance.ShortColumn || most > tolerance.LongColumn {
+	if uneven {
 		for j, square := range squares {
 			s.Col[j] *= shrink(square)
 		}

@@ -56,7 +56,7 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		if left > target && left <= tolerance.Reorthogonalise*start {
 			// Rounding in a gain leaves a residual along its image, to which all later ones are orthogonal.
 			for k, image := range images {
-				left = advance(z, rest, steps[k], image, 1, simd.Dot(image, rest))
+				left = advance(z, rest, steps[k], image, simd.Dot(image, rest))
 			}
 		}
 		if left <= target || left <= tolerance.Stagnation*start && left > before/2 {
@@ -102,7 +102,9 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 			}
 			return null
 		}
-		before, left = left, advance(z, rest, step, image, 1/length, simd.Dot(image, rest)/length)
+		simd.Combine(step, 1/length, step, 0, step)
+		simd.Combine(image, 1/length, image, 0, image)
+		before, left = left, advance(z, rest, step, image, simd.Dot(image, rest))
 		if it.probing && len(steps) == 1 && left > tolerance.PoorFirstStep*start && it.needsLargerDelta(z) {
 			return inexact
 		}
@@ -116,42 +118,28 @@ func (s *System) shift(dst, z []float64) {
 	floats.ScaleTo(dst[s.A.N:], -s.regularisation.Delta, z[s.A.N:])
 }
 
-// advance scales step and image, moves z along the one and rest against the other,
-// and returns the length of rest.
-func advance(z, rest, step, image []float64, scale, gain float64) float64 {
-	rest, step, image = rest[:len(z)], step[:len(z)], image[:len(z)]
-	squares := 0.0
-	for i := range z {
-		s, m := scale*step[i], scale*image[i]
-		r := rest[i] - gain*m
-		step[i], image[i], z[i], rest[i] = s, m, z[i]+gain*s, r
-		squares += r * r
-	}
-	return math.Sqrt(squares)
+// advance moves z along step and rest against its image, and returns the length of rest.
+func advance(z, rest, step, image []float64, gain float64) float64 {
+	simd.AddScaled(z, gain, step)
+	simd.AddScaled(rest, -gain, image)
+	return norm(rest)
 }
 
 // precondition sets step = M⁻¹·rest and image = K·step. It refines step until the
 // factors' rounding no longer hides image, and reports success.
 func (it *iteration) precondition(step, image, rest []float64) bool {
-	n := it.A.N
+	n, delta := it.A.N, it.regularisation.Delta
 	defect := memory.Get(len(step))
 	defer memory.Put(defect)
 	copy(step, rest)
 	it.elim.solve(step, it.env)
-	rest, image, defect = rest[:len(step)], image[:len(step)], defect[:len(step)]
 	for last := 0.0; ; {
 		it.apply(image, step, it.env)
-		var defects, images, steps float64
-		delta := it.regularisation.Delta
-		for i, s := range step {
-			if i == n {
-				delta = -delta
-			}
-			d := rest[i] - image[i] - delta*s
-			defect[i], defects, images, steps = d, defects+d*d, images+image[i]*image[i], steps+s*s
-		}
-		size := math.Sqrt(defects)
-		if size <= max(tolerance.DefectBesideImage*math.Sqrt(images), tolerance.DefectBesideStep*math.Sqrt(steps)) {
+		simd.Combine(defect, 1, rest, -1, image)
+		simd.AddScaled(defect[:n], -delta, step[:n])
+		simd.AddScaled(defect[n:], delta, step[n:])
+		size := norm(defect)
+		if size <= tolerance.DefectBesideImage*norm(image) || size <= tolerance.DefectBesideStep*norm(step) {
 			return true
 		}
 		if !(last == 0 && size > 0 || size < last/tolerance.DefectReduction) {
@@ -159,6 +147,6 @@ func (it *iteration) precondition(step, image, rest []float64) bool {
 		}
 		last, it.refined = size, true
 		it.elim.solve(defect, it.env)
-		floats.Add(step, defect)
+		simd.AddScaled(step, 1, defect)
 	}
 }

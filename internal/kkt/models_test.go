@@ -16,7 +16,6 @@ import (
 	"dopt/internal/linalg/matrix"
 )
 
-
 // rotation is a stored orthonormal basis, one direction to a row.
 type rotation struct{ q *mat.Dense }
 

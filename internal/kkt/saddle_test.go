@@ -11,7 +11,6 @@ import (
 	"dopt/internal/tolerance"
 )
 
-
 // The iteration in core's tests would hide a poor factorisation, so one solve is checked here.
 func TestSaddleSolvesItsSystemByEitherMethod(t *testing.T) {
 	rng, env := rand.New(rand.NewPCG(1, 1)), Env{Backend: dense.System(), Workers: 2}

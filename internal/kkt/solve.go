@@ -128,9 +128,9 @@ func (s *System) refineFixed(z, rest, rhs []float64, env Env) {
 	copy(rest, rhs)
 	for step := 0; step < filterSteps && !env.Stopped(); step++ {
 		s.elim.solve(rest, env)
-		floats.Add(z, rest)
+		simd.AddScaled(z, 1, rest)
 		s.apply(rest, z, env)
-		floats.SubTo(rest, rhs, rest)
+		simd.Combine(rest, 1, rhs, -1, rest)
 	}
 }
 

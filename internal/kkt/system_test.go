@@ -16,7 +16,6 @@ import (
 	"dopt/internal/tolerance"
 )
 
-
 var methods = map[string]Method{"auto": Auto, "condensed": Condensed, "cone variables": ConeVariables, "sparse": Sparse}
 
 // eachCase runs a test on every recipe with every elimination.

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/host/memory"
-	"dopt/internal/host/parallel"
+	"dopt/internal/linalg/recent"
 )
 
 // Layout says how an Input stores its values.
@@ -32,19 +32,21 @@ type Input struct {
 	RowIdx     []int32
 }
 
-// run is a stretch of consecutive rows within a column.
-type run struct{ first, count int32 }
-
-// Pattern says which entry each of an Input's values is. It keeps nothing of
-// the Input, and is small: the dense parts of a CSC matrix shrink to a run per column.
+// Pattern says which entry each of an Input's values is, and how to store them by rows.
+// It keeps nothing of the Input, and the dense parts of a CSC matrix shrink to a run per
+// column. It never changes, so it may serve any number of Reads at once.
 type Pattern struct {
 	Rows, Cols int
 	Layout     Layout
 	// Len is the number of values.
 	Len int
-	// For the layouts by columns: where each column's values and runs start.
-	valuePtr, runPtr []int
+
+	// The rest is for the layouts by columns.
+	valuePtr, runPtr []int // where each column's values and runs start
 	runs             []run
+	entries          []entry // of each value, if the pattern is scattered
+	above, below     bool    // whether it has entries on each side of the diagonal
+	plan             plan
 }
 
 // DensePattern returns the pattern of a row-major matrix.
@@ -52,28 +54,78 @@ func DensePattern(rows, cols int) *Pattern {
 	return &Pattern{Rows: rows, Cols: cols, Len: rows * cols}
 }
 
-// Pattern checks everything about the input but its values.
+// Pattern checks everything about the input but its values. The result lives no longer
+// than the arena.
 func (in Input) Pattern(arena *memory.Arena, workers int) (*Pattern, error) {
-	p := &Pattern{Rows: in.Rows, Cols: in.Cols, Layout: in.Layout, Len: len(in.Values)}
-	switch in.Layout {
-	case RowMajor, ColMajor:
-		if p.Len != in.Rows*in.Cols {
-			return nil, fmt.Errorf("%s has %d values, but must be %d by %d", in.Name, p.Len, in.Rows, in.Cols)
+	p := new(Pattern)
+	return p, in.PatternInto(p, arena, workers)
+}
+
+// PatternInto is Pattern for a caller that has room for the result. It allocates nothing
+// for a small or a recent pattern.
+func (in Input) PatternInto(p *Pattern, arena *memory.Arena, workers int) error {
+	*p = Pattern{Rows: in.Rows, Cols: in.Cols, Layout: in.Layout, Len: len(in.Values)}
+	switch {
+	case in.Layout == CSC:
+		return p.recallOrAnalyse(in, arena, workers)
+	case in.Layout != RowMajor && in.Layout != ColMajor:
+		return fmt.Errorf("%s has the unknown layout %d; use row-major, column-major or CSC", in.Name, in.Layout)
+	case p.Len != in.Rows*in.Cols:
+		return fmt.Errorf("%s has %d values, but must be %d by %d", in.Name, p.Len, in.Rows, in.Cols)
+	case in.Layout == ColMajor:
+		p.valuePtr, p.runPtr, p.runs = arena.Offsets(in.Cols+1), arena.Offsets(in.Cols+1), memory.Records[run](arena, in.Cols)
+		for j := range in.Cols {
+			p.valuePtr[j+1], p.runPtr[j+1], p.runs[j] = (j+1)*in.Rows, j+1, run{0, int32(in.Rows)}
 		}
-		if in.Layout == ColMajor {
-			p.valuePtr, p.runPtr, p.runs = make([]int, in.Cols+1), make([]int, in.Cols+1), make([]run, in.Cols)
-			for j := range in.Cols {
-				p.valuePtr[j+1], p.runPtr[j+1], p.runs[j] = (j+1)*in.Rows, j+1, run{0, int32(in.Rows)}
-			}
-		}
-		return p, nil
-	case CSC:
-		if err := in.checkPointers(); err != nil {
-			return nil, err
-		}
-		return p, p.findRuns(in, arena, workers)
+		p.above, p.below = in.Rows > 0 && in.Cols > 1, in.Rows > 1 && in.Cols > 0
+		p.makePlan(arena)
 	}
-	return nil, fmt.Errorf("%s has the unknown layout %d; use row-major, column-major or CSC", in.Name, in.Layout)
+	return nil
+}
+
+var patterns = recent.Cache[Pattern]{Room: 64 << 20}
+
+// A pattern with fewer values is analysed in about the time that a miss in the cache takes.
+const worthKeeping = 512
+
+// recallOrAnalyse completes a CSC pattern.
+func (p *Pattern) recallOrAnalyse(in Input, arena *memory.Arena, workers int) error {
+	key := recent.Key{Size: in.Rows, Ptr: in.ColPtr, Idx: in.RowIdx}
+	bytes := 28*float64(p.Len) + 16*float64(p.Rows+p.Cols) // at most
+	if p.Len < worthKeeping || bytes+key.Bytes() > patterns.Room {
+		return p.analyse(in, arena, workers)
+	}
+	known := patterns.Recall(&key)
+	if known != nil && known.Cols == p.Cols && known.Len == p.Len {
+		*p = *known
+		return nil
+	}
+	var own memory.Arena // left to the collector, since later calls share it
+	err := p.analyse(in, &own, workers)
+	if err != nil {
+		own.Release()
+		return err
+	}
+	kept := *p
+	patterns.Remember(key.Clone(), &kept, bytes)
+	return nil
+}
+
+func (p *Pattern) analyse(in Input, arena *memory.Arena, workers int) error {
+	err := in.checkPointers()
+	if err != nil {
+		return err
+	}
+	p.findRuns(in, arena, workers)
+	err = p.checkRuns(in.Name)
+	if err != nil {
+		return err
+	}
+	p.makePlan(arena)
+	if p.scattered() {
+		p.listEntries(in, arena)
+	}
+	return nil
 }
 
 func (in Input) checkPointers() error {
@@ -88,71 +140,11 @@ func (in Input) checkPointers() error {
 			return fmt.Errorf("%s's column pointers decrease at column %d; they must never do so", in.Name, j)
 		}
 	}
-	if count := in.ColPtr[in.Cols]; count != len(in.Values) || count != len(in.RowIdx) {
+	count := in.ColPtr[in.Cols]
+	if count != len(in.Values) || count != len(in.RowIdx) {
 		return fmt.Errorf("%s's column pointers count %d entries, but it has %d values and %d row indices; all three must agree", in.Name, count, len(in.Values), len(in.RowIdx))
 	}
 	return nil
-}
-
-func (p *Pattern) findRuns(in Input, arena *memory.Arena, workers int) error {
-	p.valuePtr, p.runPtr = append(memory.Records[int](arena, in.Cols+1)[:0], in.ColPtr...), arena.Offsets(in.Cols+1)
-	parts := parallel.Parts(p.Len)
-	found, arenas := make([][]run, parts), make([]memory.Arena, parts)
-	parallel.Ranges(workers, parts, in.Cols, func(part, lo, hi int) {
-		entries := in.ColPtr[hi] - in.ColPtr[lo]
-		runs := memory.Records[run](&arenas[part], min(entries, max(8*(hi-lo), entries/64)))[:0]
-		for j := lo; j < hi; j++ {
-			before := len(runs)
-			for rows := in.RowIdx[in.ColPtr[j]:in.ColPtr[j+1]]; len(rows) > 0; {
-				count := consecutive(rows)
-				runs = append(runs, run{rows[0], int32(count)})
-				rows = rows[count:]
-			}
-			p.runPtr[j+1] = len(runs) - before
-		}
-		found[part] = runs
-	})
-	total := 0
-	for _, runs := range found {
-		total += len(runs)
-	}
-	p.runs = memory.Records[run](arena, total)[:0]
-	for part, runs := range found {
-		p.runs = append(p.runs, runs...)
-		arenas[part].Release()
-	}
-	for j := range in.Cols {
-		p.runPtr[j+1] += p.runPtr[j]
-		for _, r := range p.runs[p.runPtr[j]:p.runPtr[j+1]] {
-			if bad := int(r.first); bad < 0 || bad+int(r.count) > in.Rows {
-				if bad >= 0 {
-					bad = max(bad, in.Rows)
-				}
-				return fmt.Errorf("%s has the row index %d in column %d (counting from 0), but only %d rows; check the indices and their base", in.Name, bad, j, in.Rows)
-			}
-		}
-	}
-	return nil
-}
-
-// consecutive returns the length of the run that rows starts with.
-func consecutive(rows []int32) int {
-	count, next := 1, rows[0]+1
-	for ; count+4 <= len(rows); count, next = count+4, next+4 {
-		four := rows[count : count+4 : count+4]
-		if (four[0]-next)|(four[1]-next-1)|(four[2]-next-2)|(four[3]-next-3) != 0 {
-			break
-		}
-	}
-	for ; count < len(rows) && rows[count] == next; next++ {
-		count++
-	}
-	return count
-}
-
-// column returns the runs of column j, and where its values start.
-func (p *Pattern) column(j int) ([]run, int) {
-	return p.runs[p.runPtr[j]:p.runPtr[j+1]], p.valuePtr[j]
 }
 
 // Sides reports whether the pattern has entries above and below the diagonal.
@@ -165,11 +157,14 @@ func (p *Pattern) Sides(values []float64) (above, below bool) {
 		}
 		return above, below
 	}
+	if values == nil {
+		return p.above, p.below
+	}
 	for j := 0; j < p.Cols && (!above || !below); j++ {
 		runs, at := p.column(j)
 		for _, r := range runs {
 			for i := int(r.first); i < int(r.first+r.count); i, at = i+1, at+1 {
-				if values == nil || values[at] != 0 {
+				if values[at] != 0 {
 					above, below = above || i < j, below || i > j
 				}
 			}

@@ -7,30 +7,56 @@ import (
 
 // Outer sets dst to the entries of a·bᵀ + c·dᵀ that lie on the pattern.
 func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
-	parts, write := parallel.Parts(p.Len), simd.Writer(p.Len)
-	if p.Layout == RowMajor {
-		parallel.Ranges(workers, parts, p.Rows, func(_, lo, hi int) {
-			defer simd.Fence()
-			for i := lo; i < hi; i++ {
-				write(dst[i*p.Cols:(i+1)*p.Cols], a[i], b, c[i], d)
-			}
-		})
-		return
+	all, parts := outer{p.Cols, p.valuePtr, p.runPtr, p.runs, p.entries, dst, a, b, c, d}, parallel.Parts(p.Len)
+	switch {
+	case p.Layout == RowMajor:
+		parallel.Over(workers, parts, p.Rows, all, outer.byRows)
+	case p.entries != nil:
+		parallel.Over(workers, parts, p.Len, all, outer.byEntries)
+	default:
+		parallel.Over(workers, parts, p.Cols, all, outer.byRuns)
 	}
-	parallel.Ranges(workers, parts, p.Cols, func(_, lo, hi int) {
-		defer simd.Fence()
-		for j := lo; j < hi; j++ {
-			runs, at := p.column(j)
-			for _, r := range runs {
-				if r.count == 1 {
-					dst[at] = b[j]*a[r.first] + d[j]*c[r.first]
-				} else {
-					write(dst[at:at+int(r.count)], b[j], a[r.first:], d[j], c[r.first:])
-				}
-				at += int(r.count)
+}
+
+// outer is the arguments of Outer.
+type outer struct {
+	cols             int
+	valuePtr, runPtr []int
+	runs             []run
+	entries          []entry
+	dst, a, b, c, d  []float64
+}
+
+func (o outer) byRows(lo, hi int) {
+	defer simd.Fence()
+	write := simd.Writer(len(o.dst))
+	for i := lo; i < hi; i++ {
+		write(o.dst[i*o.cols:(i+1)*o.cols], o.a[i], o.b, o.c[i], o.d)
+	}
+}
+
+func (o outer) byEntries(lo, hi int) {
+	entries, a, b := o.entries[lo:hi], o.a, o.b
+	dst, c, d := o.dst[lo:hi][:len(entries)], o.c[:len(a)], o.d[:len(b)]
+	for k, e := range entries {
+		dst[k] = b[e.col]*a[e.row] + d[e.col]*c[e.row]
+	}
+}
+
+func (o outer) byRuns(lo, hi int) {
+	defer simd.Fence()
+	write := simd.Writer(len(o.dst))
+	for j := lo; j < hi; j++ {
+		at := o.valuePtr[j]
+		for _, r := range o.runs[o.runPtr[j]:o.runPtr[j+1]] {
+			if r.count == 1 {
+				o.dst[at] = o.b[j]*o.a[r.first] + o.d[j]*o.c[r.first]
+			} else {
+				write(o.dst[at:at+int(r.count)], o.b[j], o.a[r.first:], o.d[j], o.c[r.first:])
 			}
+			at += int(r.count)
 		}
-	})
+	}
 }
 
 // HalveDiagonal halves the values of a CSC pattern that lie on the diagonal.
@@ -38,7 +64,8 @@ func (p *Pattern) HalveDiagonal(values []float64) {
 	for j := range p.Cols {
 		runs, at := p.column(j)
 		for _, r := range runs {
-			if k := j - int(r.first); k >= 0 && k < int(r.count) {
+			k := j - int(r.first)
+			if k >= 0 && k < int(r.count) {
 				values[at+k] /= 2
 			}
 			at += int(r.count)
@@ -56,6 +83,16 @@ func (p *Pattern) Subtract(mx, mty, diagonal, values, x, y []float64) {
 			simd.AddScaled(mty, -y[i], row)
 			if diagonal != nil {
 				diagonal[i] += row[i]
+			}
+		}
+		return
+	}
+	if p.entries != nil {
+		for k, e := range p.entries {
+			mx[e.row] -= values[k] * x[e.col]
+			mty[e.col] -= values[k] * y[e.row]
+			if diagonal != nil && e.row == e.col {
+				diagonal[e.row] += values[k]
 			}
 		}
 		return

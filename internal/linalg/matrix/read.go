@@ -1,140 +1,167 @@
 package matrix
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
 )
 
 // Read checks the values and stores them by rows, times sign. With borrow it may
-// keep values itself instead of a copy.
+// keep values itself instead of a copy. The result shares the pattern's memory, so it
+// lives no longer than the pattern's arena and this one.
 func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool, arena *memory.Arena, workers int) (*Rows, error) {
-	a := &Rows{M: p.Rows, N: p.Cols, Squares: arena.Get(p.Rows), slot: arena.Indices(p.Rows), ptr: arena.Offsets(p.Rows + 1)}
-	source := values
-	switch {
-	case p.Layout != RowMajor:
-		a.scatter(p, values, arena, workers)
-		source = a.dense
-	case borrow && sign == 1:
-		a.dense = values
-	default:
-		a.dense = arena.Get(len(values))
-	}
-	thin, write := make([]bool, a.M), simd.Writer(len(source))
-	parallel.Ranges(workers, parallel.Parts(len(source)), a.M, func(_, lo, hi int) {
-		defer simd.Fence()
-		for i := lo; i < hi; i++ {
-			if p.Layout == RowMajor {
-				a.slot[i] = int32(i)
-			} else if a.slot[i] < 0 {
-				continue
-			}
-			at := int(a.slot[i]) * a.N
-			row := source[at : at+a.N]
-			thin[i] = mostlyZero(row)
-			if thin[i] {
-				continue
-			}
-			if sign != 1 || &row[0] != &a.dense[at] {
-				write(a.dense[at:at+a.N], sign, row, 0, row)
-			}
-			a.Squares[i] = simd.Dot(row, row)
-		}
-	})
-	a.compact(source, thin, sign, arena)
-	for _, square := range a.Squares {
-		if !(square <= Largest*Largest) {
-			if err := p.CheckValues(name, values); err != nil {
-				return nil, err
-			}
-			break
-		}
-	}
-	return a, nil
+	a := new(Rows)
+	return a, p.ReadInto(a, name, values, sign, borrow, arena, workers)
 }
 
-// scatter transposes a layout by columns. Rows that store at least half of their
-// entries become dense; the others keep their zeros and repeats for now.
-func (a *Rows) scatter(p *Pattern, values []float64, arena *memory.Arena, workers int) {
-	var scratch memory.Arena
-	defer scratch.Release()
-	next := scratch.Offsets(a.M + 1)
-	for _, r := range p.runs {
-		next[r.first]++
-		next[r.first+r.count]--
-	}
-	stored, slots := 0, 0
-	for i := range a.M {
-		stored += next[i]
-		next[i], a.ptr[i+1], a.slot[i] = a.ptr[i], a.ptr[i]+stored, -1
-		if stored > 1 && 2*stored >= a.N {
-			a.ptr[i+1], a.slot[i] = a.ptr[i], int32(slots)
-			slots++
-		}
-	}
-	a.dense, a.idx, a.val = arena.Get(slots*a.N), arena.Indices(a.ptr[a.M]), arena.Get(a.ptr[a.M])
-	if slots > 0 {
+// ReadInto is Read for a caller that has room for the result. It allocates nothing for a
+// small matrix.
+func (p *Pattern) ReadInto(a *Rows, name string, values []float64, sign float64, borrow bool, arena *memory.Arena, workers int) error {
+	*a = Rows{M: p.Rows, N: p.Cols, Squares: arena.Get(p.Rows), shape: p.plan.shape}
+	source, untidy := values, false
+	switch {
+	case p.Layout != RowMajor:
+		a.dense, a.val = arena.Get(p.plan.denseRows*a.N), arena.Get(len(a.idx))
+		untidy = a.gather(p.plan.source, values, sign) || p.plan.repeats
 		a.scatterDense(p, values, workers)
+		source = a.dense
+	case borrow && sign == 1:
+		a.dense, a.shape = values, denseShape(a.M, arena)
+	default:
+		a.dense, a.shape = arena.Get(len(values)), denseShape(a.M, arena)
 	}
-	// skip[i] is the first sparse row from i on.
-	skip := scratch.Indices(a.M + 1)
-	skip[a.M] = int32(a.M)
-	for i := a.M - 1; i >= 0; i-- {
-		skip[i] = skip[i+1]
-		if a.slot[i] < 0 {
-			skip[i] = int32(i)
+	nonzeros := arena.Indices(len(a.All.Dense))
+	parallel.Over(workers, parallel.Parts(len(source)), len(nonzeros), denseCopy{a.N, a.All.Dense, a.dense, source, a.Squares, nonzeros, sign}, denseCopy.run)
+	room := len(a.idx)
+	for _, count := range nonzeros {
+		if count >= 0 {
+			room, untidy = room+int(count), true
 		}
 	}
-	for j := range a.N {
-		runs, at := p.column(j)
-		for _, r := range runs {
-			for i := skip[r.first]; i < r.first+r.count; i = skip[i+1] {
-				a.idx[next[i]], a.val[next[i]] = int32(j), values[at+int(i-r.first)]
-				next[i]++
+	if untidy {
+		a.compact(source, nonzeros, room, sign, arena)
+	}
+	// The sum is finite and small enough unless a value is not, or nearly so.
+	if !(floats.Sum(a.Squares) <= Largest*Largest) {
+		return p.CheckValues(name, values)
+	}
+	return nil
+}
+
+// denseShape returns the shape of so many dense rows.
+func denseShape(m int, arena *memory.Arena) shape {
+	rows := arena.Indices(m)
+	for i := range rows {
+		rows[i] = int32(i)
+	}
+	return shape{All: Subset{Dense: rows}, slot: rows, ptr: arena.Offsets(m + 1), idx: []int32{}}
+}
+
+// gather fills the sparse rows and their squares, and reports whether it met a zero.
+func (a *Rows) gather(source []int, values []float64, sign float64) (zero bool) {
+	val, squares, at := a.val[:len(source)], a.Squares, 0
+	for i, end := range a.ptr[1:] {
+		sum := 0.0
+		for ; at < end; at++ {
+			value := sign * values[source[at]]
+			val[at], sum = value, sum+value*value
+			if value == 0 {
+				zero = true
 			}
-			at += int(r.count)
 		}
+		squares[i] = sum
+	}
+	return zero
+}
+
+// denseCopy copies the dense rows from source, unless they are mostly zero.
+type denseCopy struct {
+	n                    int
+	rows                 []int32
+	dst, source, squares []float64
+	nonzeros             []int32 // of each row that is mostly zero, and −1 for the others
+	sign                 float64
+}
+
+func (c denseCopy) run(lo, hi int) {
+	defer simd.Fence()
+	write := simd.Writer(len(c.source))
+	for slot := lo; slot < hi; slot++ {
+		dst, row := c.dst[slot*c.n:][:c.n], c.source[slot*c.n:][:c.n]
+		c.nonzeros[slot] = fewNonzeros(row)
+		if c.nonzeros[slot] >= 0 {
+			continue
+		}
+		if c.sign != 1 || &row[0] != &dst[0] {
+			write(dst, c.sign, row, 0, row)
+		}
+		c.squares[c.rows[slot]] = simd.Dot(row, row)
 	}
 }
 
 // scatterDense fills the dense rows, a cache line of columns at a time.
 func (a *Rows) scatterDense(p *Pattern, values []float64, workers int) {
-	const line = 8
-	n := a.N
-	parts := parallel.Parts(len(a.dense))
-	parallel.Ranges(workers, parts, len(a.dense), func(_, lo, hi int) { clear(a.dense[lo:hi]) })
-	parallel.Ranges(workers, parts, (n+line-1)/line, func(_, lo, hi int) {
-		for first := lo * line; first < min(hi*line, n); first += line {
-			done := 0
-			if first+line <= n {
-				done = a.scatterShared(p, values, first)
-			}
-			for j := first; j < min(first+line, n); j++ {
-				runs, at := p.column(j)
-				for k, r := range runs {
-					if k >= done {
-						for i, slot := range a.slot[r.first : r.first+r.count] {
-							if slot >= 0 {
-								a.dense[int(slot)*n+j] += values[at+i]
-							}
-						}
-					}
-					at += int(r.count)
-				}
-			}
-		}
-	})
+	if len(a.dense) == 0 {
+		return
+	}
+	parts, all := parallel.Parts(len(a.dense)), transposition{*p, a.dense, values}
+	parallel.Over(workers, parts, len(a.dense), a.dense, func(dense []float64, lo, hi int) { clear(dense[lo:hi]) })
+	parallel.Over(workers, parts, (a.N+line-1)/line, all, func(t transposition, lo, hi int) { t.run(lo*line, min(hi*line, t.Cols)) })
 }
 
-// scatterShared does the leading runs that eight columns have in common, and
+// line is the number of values in a cache line.
+const line = 8
+
+// transposition adds the values of a pattern to its dense rows.
+type transposition struct {
+	Pattern
+	dense, values []float64
+}
+
+// run does the columns from lo, which starts a cache line, to hi.
+func (t *transposition) run(lo, hi int) {
+	n, slots := t.Cols, t.plan.slot
+	if t.entries != nil {
+		values := t.values[t.valuePtr[lo]:t.valuePtr[hi]]
+		for k, e := range t.entries[t.valuePtr[lo]:t.valuePtr[hi]] {
+			if slots[e.row] >= 0 {
+				t.dense[int(slots[e.row])*n+int(e.col)] += values[k]
+			}
+		}
+		return
+	}
+	for first := lo; first < hi; first += line {
+		done := 0
+		if first+line <= n {
+			done = t.shared(first)
+		}
+		for j := first; j < min(first+line, n); j++ {
+			runs, at := t.column(j)
+			for k, r := range runs {
+				if k >= done {
+					for i, slot := range slots[r.first : r.first+r.count] {
+						if slot >= 0 {
+							t.dense[int(slot)*n+j] += t.values[at+i]
+						}
+					}
+				}
+				at += int(r.count)
+			}
+		}
+	}
+}
+
+// shared does the leading runs that eight columns have in common, and
 // returns their number.
-func (a *Rows) scatterShared(p *Pattern, values []float64, first int) int {
-	leader, _ := p.column(first)
+func (t *transposition) shared(first int) int {
+	leader, _ := t.column(first)
 	shared := len(leader)
 	var columns [8][]float64
 	for k := range columns {
-		runs, at := p.column(first + k)
-		columns[k] = values[at:]
+		runs, at := t.column(first + k)
+		columns[k] = t.values[at:]
 		same := 0
 		for same < min(shared, len(runs)) && runs[same] == leader[same] {
 			same++
@@ -143,12 +170,12 @@ func (a *Rows) scatterShared(p *Pattern, values []float64, first int) int {
 	}
 	at := 0
 	for _, r := range leader[:shared] {
-		slots := a.slot[r.first : r.first+r.count]
+		slots := t.plan.slot[r.first : r.first+r.count]
 		c0, c1, c2, c3 := columns[0][at:][:len(slots)], columns[1][at:][:len(slots)], columns[2][at:][:len(slots)], columns[3][at:][:len(slots)]
 		c4, c5, c6, c7 := columns[4][at:][:len(slots)], columns[5][at:][:len(slots)], columns[6][at:][:len(slots)], columns[7][at:][:len(slots)]
 		for i, slot := range slots {
 			if slot >= 0 {
-				out := (*[8]float64)(a.dense[int(slot)*a.N+first:])
+				out := (*[8]float64)(t.dense[int(slot)*t.Cols+first:])
 				out[0] += c0[i]
 				out[1] += c1[i]
 				out[2] += c2[i]
@@ -164,72 +191,57 @@ func (a *Rows) scatterShared(p *Pattern, values []float64, first int) int {
 	return shared
 }
 
-// compact makes the thin rows of source sparse, and rids the sparse rows of
-// zeros and repeats.
-func (a *Rows) compact(source []float64, thin []bool, sign float64, arena *memory.Arena) {
-	// Without thin rows nothing grows, so the rows shrink in place.
-	idx, val := a.idx[:0], a.val[:0]
-	sparse := 0
-	for i, slot := range a.slot {
-		if thin[i] || slot < 0 {
-			sparse++
-		}
-		if thin[i] && len(a.val) > 0 {
-			idx, val = nil, nil
-		}
+// compact gives the matrix a shape of its own, with room for so many sparse entries. The
+// rows of source that are mostly zero become sparse, and the sparse rows lose their zeros
+// and repeats.
+func (a *Rows) compact(source []float64, nonzeros []int32, room int, sign float64, arena *memory.Arena) {
+	old, oldVal := a.shape, a.val
+	a.slot, a.ptr = append(arena.Indices(a.M)[:0], old.slot...), arena.Offsets(a.M+1)
+	idx, val := arena.Indices(room)[:0], oldVal[:0]
+	if room > len(oldVal) { // otherwise nothing grows, and the values shrink in place
+		val = arena.Get(room)[:0]
 	}
-	if idx == nil {
-		idx = []int32{}
-	}
-	rows := arena.Indices(a.M)
-	a.All = Subset{Dense: rows[sparse:sparse], Sparse: rows[:0]}
-	from := 0
-	for i := range a.M {
-		start, to := len(idx), a.ptr[i+1]
-		switch {
-		case thin[i]:
-			for j, value := range source[int(a.slot[i])*a.N:][:a.N] {
+	for i, slot := range old.slot {
+		if slot >= 0 && nonzeros[slot] >= 0 {
+			a.slot[i] = -1
+			for j, value := range source[int(slot)*a.N:][:a.N] {
 				if value != 0 {
 					idx, val = append(idx, int32(j)), append(val, sign*value)
 				}
 			}
-			a.slot[i] = -1
-		case a.slot[i] < 0:
-			for p := from; p < to; {
-				j, sum := a.idx[p], a.val[p]
-				for p++; p < to && a.idx[p] == j; p++ {
-					sum += a.val[p]
-				}
-				if sum != 0 {
-					idx, val = append(idx, j), append(val, sign*sum)
-				}
+		}
+		for p, end := old.ptr[i], old.ptr[i+1]; p < end; {
+			j, sum := old.idx[p], oldVal[p]
+			for p++; p < end && old.idx[p] == j; p++ {
+				sum += oldVal[p]
+			}
+			if sum != 0 {
+				idx, val = append(idx, j), append(val, sum)
 			}
 		}
-		from, a.ptr[i+1] = to, len(idx)
-		if a.slot[i] >= 0 {
-			a.All.Dense = append(a.All.Dense, int32(i))
-			continue
-		}
-		a.All.Sparse = append(a.All.Sparse, int32(i))
-		a.Squares[i] = 0
-		for _, value := range val[start:] {
-			a.Squares[i] += value * value
+		a.ptr[i+1] = len(idx)
+		if a.slot[i] < 0 {
+			a.Squares[i] = 0
+			for _, value := range val[a.ptr[i]:] {
+				a.Squares[i] += value * value
+			}
 		}
 	}
 	a.idx, a.val = idx, val
+	a.listRows(arena)
 }
 
-// mostlyZero reports whether a row is better kept sparse. It stops as soon as it
-// knows, so a dense row is not read to its end.
-func mostlyZero(row []float64) bool {
-	allowed := max(1, len(row)/8)
+// fewNonzeros returns a row's number of nonzeros if it is better kept sparse, or else −1.
+// It stops as soon as it knows, so a dense row is not read to its end.
+func fewNonzeros(row []float64) int32 {
+	count, allowed := int32(0), int32(max(1, len(row)/8))
 	for _, value := range row {
 		if value != 0 {
-			allowed--
-			if allowed < 0 {
-				return false
+			count++
+			if count > allowed {
+				return -1
 			}
 		}
 	}
-	return true
+	return count
 }

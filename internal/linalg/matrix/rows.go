@@ -14,14 +14,18 @@ type Rows struct {
 	M, N int
 	// Squares is each row's squared length.
 	Squares []float64
+	shape
+	dense, val []float64
+}
+
+// shape says where the values of a Rows lie. It may be shared with a Pattern.
+type shape struct {
 	// All is the subset of all rows.
 	All Subset
 
-	slot  []int32 // of a dense row within dense, or −1
-	dense []float64
-	ptr   []int
-	idx   []int32
-	val   []float64
+	slot []int32 // of a dense row within dense, or −1
+	ptr  []int
+	idx  []int32
 }
 
 // Subset lists some rows of a matrix.
@@ -29,11 +33,16 @@ type Subset struct{ Dense, Sparse []int32 }
 
 // Row returns row i. The indices are nil if, and only if, it is dense.
 func (a *Rows) Row(i int) ([]int32, []float64) {
-	if slot := int(a.slot[i]); slot >= 0 {
+	slot := int(a.slot[i])
+	if slot >= 0 {
 		return nil, a.dense[slot*a.N : (slot+1)*a.N]
 	}
 	return a.idx[a.ptr[i]:a.ptr[i+1]], a.val[a.ptr[i]:a.ptr[i+1]]
 }
+
+// Compressed returns the sparse rows: row i has the entries from ptr[i] to ptr[i+1], and a
+// dense row has none. They must not be changed.
+func (a *Rows) Compressed() (ptr []int, idx []int32, val []float64) { return a.ptr, a.idx, a.val }
 
 // Stored returns the number of values that row i stores.
 func (a *Rows) Stored(i int) int {
@@ -73,26 +82,43 @@ func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 // Either may be nil, and the other rows of ax stay as they are.
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 	clear(aty)
-	dense := rows.Dense
-	if parts := min(parallel.Parts(len(dense)*a.N), (len(dense)+3)/4); parts <= 1 {
-		a.denseProducts(ax, aty, x, y, dense) // without allocating a closure
-	} else {
-		parallel.Sum(workers, parts, len(dense), aty, func(sum []float64, lo, hi int) { a.denseProducts(ax, sum, x, y, dense[lo:hi]) })
+	type task struct {
+		*Rows
+		ax, x, y []float64
+		rows     []int32
 	}
-	for _, i := range rows.Sparse {
-		idx := a.idx[a.ptr[i]:a.ptr[i+1]]
-		val := a.val[a.ptr[i]:][:len(idx)]
-		if ax != nil {
-			sum := 0.0
-			for p, j := range idx {
-				sum += val[p] * x[j]
-			}
-			ax[i] = sum
+	if len(rows.Dense) > 0 {
+		parts := min(parallel.Parts(len(rows.Dense)*a.N), (len(rows.Dense)+3)/4)
+		parallel.SumOver(workers, parts, len(rows.Dense), aty, task{a, ax, x, y, rows.Dense}, func(t task, sum []float64, lo, hi int) {
+			t.denseProducts(t.ax, sum, t.x, t.y, t.rows[lo:hi])
+		})
+	}
+	if ax != nil {
+		a.sparseProduct(ax, x, rows.Sparse)
+	}
+	if aty != nil {
+		a.addSparseTransposed(aty, y, rows.Sparse)
+	}
+}
+
+func (a *Rows) sparseProduct(ax, x []float64, rows []int32) {
+	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
+	for _, i := range rows {
+		sum := 0.0
+		for p, end := ptr[i], ptr[i+1]; p < end; p++ {
+			sum += val[p] * x[idx[p]]
 		}
-		if aty != nil && y[i] != 0 {
-			yi := y[i]
-			for p, j := range idx {
-				aty[j] += val[p] * yi
+		ax[i] = sum
+	}
+}
+
+func (a *Rows) addSparseTransposed(aty, y []float64, rows []int32) {
+	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
+	for _, i := range rows {
+		weight := y[i]
+		if weight != 0 {
+			for p, end := ptr[i], ptr[i+1]; p < end; p++ {
+				aty[idx[p]] += val[p] * weight
 			}
 		}
 	}
@@ -113,18 +139,24 @@ func (a *Rows) denseProducts(ax, aty, x, y []float64, rows []int32) {
 
 // RowSquares sets dst[i] = Σⱼ weight[j]·Aᵢⱼ² on a subset of the rows.
 func (a *Rows) RowSquares(dst, weight []float64, rows Subset, workers int) {
-	parallel.Ranges(workers, parallel.Parts(len(rows.Dense)*a.N), len(rows.Dense), func(_, lo, hi int) {
-		scaled := memory.Get(a.N)
+	type task struct {
+		*Rows
+		dst, weight []float64
+		rows        []int32
+	}
+	parallel.Over(workers, parallel.Parts(len(rows.Dense)*a.N), len(rows.Dense), task{a, dst, weight, rows.Dense}, func(t task, lo, hi int) {
+		scaled := memory.Get(t.N)
 		defer memory.Put(scaled)
-		for _, i := range rows.Dense[lo:hi] {
-			_, row := a.Row(int(i))
-			dst[i] = simd.Dot(floats.MulTo(scaled, row, weight), row)
+		for _, i := range t.rows[lo:hi] {
+			_, row := t.Row(int(i))
+			t.dst[i] = simd.Dot(floats.MulTo(scaled, row, t.weight), row)
 		}
 	})
+	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
 	for _, i := range rows.Sparse {
 		sum := 0.0
-		for p := a.ptr[i]; p < a.ptr[i+1]; p++ {
-			sum += weight[a.idx[p]] * a.val[p] * a.val[p]
+		for p, end := ptr[i], ptr[i+1]; p < end; p++ {
+			sum += weight[idx[p]] * val[p] * val[p]
 		}
 		dst[i] = sum
 	}
@@ -143,10 +175,12 @@ func (a *Rows) ColumnSquares(dst, weight []float64, rows Subset) {
 		simd.Mul(squares, row)
 		simd.AddScaled(dst[:a.N], weight[i]*float64(stride), squares)
 	}
+	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
 	for _, i := range rows.Sparse {
-		if w := weight[i]; w != 0 {
-			for p := a.ptr[i]; p < a.ptr[i+1]; p++ {
-				dst[a.idx[p]] += w * a.val[p] * a.val[p]
+		w := weight[i]
+		if w != 0 {
+			for p, end := ptr[i], ptr[i+1]; p < end; p++ {
+				dst[idx[p]] += w * val[p] * val[p]
 			}
 		}
 	}

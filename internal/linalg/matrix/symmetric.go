@@ -13,23 +13,44 @@ type Symmetric struct {
 	Coupled []bool
 }
 
-// NewSymmetric wraps m.
+// NewSymmetric wraps m. The result lives no longer than m and the arena.
 func NewSymmetric(m *Rows, triangle bool, arena *memory.Arena) *Symmetric {
-	p := &Symmetric{M: m, Share: 0.5, Diagonal: arena.Zeros(m.N)}
+	p := new(Symmetric)
+	p.Wrap(m, triangle, arena)
+	return p
+}
+
+// Wrap is NewSymmetric for a caller that has room for the result.
+func (p *Symmetric) Wrap(m *Rows, triangle bool, arena *memory.Arena) {
+	diagonal, coupled, anyCoupled := arena.Zeros(m.N), arena.Flags(m.N), false
+	note := func(i, j int32, value float64) {
+		if i == j {
+			diagonal[i] = value
+		} else {
+			coupled[i], coupled[j], anyCoupled = true, true, true
+		}
+	}
+	for _, i := range m.All.Dense {
+		_, row := m.Row(int(i))
+		for j, value := range row {
+			if value != 0 {
+				note(i, int32(j), value)
+			}
+		}
+	}
+	at := 0
+	for i, end := range m.ptr[1:] {
+		for ; at < end; at++ {
+			note(int32(i), m.idx[at], m.val[at])
+		}
+	}
+	*p = Symmetric{M: m, Share: 0.5, Diagonal: diagonal}
 	if triangle {
 		p.Share = 1
 	}
-	coupled := make([]bool, m.N)
-	for i := range m.N {
-		m.Each(i, func(j int, value float64) {
-			if i == j {
-				p.Diagonal[i] = value
-			} else {
-				coupled[i], coupled[j], p.Coupled = true, true, coupled
-			}
-		})
+	if anyCoupled {
+		p.Coupled = coupled
 	}
-	return p
 }
 
 // AddProduct adds P·x to dst.

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/recent"
 )
 
 // ErrCancelled says that the caller's cancelled function stopped the work.
@@ -28,7 +29,7 @@ type Symbolic struct {
 	tallest    int // the most rows of a panel
 	roomiest   int // the most values of a panel
 	flops      float64
-	key        []byte // what it was made from, if by Cached
+	key        *recent.Key // what it was made from, if by Cached
 
 	// What follows can be far larger than the matrix, and then waits for Factor.
 	once    sync.Once

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/recent"
 )
 
 func TestLateNodesFollowTheirNeighbours(t *testing.T) {
@@ -133,7 +134,7 @@ func TestCacheForgetsTheLeastRecentlyUsed(t *testing.T) {
 		return s
 	}
 	used, unused := diagonal(1), diagonal(2)
-	for n := range cacheEntries {
+	for n := range recent.Most {
 		diagonal(3 + n)
 		diagonal(1)
 	}
