@@ -1,18 +1,21 @@
 package core
 
-import "dopt/internal/host/parallel"
+import (
+	"dopt/internal/batch"
+	"dopt/internal/host/parallel"
+)
 
 // Batch calls do for count items of the given sizes, with options to pass on.
 // Small items go across the cores, one thread each. Large ones go one after another
 // and use the cores themselves, as BLAS does. Results are the same either way.
+// Once memory has run out, the remaining items get ErrMemory.
 func Batch(count int, item Sizes, o *Options, do func(i int, o *Options)) {
 	var each Options
 	if o != nil {
 		each = *o
 	}
-	workers := 1
-	if order := item.M + item.N; count > 1 && (item.A <= 1<<16 || item.A <= 16*order) && order <= 1<<16 {
-		workers, each.Threads = parallel.Workers(each.Threads), 1
-	}
+	var workers int
+	workers, each.Threads = batch.Threads(each.Threads, count, item.M+item.N, item.A)
+	each.budget = new(batch.Budget)
 	parallel.For(workers, count, func(i int) { do(i, &each) })
 }

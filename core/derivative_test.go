@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/cones"
+	"dopt/internal/conic"
 )
 
 func everyCone() []cones.Cone {
@@ -63,7 +64,7 @@ func maxCut(rng *rand.Rand) *planted {
 	const order = 50
 	cone := cones.PSDLower(order)
 	n := cone.Dim()
-	_, row := cone.(packed).Packing()
+	_, row := cone.(conic.Packed).Packing()
 	a, v, low := make([]float64, (order+n)*n), normals(rng, order+n), gram(rng, order, 3)
 	for i := range order {
 		a[i*n+row(i, i)] = 1

@@ -151,14 +151,11 @@ func (q *planted) oneSidedError(change Point) (worst float64) {
 func TestHunt(t *testing.T) {
 	for seed := *huntFrom; seed < *huntFrom+*huntCount; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			rng := rand.New(rand.NewPCG(uint64(seed), 8))
-			q, weak := wild(rng)
+			h, rng := drawHunt(seed)
+			q, weak := h.planted, h.weak
 			if size := largest(q.c); size > 0 && size < 1e-12 {
 				t.Skip("the objective is rounding noise, far below the step of the differences")
 			}
-			h := hunt{planted: q, weak: weak, random: q.direction(rng), seed: Point{normals(rng, q.n), normals(rng, q.m), normals(rng, q.m)}}
-			h.known, h.answer = q.knownDirection(rng)
-			h.primal, h.dual, h.plain = q.nullParts()
 			everyWay(t, func(t *testing.T, o *Options) {
 				r := mustReduce(t, q.problem(Layout(seed%3)), q.Point, o)
 				h.checkRandom(t, r, seed%3 == 0)
@@ -169,6 +166,15 @@ func TestHunt(t *testing.T) {
 			})
 		})
 	}
+}
+
+func drawHunt(seed int) (*hunt, *rand.Rand) {
+	rng := rand.New(rand.NewPCG(uint64(seed), 8))
+	q, weak := wild(rng)
+	h := &hunt{planted: q, weak: weak, random: q.direction(rng), seed: Point{normals(rng, q.n), normals(rng, q.m), normals(rng, q.m)}}
+	h.known, h.answer = q.knownDirection(rng)
+	h.primal, h.dual, h.plain = q.nullParts()
+	return h, rng
 }
 
 type hunt struct {

@@ -2,11 +2,10 @@ package core
 
 import (
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"dopt/internal/host/memory"
+	"dopt/internal/derivative"
+	"dopt/internal/fault"
+	"dopt/internal/model"
 )
 
 // Sizes holds a problem's rows and variables, the lengths of its gradients in A
@@ -15,10 +14,10 @@ type Sizes struct{ M, N, A, P, Cones int }
 
 // Sizes returns the problem's sizes.
 func (r *Reduction) Sizes() Sizes {
-	if r == nil || r.data == nil {
+	if r == nil {
 		return Sizes{}
 	}
-	return Sizes{r.m, r.n, r.aPattern.Len, r.pPattern.Len, len(r.cones)}
+	return r.sizes
 }
 
 // Warnings returns the warnings about the point, as Report does.
@@ -37,31 +36,15 @@ func (r *Reduction) Solution(dst Point) (value float64, err error) {
 		return 0, err
 	}
 	defer r.leave()
-	if err := r.checkPointOutput("", dst); err != nil {
+	s := &r.reduced.Solution
+	if err := fault.First(model.CheckOutput("x", dst.X, s.N), model.CheckOutput("y", dst.Y, s.M), model.CheckOutput("s", dst.S, s.M)); err != nil {
 		return 0, err
 	}
-	copy(dst.X, r.point.X)
-	copy(dst.Y, r.point.Y)
-	copy(dst.S, r.point.S)
-	if dst.S != nil {
-		for _, i := range r.unbounded {
-			dst.S[i] = math.Inf(1)
-		}
-	}
-	if r.nonlinear {
+	s.Write(model.Point(dst))
+	if s.Nonlinear() {
 		return math.NaN(), nil
 	}
-	if r.p != nil {
-		px := memory.Zeros(r.n)
-		defer memory.Put(px)
-		r.p.AddProduct(px, r.point.X, 1)
-		value = floats.Dot(px, r.point.X) / 2
-	}
-	return value + floats.Dot(r.c, r.point.X), nil
-}
-
-func (d *data) checkPointOutput(prefix string, dst Point) error {
-	return checkOutputs(output{prefix + "x", dst.X, d.n}, output{prefix + "y", dst.Y, d.m}, output{prefix + "s", dst.S, d.m})
+	return s.Objective(s.Point.X), nil
 }
 
 // Report describes the reduction.
@@ -71,34 +54,38 @@ func (r *Reduction) Report() (report Report, err error) {
 		return Report{}, err
 	}
 	defer r.leave()
+	s := r.reduced
 	report = Report{
-		Warnings: r.warnings, KKTResidual: r.quality.kkt(), Cones: make([]Activity, len(r.cones)),
-		NewtonSteps: r.steps, Resolved: r.resolved, Backend: r.env.Backend.Name(),
+		Warnings: r.warnings, KKTResidual: s.Quality.KKT(), Cones: make([]Activity, len(s.Cones)),
+		NewtonSteps: s.NewtonSteps, Resolved: s.Resolved, Backend: r.env.Backend.Name(),
 	}
-	system, weakSet := r.ifFactored()
-	if system != nil {
+	if system := s.Factors(); system != nil {
 		report.Method, report.PrimalUnique, report.DualUnique = Method(system.Method), system.PrimalUnique, system.DualUnique
 	}
-	for _, d := range r.at.split.Deflations {
-		next, _ := slices.BinarySearch(r.at.starts, d.First+1)
-		report.Cones[next-1].Curved--
-	}
-	for k, weak := range weakSet.Count(r.offsets) {
-		cone := &report.Cones[k]
-		for _, d := range r.at.split.D[r.at.starts[k]:r.at.starts[k+1]] {
-			if d == 0 {
-				cone.Pinned++
-			} else {
-				cone.Curved++
-			}
-		}
-		// A cone may give more curved rows than they have dimensions.
-		cone.Curved = min(cone.Curved, r.cones[k].Dim()-cone.Pinned)
-		cone.Free, cone.WeaklyActive = r.cones[k].Dim()-cone.Pinned-cone.Curved, weak
+	for k, cone := range s.Activity() {
+		report.Cones[k] = Activity(cone)
 		report.Pinned += cone.Pinned
 		report.Curved += cone.Curved
 		report.Free += cone.Free
-		report.WeaklyActive += weak
+		report.WeaklyActive += cone.WeaklyActive
 	}
 	return report, nil
+}
+
+// ReducedQP receives the problem with the same solution and first derivatives,
+//
+//	minimize ½xᵀQx + qᵀx   subject to   Ex = f,
+//
+// where Q = P − AᵀH*A and E = C*A. With p pinned directions, Quadratic (Q) is n by n,
+// E is p by n, C is p by m and H is m by m, all row-major.
+type ReducedQP struct{ Quadratic, Linear, E, F, C, H []float64 }
+
+// ReducedQP writes the parts of dst that are not nil. Derivatives do not need it.
+func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
+	defer guard(&err)
+	if err := r.enter(); err != nil {
+		return err
+	}
+	defer r.leave()
+	return r.reduced.WriteQP(derivative.QP(dst), r.env)
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/cones"
+	"dopt/internal/tolerance"
 )
 
 func disturbed(rng *rand.Rand, values []float64, size float64) []float64 {
@@ -45,7 +46,7 @@ func TestPolishNeverMakesAPointWorse(t *testing.T) {
 		q, _ := wild(rng)
 		rough, p := q.disturbed(rng, 1e-5), q.problem(CSC)
 		before := report(t, mustReduce(t, p, rough, &Options{Lazy: true, Tolerance: 1})).KKTResidual
-		if after := report(t, mustReduce(t, p, rough, &Options{Polish: true, Lazy: true, Tolerance: 1})).KKTResidual; after > max(before, solvedLevel) {
+		if after := report(t, mustReduce(t, p, rough, &Options{Polish: true, Lazy: true, Tolerance: 1})).KKTResidual; after > max(before, tolerance.Solved) {
 			t.Errorf("seed %d: polish took the residual from %.2g to %.2g", seed, before, after)
 		}
 	}
@@ -72,7 +73,7 @@ func TestResolveFollowsTheSolutionThroughChangesOfActivity(t *testing.T) {
 					t.Fatalf("step %d: %v", step, err)
 				}
 				t.Cleanup(next.Close)
-				if got := report(t, next); !got.Resolved || got.KKTResidual > solvedLevel {
+				if got := report(t, next); !got.Resolved || got.KKTResidual > tolerance.Solved {
 					t.Fatal(got)
 				} else if got.PrimalUnique {
 					near(t, "x", solution(t, next).X, q.X, 1e-8)

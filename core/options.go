@@ -1,5 +1,13 @@
 package core
 
+import (
+	"dopt/internal/batch"
+	"dopt/internal/fault"
+	"dopt/internal/host/parallel"
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/dense"
+)
+
 // Method is a way to factor the reduced system.
 type Method int
 
@@ -19,7 +27,7 @@ func (m Method) String() string {
 }
 
 // Options adjusts a call; nil and the zero value are the defaults. Derivatives
-// read Threads and Cancelled only.
+// read Threads, Cancelled and Scope only.
 type Options struct {
 	// Method forces an elimination.
 	Method Method
@@ -37,4 +45,51 @@ type Options struct {
 	MemoryLimit int64
 	// Cancelled is polled between phases, from any goroutine, to stop the call.
 	Cancelled func() bool
+	// WarmStart, for Reduce, is the reduction whose Resolve failed on this problem. The
+	// new one inherits its count of failures, and after two in a row Resolve backs off.
+	WarmStart *Reduction
+	// Scope narrows a derivative's warnings to what the caller reads and can move.
+	Scope *Scope
+
+	budget *batch.Budget
+}
+
+// Scope describes a problem that is part of a larger computation, such as the conic form
+// of a model, whose auxiliary variables nobody reads. Fill each half with random numbers,
+// mapped as real seeds and directions are. An empty half stands for everything.
+type Scope struct {
+	// Outputs is a generic seed among the outputs that the caller reads.
+	Outputs Point
+	// Parameters is a generic direction among the data that the caller can move.
+	Parameters Direction
+}
+
+var defaults Options
+
+// environment checks the options, and returns what a call with them may use.
+func (o *Options) environment() (kkt.Env, error) {
+	var err error
+	switch {
+	case o.Method < Auto || o.Method > Sparse:
+		err = fault.Input("the option method is %d; use automatic (0), condensed (1), cone variables (2) or sparse (3)", o.Method)
+	case !(o.Tolerance >= 0):
+		err = fault.Input("the option tolerance is %g; it must be positive, or 0 for the default", o.Tolerance)
+	case o.Threads < 0 || o.MemoryLimit < 0:
+		err = fault.Input("the options threads and memory limit are %d and %d; each must be positive, or 0 for the default", o.Threads, o.MemoryLimit)
+	}
+	env := o.during(kkt.Env{Backend: dense.Current(), Method: kkt.Method(o.Method), MemoryLimit: o.MemoryLimit})
+	if err == nil && env.Stopped() {
+		err = ErrCancelled
+	}
+	return env, err
+}
+
+// during returns env with the options that belong to one call.
+func (o *Options) during(env kkt.Env) kkt.Env {
+	if o == nil {
+		o = &defaults
+	}
+	env.Workers, env.Cancelled = parallel.Workers(o.Threads), o.Cancelled
+	env.Backend = dense.Spread(env.Backend, env.Workers)
+	return env
 }

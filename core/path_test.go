@@ -9,12 +9,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/cones"
+	"dopt/internal/conic"
 )
 
 // lyapunov is maximize t subject to tr P = 1, P ⪰ 0 and P − AᵀPA ⪰ tI for two modes A.
 func lyapunov(modes []float64, d int) Problem {
 	cone := cones.PSDLower(d)
-	_, row := cone.(packed).Packing()
+	_, row := cone.(conic.Packed).Packing()
 	k := cone.Dim()
 	n, m := k+1, 1+3*k
 	p := Problem{A: &Matrix{Values: make([]float64, m*n)}, B: make([]float64, m), C: make([]float64, n), Cones: []cones.Cone{cones.Zero(1), cone, cone, cone}}
@@ -72,9 +73,18 @@ func TestResolveDoesWithoutAPathThatWouldNotFit(t *testing.T) {
 	o := &Options{MemoryLimit: 450_000}
 	for range 3 {
 		from, to := sparseLMI(rng), sparseLMI(rng)
-		next, err := mustReduce(t, from.problem(CSC), from.Point, o).Resolve(to.problem(CSC), o)
+		r := mustReduce(t, from.problem(CSC), from.Point, o)
+		// A small move needs no path, and must converge.
+		nearby := plant(from.cones, from.a, from.p, disturbed(rng, from.X, 1e-3), disturbed(rng, floats.SubTo(make([]float64, from.m), from.S, from.Y), 1e-3))
+		next, err := r.Resolve(nearby.problem(CSC), o)
+		if err != nil {
+			t.Fatal(err)
+		}
+		near(t, "the nearby x", solution(t, next).X, nearby.X, 1e-9)
+		// A large one may give up, but not for lack of memory.
+		next, err = r.Resolve(to.problem(CSC), o)
 		if err == nil {
-			near(t, "x", solution(t, next).X, to.X, 1e-9)
+			near(t, "the far x", solution(t, next).X, to.X, 1e-9)
 		} else if !errors.Is(err, ErrNotConverged) {
 			t.Error(err)
 		}

@@ -12,6 +12,7 @@ import (
 	"dopt/cones"
 	"dopt/internal/geometry"
 	"dopt/internal/linalg/dense"
+	"dopt/internal/model"
 )
 
 var methods = []Method{Condensed, ConeVariables, Sparse}
@@ -304,3 +305,5 @@ func everyWay(t *testing.T, test func(t *testing.T, o *Options)) {
 		}
 	}
 }
+
+var largest = model.Largest

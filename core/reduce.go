@@ -1,272 +1,107 @@
 package core
 
 import (
+	"cmp"
 	"math"
-	"slices"
-	"sync"
 
-	"dopt/internal/geometry"
-	"dopt/internal/host/memory"
-	"dopt/internal/host/parallel"
+	"dopt/internal/diagnose"
+	"dopt/internal/fault"
 	"dopt/internal/kkt"
-	"dopt/internal/linalg/dense"
+	"dopt/internal/model"
+	"dopt/internal/solver"
+	"dopt/internal/tolerance"
 )
-
-// Reduction is a problem reduced at a solution. Its methods may be called
-// concurrently.
-type Reduction struct {
-	frame
-	env      kkt.Env
-	point    Point    // the solution, as given or as polished
-	at       *iterate // its projection, which has the geometry
-	quality  quality
-	warnings Warnings
-	steps    int
-	resolved bool
-
-	life   sync.RWMutex // held for reading by every call, and for writing by Close
-	closed bool
-
-	factoring sync.Mutex
-	system    *kkt.System    // nil until a lazy reduction is factored
-	weak      *geometry.Weak // final once it is
-}
 
 // Reduce checks that a point solves a problem, and reduces the problem there. A nil
 // at.S stands for b − Ax. A nil at.Y is recovered from x, and the point is polished.
 func Reduce(p Problem, at Point, o *Options) (r *Reduction, err error) {
 	defer guard(&err)
-	o, env, err := o.settle()
-	if err != nil {
-		return nil, err
-	}
-	d, err := load(p, conicNames, 1, o, env)
-	if err != nil {
-		return nil, err
-	}
-	return build(d, env, func(r *Reduction) error {
-		if err := d.checkConvex(); err != nil {
-			return err
-		}
-		return r.reduce(at, conicNames, o, env)
+	o = cmp.Or(o, &defaults)
+	return build(p.input(model.ConicNames), o, func(s *model.Solution, env kkt.Env) error {
+		return accept(s, model.Point(at), o, env)
 	})
 }
 
-// settle checks the options and fills in their defaults.
-func (o *Options) settle() (*Options, kkt.Env, error) {
-	var settled Options
-	if o != nil {
-		settled = *o
-	}
-	var err error
-	switch {
-	case settled.Method < Auto || settled.Method > Sparse:
-		err = fail(ErrInput, "the option method is %d; use automatic (0), condensed (1), cone variables (2) or sparse (3)", settled.Method)
-	case !(settled.Tolerance >= 0):
-		err = fail(ErrInput, "the option tolerance is %g; it must be positive, or 0 for the default", settled.Tolerance)
-	case settled.Threads < 0 || settled.MemoryLimit < 0:
-		err = fail(ErrInput, "the options threads and memory limit are %d and %d; each must be positive, or 0 for the default", settled.Threads, settled.MemoryLimit)
-	case settled.Tolerance == 0:
-		settled.Tolerance = defaultTolerance
-	}
-	env := settled.during(kkt.Env{Backend: dense.Current(), Method: kkt.Method(settled.Method), MemoryLimit: settled.MemoryLimit})
-	if err == nil && env.Stopped() {
-		err = ErrCancelled
-	}
-	return &settled, env, err
+// ReduceNLP reduces a nonlinear program at its solution z, with multipliers y in K*.
+// y may be nil if the gradient is given.
+//
+// The program enters as its local model, whose P is the Hessian and whose A is the
+// negated Jacobian. So for a parameter θ, Direction.B is (∂G/∂θ)·dθ and Direction.C
+// is (∂²L/∂z∂θ)·dθ, and Gradient.B and Gradient.C are the vectors to multiply those
+// two derivatives by.
+func ReduceNLP(p NLP, z, y []float64, o *Options) (r *Reduction, err error) {
+	defer guard(&err)
+	o = cmp.Or(o, &defaults)
+	local := Problem{A: p.Jacobian, B: p.Constraints, C: z, P: p.Hessian, Cones: p.Cones}
+	return build(local.input(model.NonlinearNames), o, func(s *model.Solution, env kkt.Env) error {
+		if err := fault.First(model.CheckOptional("gradient", p.Gradient, s.N), model.CheckOptional("y", y, s.M)); err != nil {
+			return err
+		}
+		if y == nil && p.Gradient == nil && s.M > 0 {
+			return fault.Input("y and gradient are both missing; pass the multipliers, or the objective's gradient to recover them from")
+		}
+		return accept(s, model.Point{X: z, Y: y, S: s.Linearise(z, y, p.Gradient, env)}, o, env)
+	})
 }
 
-// during returns env with the options that belong to one call.
-func (o *Options) during(env kkt.Env) kkt.Env {
-	env.Workers, env.Cancelled = parallel.Workers(0), nil
-	if o != nil {
-		env.Workers, env.Cancelled = parallel.Workers(o.Threads), o.Cancelled
-	}
-	env.Backend = dense.Spread(env.Backend, env.Workers)
-	return env
-}
-
-// build runs fill on a new reduction of d, and recycles it if that fails.
-func build(d *data, env kkt.Env, fill func(*Reduction) error) (*Reduction, error) {
-	env.Cancelled = nil
-	r := &Reduction{frame: frame{data: d}, env: env}
-	if err := fill(r); err != nil {
-		r.Close()
-		return nil, err
-	}
-	return r, nil
-}
-
-// reduce checks the point, finds the geometry there, polishes, and factors.
-func (r *Reduction) reduce(at Point, name names, o *Options, env kkt.Env) error {
-	if err := r.adopt(at, name); err != nil {
+// accept takes the caller's point for the solution: it scales the problem, finds the
+// geometry at the point, polishes it, and refuses it unless it is optimal.
+func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
+	limit, hasY := cmp.Or(o.Tolerance, tolerance.Refusal), at.Y != nil
+	s.Polished, s.Misses = o.Polish, o.WarmStart.missesAfter()
+	if err := s.Adopt(at); err != nil {
 		return err
 	}
-	if err := r.locate(at.Y != nil, at.S != nil, env); err != nil {
+	if err := solver.Locate(s, hasY, at.S != nil, env); err != nil {
 		return err
 	}
-	if size := r.quality.uncertainty(); at.Y != nil && size > suspectLevel && !math.IsInf(o.Tolerance, 1) {
-		if err := r.diagnose(r.point, r.quality, name, env); err != nil {
+	if hasY && !math.IsInf(limit, 1) {
+		if err := diagnose.Slip(s, env); err != nil {
 			return err
 		}
 	}
-	// Polish may rescue a point somewhat beyond the tolerance.
-	if (o.Polish || at.Y == nil) && r.quality.uncertainty() <= 10*o.Tolerance {
-		if err := r.polish(env); err != nil {
+	if (o.Polish || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit {
+		if err := solver.Polish(s, env); err != nil {
 			return err
 		}
 	}
-	switch {
-	case at.Y == nil && !(r.quality.uncertainty() <= min(o.Tolerance, suspectLevel)):
-		return fail(ErrNotSolution, "y was not given, and none was found that makes %s optimal (relative residual %.2g); pass the solver's y, or a more accurate %[1]s", name.x, r.quality.uncertainty())
-	case !(r.quality.uncertainty() <= o.Tolerance):
-		return r.quality.refusal(o.Tolerance, name)
-	}
-	return r.finish(o, env)
+	return diagnose.Refusal(s, hasY, limit)
 }
 
-// adopt checks the caller's point and copies it. What is missing starts as zero.
-func (r *Reduction) adopt(at Point, name names) error {
-	if at.X == nil {
-		return fail(ErrInput, "%s is missing; pass the solver's primal solution", name.x)
-	}
-	r.point = Point{r.arena.Zeros(r.n), r.arena.Zeros(r.m), r.arena.Zeros(r.m)}
-	if len(at.S) == r.m && len(r.unbounded) > 0 {
-		at.S = slices.Clone(at.S)
-		for _, i := range r.unbounded {
-			at.S[i] = 0
-		}
-	}
-	for _, err := range []error{checkVector(name.x, at.X, r.n), checkOptional("y", at.Y, r.m), checkOptional("s", at.S, r.m)} {
-		if err != nil {
-			return err
-		}
-	}
-	copy(r.point.X, at.X)
-	copy(r.point.Y, at.Y)
-	copy(r.point.S, at.S)
-	return nil
-}
-
-// locate scales the problem, completes the point, and projects and judges it.
-func (r *Reduction) locate(hasY, hasS bool, env kkt.Env) error {
-	var arena memory.Arena
-	defer arena.Release()
-	res := r.residualAt(r.point, &arena, env)
-	if !hasS {
-		copy(r.point.S, res.primal)
-		clear(res.primal)
-	}
-	for _, unitX := range []bool{false, true} {
-		r.scaling = r.scaleFor(r.unitsAt(r.point, unitX, env))
-		if !hasY {
-			if err := r.recoverMultipliers(env); err != nil {
-				return err
-			}
-			res.dual = r.residualAt(r.point, &arena, env).dual
-		}
-		r.moveTo(r.assess(r.point, &res, env))
-		// Solvers' tolerances have an absolute part, so a tiny x may be all error.
-		if r.quality.uncertainty() <= suspectLevel || largest(r.point.X) > 1e-3 {
-			break
-		}
-	}
-	if env.Stopped() {
-		return ErrCancelled
-	}
-	return nil
-}
-
-func (r *Reduction) moveTo(it *iterate, q quality) {
-	if r.at != nil && r.at != it {
-		r.at.release()
-	}
-	r.at, r.quality = it, q
-}
-
-// finish labels the weakly active directions, and factors unless that can wait.
-func (r *Reduction) finish(o *Options, env kkt.Env) error {
-	r.suspectKinks()
-	if r.quality.kkt() > roughLevel || r.roughBesideCones(o.Polish) {
-		r.warnings |= Rough
-	}
-	if o.Lazy {
-		return nil
-	}
-	_, err := r.factored(env)
-	return err
-}
-
-// factored returns the reduced system, and factors it on first use.
-func (r *Reduction) factored(env kkt.Env) (*kkt.System, error) {
-	r.factoring.Lock()
-	defer r.factoring.Unlock()
-	if r.system == nil {
-		system, err := factorModel(r.model(r.at.split, r.quality.uncertainty()), env)
-		if err != nil {
-			return nil, err
-		}
-		if err := r.confirmKinks(system, env); err != nil {
-			system.Release()
-			return nil, err
-		}
-		r.system = system
-	}
-	return r.system, nil
-}
-
-// ifFactored returns the reduced system, or nil if it was put off, and the weakly
-// active directions.
-func (r *Reduction) ifFactored() (*kkt.System, *geometry.Weak) {
-	r.factoring.Lock()
-	defer r.factoring.Unlock()
-	return r.system, r.weak
-}
-
-func factorModel(m kkt.Model, env kkt.Env) (*kkt.System, error) {
-	system, err := kkt.Factor(m, env)
-	if err != nil {
+// Resolve solves a problem by Newton's method from r's solution, and reduces it.
+// The problem has r's sizes and cones, and data that have moved a little. Unless
+// it reaches a point that passes the optimality check with a residual below 1e-11,
+// it returns ErrNotConverged. r stays as it is.
+func (r *Reduction) Resolve(p Problem, o *Options) (next *Reduction, err error) {
+	defer guard(&err)
+	if err := r.enter(); err != nil {
 		return nil, err
 	}
-	if err := system.Probe(env); err != nil {
-		system.Release()
+	defer r.leave()
+	o = cmp.Or(o, &defaults)
+	warm := r.warmStart()
+	if err := warm.CheckSizes(len(p.B), len(p.C)); err != nil {
 		return nil, err
 	}
-	return system, nil
+	return build(p.input(model.ConicNames), o, func(s *model.Solution, env kkt.Env) error {
+		if err := warm.CheckCones(s.Structure); err != nil {
+			return err
+		}
+		return solver.Resolve(s, warm, env)
+	})
 }
 
-// enter starts a call. Unless it fails, the caller must call leave.
-func (r *Reduction) enter() error {
-	if r == nil {
-		return fail(ErrInput, "the reduction is nil; use one that Reduce returned")
-	}
-	r.life.RLock()
-	if r.closed || r.data == nil {
-		r.life.RUnlock()
-		return ErrClosed
-	}
-	return nil
+// warmStart is for use between enter and leave.
+func (r *Reduction) warmStart() solver.WarmStart {
+	return solver.WarmStart{Solution: &r.reduced.Solution, Factors: r.reduced.Factors()}
 }
 
-func (r *Reduction) leave() { r.life.RUnlock() }
-
-// Close waits for the calls in progress, and recycles the reduction's memory. That
-// is quicker than leaving it to the collector, which also works.
-func (r *Reduction) Close() {
-	if r == nil {
-		return
+// missesAfter returns the count of failed warm starts, once that from r has failed too.
+// A nil or closed r is no warm start.
+func (r *Reduction) missesAfter() int {
+	if r == nil || r.enter() != nil {
+		return 0
 	}
-	r.life.Lock()
-	defer r.life.Unlock()
-	if r.closed || r.data == nil {
-		return
-	}
-	r.closed = true
-	if r.system != nil {
-		r.system.Release()
-	}
-	r.moveTo(nil, quality{})
-	r.arena.Release()
-	r.system, r.weak, r.point, r.scaling = nil, nil, Point{}, scaling{}
-	r.a, r.p, r.b, r.c = nil, nil, nil, nil
+	defer r.leave()
+	return r.reduced.Misses + 1
 }

@@ -3,6 +3,8 @@ package core
 import (
 	"fmt"
 	"strings"
+
+	"dopt/internal/diagnose"
 )
 
 // Warnings is a set of reasons to treat a result with care.
@@ -11,35 +13,19 @@ type Warnings uint32
 // The warnings.
 const (
 	// Rough: the point is inaccurate.
-	Rough Warnings = 1 << iota
+	Rough = Warnings(diagnose.Rough)
 	// NoDerivative: none exists, and the result is the least-squares one.
-	NoDerivative
+	NoDerivative = Warnings(diagnose.NoDerivative)
 	// Kink: the derivative differs from side to side.
-	Kink
+	Kink = Warnings(diagnose.Kink)
 	// Inaccurate: the system is too ill-conditioned for the accuracy at hand.
-	Inaccurate
+	Inaccurate = Warnings(diagnose.Inaccurate)
 	// YGuessed: y was not given, and x does not determine it.
-	YGuessed
+	YGuessed = Warnings(diagnose.YGuessed)
 )
 
-var warningTexts = [...]string{
-	"the point solves the problem only roughly, so its derivatives are rough too; polish it or tighten the solver's tolerance",
-	"the derivative asked for does not exist, because the solution is not unique or the change makes active constraints conflict; the result is the least-squares one. A strictly convex term in the objective, or dropping redundant constraints, cures this",
-	"the solution has a kink here, because constraints are weakly active or degenerate, and the derivative asked for differs from side to side; the result is one of its possible values",
-	"the problem is too ill-conditioned for the accuracy of the point, so the derivative may be inaccurate; polish the point, or rescale or regularise the problem",
-	"y was not given and x does not determine it; one valid y was taken, and derivatives may depend on that choice. Pass the solver's y",
-}
-
 // String explains each warning in the set, with its remedy.
-func (w Warnings) String() string {
-	var texts []string
-	for i, text := range warningTexts {
-		if w&(1<<i) != 0 {
-			texts = append(texts, text)
-		}
-	}
-	return strings.Join(texts, ". Also, ")
-}
+func (w Warnings) String() string { return diagnose.Warnings(w).String() }
 
 // SolveInfo is the outcome of one JVP or VJP.
 type SolveInfo struct {

@@ -4,11 +4,18 @@ import (
 	"fmt"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 )
 
-// Requests below this many bytes are granted without asking the system, which
-// takes longer than a small problem does.
-const trivial = 32 << 20
+// Asking the system takes longer than a small problem does. So requests draw on a credit
+// of at most this many bytes, and the system is asked again when that is used up.
+const largestCredit = 32 << 20
+
+// The system must leave this much beyond a request: the credit, the garbage that comes
+// with it, and room for the host to handle an error.
+const reserve = 3 * largestCredit
+
+var credit atomic.Int64
 
 // Shortage says that a step was refused because it would not fit.
 type Shortage struct {
@@ -16,7 +23,14 @@ type Shortage struct {
 	Need, Have float64
 }
 
+// Exhausted reports whether memory has run out for any request, rather than for one
+// that is large.
+func (s *Shortage) Exhausted() bool { return s.Have <= 0 }
+
 func (s *Shortage) Error() string {
+	if s.Exhausted() {
+		return fmt.Sprintf("%s needs %s of memory, but what was there has been used up", s.What, size(s.Need))
+	}
 	return fmt.Sprintf("%s needs %s of memory, but only %s is available", s.What, size(s.Need), size(s.Have))
 }
 
@@ -42,19 +56,25 @@ func Short(what string, bytes float64, limit int64) *Shortage {
 		return &Shortage{what, bytes, float64(limit)}
 	}
 	bytes *= 1.125 // the size classes of Get
-	if bytes < trivial || bytes <= available() {
+	if bytes < largestCredit && credit.Add(-int64(bytes)) >= 0 {
 		return nil
 	}
-	if have := available(); bytes > have+heldBytes() {
-		return &Shortage{what, bytes, have}
+	have := available() - reserve
+	if bytes > have && bytes <= have+heldBytes() {
+		clearShelf()
+		// A pool lets go of its buffers at the second collection.
+		debug.FreeOSMemory()
+		debug.FreeOSMemory()
+		have = available() - reserve
 	}
-	clearShelf()
-	// A pool lets go of its buffers at the second collection.
-	debug.FreeOSMemory()
-	debug.FreeOSMemory()
-	if have := available(); bytes > have {
-		return &Shortage{what, bytes, have}
+	if bytes > have {
+		credit.Store(0)
+		if have < largestCredit && bytes < largestCredit {
+			have = 0
+		}
+		return &Shortage{what, bytes, max(have, 0)}
 	}
+	credit.Store(largestCredit)
 	return nil
 }
 

@@ -1,4 +1,4 @@
-package core
+package diagnose
 
 import (
 	"fmt"
@@ -8,14 +8,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/cones"
+	"dopt/internal/conic"
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
 )
-
-// packed is a cone of real symmetric matrices.
-type packed interface {
-	Packing() (order int, row func(i, j int) int)
-}
 
 // slip is a mistake of convention, and the edits of y and s that undo it.
 type slip struct {
@@ -32,11 +31,11 @@ const (
 	rootSlip     = " lacks the factor √2 (sqrt(2)) on the off-diagonal entries of its PSD blocks, or has it twice; scale those entries"
 )
 
-func (f frame) slips() []slip {
+func slips(f model.Frame) []slip {
 	negate := func(equalities, others bool) func([]float64) {
 		return func(y []float64) {
 			for i := range y {
-				if f.rigid[i] && equalities || !f.rigid[i] && others {
+				if f.Rigid[i] && equalities || !f.Rigid[i] && others {
 					y[i] = -y[i]
 				}
 			}
@@ -48,11 +47,11 @@ func (f frame) slips() []slip {
 		{message: sign(" on the equality rows"), y: negate(true, false)},
 		{message: sign(" on the inequality rows"), y: negate(false, true)},
 	}
-	if !slices.ContainsFunc(f.cones, func(cone cones.Cone) bool { _, ok := cone.(packed); return ok }) {
+	if !slices.ContainsFunc(f.Cones, func(cone cones.Cone) bool { _, ok := cone.(conic.Packed); return ok }) {
 		return list
 	}
-	reorder, restore := f.editEntries(swapTriangle(false)), f.editEntries(swapTriangle(true))
-	up, down := f.editEntries(scaleOffDiagonal(math.Sqrt2)), f.editEntries(scaleOffDiagonal(1/math.Sqrt2))
+	reorder, restore := editEntries(f, swapTriangle(false)), editEntries(f, swapTriangle(true))
+	up, down := editEntries(f, scaleOffDiagonal(math.Sqrt2)), editEntries(f, scaleOffDiagonal(1/math.Sqrt2))
 	for _, kind := range []struct {
 		message string
 		edits   [2]func([]float64)
@@ -94,11 +93,11 @@ func scaleOffDiagonal(factor float64) entryEdit {
 }
 
 // editEntries returns a function that applies an edit to every PSD block.
-func (f frame) editEntries(edit entryEdit) func([]float64) {
+func editEntries(f model.Frame, edit entryEdit) func([]float64) {
 	return func(values []float64) {
-		for k, cone := range f.cones {
-			if block, ok := cone.(packed); ok {
-				dst := values[f.offsets[k]:f.offsets[k+1]]
+		for k, cone := range f.Cones {
+			if block, ok := cone.(conic.Packed); ok {
+				dst := values[f.Offsets[k]:f.Offsets[k+1]]
 				src := slices.Clone(dst)
 				order, row := block.Packing()
 				for j := range order {
@@ -111,14 +110,21 @@ func (f frame) editEntries(edit entryEdit) func([]float64) {
 	}
 }
 
-// diagnose returns an error that names the slip which explains a point's residual,
+// Slip returns an error that names the slip which explains a point's large residual,
 // or nil if none does.
-func (f frame) diagnose(at Point, q quality, name names, env kkt.Env) error {
-	goal := min(q.uncertainty(), 1) / 30
-	explains := func(g frame, s slip) bool {
+func Slip(s *model.Solution, env kkt.Env) error {
+	if !(s.Quality.Uncertainty() > tolerance.Suspect) {
+		return nil
+	}
+	return findSlip(s.Frame, s.Point, s.Quality, env)
+}
+
+func findSlip(f model.Frame, at model.Point, q model.Quality, env kkt.Env) error {
+	goal := min(q.Uncertainty(), 1) / tolerance.SlipGain
+	explains := func(g model.Frame, s slip) bool {
 		var arena memory.Arena
 		defer arena.Release()
-		edited := Point{at.X, arena.Clone(at.Y), arena.Clone(at.S)}
+		edited := model.Point{X: at.X, Y: arena.Clone(at.Y), S: arena.Clone(at.S)}
 		if s.y != nil {
 			s.y(edited.Y)
 		}
@@ -129,40 +135,45 @@ func (f frame) diagnose(at Point, q quality, name names, env kkt.Env) error {
 		if s.inData {
 			linear = at
 		}
-		r := g.residualAt(linear, &arena, env)
-		g.weigh(&r)
-		if r.worst > goal {
+		r := g.ResidualAt(linear, &arena, env)
+		g.Weigh(&r)
+		if r.Worst > goal {
 			return false
 		}
-		it, better := g.assess(edited, &r, env)
-		it.release()
-		return better.uncertainty() <= goal
+		it, better := g.Assess(edited, &r, env)
+		it.Release()
+		return better.Uncertainty() <= goal
 	}
 	refuse := func(cause string) error {
-		return fail(ErrNotSolution, "the point (%s, y, s) is not a solution (relative residual %.2g). The likely cause: %s", name.x, q.uncertainty(), cause)
+		return fault.New(fault.ErrNotSolution, "the point (%s, y, s) is not a solution (relative residual %.2g). The likely cause: %s", f.Names.X, q.Uncertainty(), cause)
 	}
-	for _, s := range f.slips() {
+	for _, s := range slips(f) {
 		if env.Stopped() {
-			return ErrCancelled
+			return fault.ErrCancelled
 		}
 		if explains(f, s) {
 			return refuse(s.message)
 		}
 	}
-	if f.p != nil && f.p.Coupled != nil && !f.triangular() && !f.nonlinear {
-		other, p := *f.data, *f.p
-		other.p, p.Share = &p, 1
-		if explains(frame{&other, f.scaling}, slip{}) {
+	if f.P != nil && f.P.Coupled != nil && !f.Triangular() && !f.Nonlinear() {
+		other, p := *f.Problem, *f.P
+		other.P, p.Share = &p, 1
+		if explains(withProblem(f, &other), slip{}) {
 			return refuse("P holds one triangle, but was read as the whole matrix; pass the full symmetric matrix, or a sparse one that stores only that triangle")
 		}
 	}
-	if f.nonlinear {
+	if f.Nonlinear() {
 		return nil
 	}
-	other := *f.data
-	other.c = floats.ScaleTo(make([]float64, f.n), -1, f.c)
-	if explains(frame{&other, f.scaling}, slip{}) {
+	other := *f.Problem
+	other.C = floats.ScaleTo(make([]float64, f.N), -1, f.C)
+	if explains(withProblem(f, &other), slip{}) {
 		return refuse("c has the wrong sign; dOPT minimises, so negate the objective of a maximisation")
 	}
 	return nil
+}
+
+func withProblem(f model.Frame, p *model.Problem) model.Frame {
+	f.Problem = p
+	return f
 }

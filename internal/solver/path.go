@@ -1,6 +1,7 @@
-package core
+package solver
 
 import (
+	"errors"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -8,6 +9,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/jordan"
 	"dopt/internal/kkt"
+	"dopt/internal/model"
 )
 
 // path is a way round for Newton's method when the active set or the rank is about
@@ -18,7 +20,7 @@ import (
 // scaling and Mehrotra's correction, until plain steps can take over again. Each
 // step solves a reduced system in which every direction is curved.
 type path struct {
-	frame
+	model.Frame
 	env     kkt.Env
 	algebra jordan.Algebra
 	degree  float64
@@ -29,16 +31,16 @@ type path struct {
 }
 
 // newPath starts where s∘y = μ, or returns nil unless all the cones are symmetric.
-func (f frame) newPath(from *iterate, mu float64, env kkt.Env) *path {
+func newPath(f model.Frame, from *model.Iterate, mu float64, env kkt.Env) *path {
 	// With every direction curved, a large PSD cone of low rank makes a system far larger
 	// than its solution's. Bounding that by the problem's own size bounds the time too.
-	if most := int64(1<<30 + 64*f.aPattern.Len + 2000*f.n); env.MemoryLimit == 0 || env.MemoryLimit > most {
+	if most := int64(1<<30 + 64*f.APattern.Len + 2000*f.N); env.MemoryLimit == 0 || env.MemoryLimit > most {
 		env.MemoryLimit = most
 	}
-	p := &path{frame: f, env: env, algebra: jordan.Algebra{Backend: env.Backend}}
-	for k, cone := range f.cones {
-		lo, hi := f.offsets[k], f.offsets[k+1]
-		if product, ok := cone.(rowwise); lo == hi || ok && product.Rowwise() {
+	p := &path{Frame: f, env: env, algebra: jordan.Algebra{Backend: env.Backend}}
+	for k, cone := range f.Cones {
+		lo, hi := f.Offsets[k], f.Offsets[k+1]
+		if lo == hi || f.Equality[lo] {
 			continue
 		}
 		symmetric, ok := cone.(jordan.Symmetric)
@@ -50,23 +52,57 @@ func (f frame) newPath(from *iterate, mu float64, env kkt.Env) *path {
 	if len(p.algebra.Parts) == 0 {
 		return nil
 	}
-	centre := f.project(from.X, from.v, mu, env)
-	defer centre.release()
-	p.x, p.s, p.y = p.arena.Clone(from.X), p.arena.Get(f.m), p.arena.Get(f.m)
+	centre := f.Project(from.X, from.V, mu, env)
+	defer centre.Release()
+	p.x, p.s, p.y = p.arena.Clone(from.X), p.arena.Get(f.M), p.arena.Get(f.M)
 	floats.MulTo(p.s, centre.S, f.Row)
 	floats.Scale(f.Cost, floats.DivTo(p.y, centre.Y, f.Row))
 	p.degree = floats.Dot(p.s, p.y) / mu
 	return p
 }
 
+// followPath takes interior-point steps until plain ones work again, and reports whether
+// the cones have a central path.
+func (n *newton) followPath() (bool, error) {
+	p := newPath(n.Frame, n.at, min(1, 0.3*n.at.Worst), n.env)
+	if p == nil {
+		return false, nil
+	}
+	defer p.arena.Release()
+	n.dropSystem()
+	for handOver, slow := 1e-7, 0; n.budget > 0 && !n.solved(); {
+		n.budget--
+		t, err := p.step()
+		if err != nil && !errors.Is(err, kkt.ErrIndefinite) {
+			return true, err
+		}
+		slow++
+		if t > 0.1 {
+			slow = 0
+		}
+		stuck := t == 0 || slow == 4 || p.mu() < 1e-17
+		if level := max(p.mu(), 0.01*(1-t)*p.worst); level < handOver || stuck && level < n.at.Worst*n.at.Worst {
+			handOver = level / 100
+			if err := n.tryFrom(p.iterate()); err != nil {
+				return true, err
+			}
+		}
+		n.steps++
+		if stuck {
+			break
+		}
+	}
+	return true, nil
+}
+
 // mu returns the mean of s∘y.
 func (p *path) mu() float64 { return floats.Dot(p.s, p.y) / p.degree }
 
 // iterate returns the nearby iterate of Newton's method.
-func (p *path) iterate() *iterate {
-	v := memory.Get(p.m)
+func (p *path) iterate() *model.Iterate {
+	v := memory.Get(p.M)
 	defer memory.Put(v)
-	return p.evaluate(p.x, floats.SubTo(v, p.s, p.y), 0, p.env)
+	return p.Evaluate(p.x, floats.SubTo(v, p.s, p.y), 0, p.env)
 }
 
 func inverse(e float64) float64     { return 1 / e }
@@ -79,14 +115,16 @@ type pathStep struct {
 	slack, middle, w jordan.Element
 	sRoot            []float64
 	system           *kkt.System
-	residual         residual
+	residual         model.Residual
 	dx, ds, dy       []float64
 	arena            memory.Arena
 }
 
-func (st *pathStep) vector() []float64 { return st.arena.Get(st.m) }
+func (st *pathStep) vector() []float64 { return st.arena.Get(st.M) }
 
-func (st *pathStep) sandwich(x, y []float64) []float64 { return st.algebra.Quadratic(st.vector(), x, y) }
+func (st *pathStep) sandwich(x, y []float64) []float64 {
+	return st.algebra.Quadratic(st.vector(), x, y)
+}
 
 // step takes one step, and returns its length. That is 0 if rounding has taken over.
 func (p *path) step() (float64, error) {
@@ -100,7 +138,7 @@ func (p *path) step() (float64, error) {
 	sUnit, yUnit := st.slack.Map(st.vector(), inverseRoot), st.middle.Map(st.vector(), inverseRoot)
 
 	// The first direction aims at μ = 0. Relative to s and y, its halves add up to −1.
-	if !st.solve(st.arena.Zeros(p.m)) {
+	if !st.solve(st.arena.Zeros(p.M)) {
 		return 0, nil
 	}
 	least, most := a.Range(st.sandwich(sUnit, st.ds))
@@ -145,16 +183,16 @@ func (st *pathStep) factor() (err error) {
 	}
 	// The projection smoothed by 1 at w − w⁻¹ has the weights dy = −w⁻¹·ds·w⁻¹.
 	floats.Sub(v, st.w.Map(st.vector(), inverse))
-	scaled := p.project(p.x, v, 1, p.env)
-	defer scaled.release()
+	scaled := p.Project(p.x, v, 1, p.env)
+	defer scaled.Release()
 
-	at := Point{p.x, floats.MulTo(st.vector(), p.y, p.Row), floats.DivTo(st.vector(), p.s, p.Row)}
+	at := model.Point{X: p.x, Y: floats.MulTo(st.vector(), p.y, p.Row), S: floats.DivTo(st.vector(), p.s, p.Row)}
 	floats.Scale(1/p.Cost, at.Y)
-	st.residual = p.residualAt(at, &st.arena, p.env)
-	p.weigh(&st.residual)
-	p.worst = st.residual.worst
-	st.dx, st.ds, st.dy = st.arena.Get(p.n), st.vector(), st.vector()
-	st.system, err = kkt.Factor(p.model(scaled.split, 0), p.env)
+	st.residual = p.ResidualAt(at, &st.arena, p.env)
+	p.Weigh(&st.residual)
+	p.worst = st.residual.Worst
+	st.dx, st.ds, st.dy = st.arena.Get(p.N), st.vector(), st.vector()
+	st.system, err = kkt.Factor(p.Model(scaled.Split, 0), p.env)
 	return err
 }
 
@@ -162,15 +200,15 @@ func (st *pathStep) factor() (err error) {
 func (st *pathStep) solve(aim []float64) bool {
 	p, r2 := st.path, st.vector()
 	floats.Div(floats.SubTo(r2, p.s, aim), p.Row)
-	floats.Add(r2, st.residual.primal)
-	st.system.Approximate(st.dx, st.dy, st.residual.dual, r2, p.env)
-	p.slackChange(st.ds, st.dx, st.residual.primal, p.env)
+	floats.Add(r2, st.residual.Primal)
+	st.system.Approximate(st.dx, st.dy, st.residual.Dual, r2, p.env)
+	p.SlackChange(st.ds, st.dx, st.residual.Primal, p.env)
 	floats.Mul(st.ds, p.Row)
 	floats.Scale(p.Cost, floats.DivTo(st.dy, st.dy, p.Row))
-	for i, rigid := range p.rigid {
+	for i, rigid := range p.Rigid {
 		if rigid {
 			st.ds[i] = 0
 		}
 	}
-	return largest(st.ds)+largest(st.dy) < 1e50
+	return model.Largest(st.ds)+model.Largest(st.dy) < 1e50
 }

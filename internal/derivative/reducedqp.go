@@ -1,4 +1,4 @@
-package core
+package derivative
 
 import (
 	"math"
@@ -6,50 +6,43 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
 )
 
-// ReducedQP receives the problem with the same solution and first derivatives,
-//
-//	minimize ½xᵀQx + qᵀx   subject to   Ex = f,
-//
-// where Q = P − AᵀH*A and E = C*A. With p pinned directions, Quadratic (Q) is n by n,
-// E is p by n, C is p by m and H is m by m, all row-major.
-type ReducedQP struct{ Quadratic, Linear, E, F, C, H []float64 }
+// QP receives the reduced QP, as core.ReducedQP describes it.
+type QP struct{ Quadratic, Linear, E, F, C, H []float64 }
 
-// ReducedQP writes the parts of dst that are not nil. Derivatives do not need it.
-func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
-	defer guard(&err)
-	if err := r.enter(); err != nil {
-		return err
-	}
-	defer r.leave()
-	m, n, split := r.m, r.n, r.at.split
+// WriteQP writes the parts of dst that are not nil.
+func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
+	m, n, split := r.M, r.N, r.At.Split
 	p := floats.Count(func(d float64) bool { return d == 0 }, split.D)
-	if err := checkOutputs(output{"Q", dst.Quadratic, n * n}, output{"q", dst.Linear, n}, output{"E", dst.E, p * n},
-		output{"f", dst.F, p}, output{"C", dst.C, p * m}, output{"H", dst.H, m * m}); err != nil {
+	if err := fault.First(model.CheckOutput("Q", dst.Quadratic, n*n), model.CheckOutput("q", dst.Linear, n), model.CheckOutput("E", dst.E, p*n),
+		model.CheckOutput("f", dst.F, p), model.CheckOutput("C", dst.C, p*m), model.CheckOutput("H", dst.H, m*m)); err != nil {
 		return err
 	}
 	var arena memory.Arena
 	defer arena.Release()
 	const panel = 64
-	if err := memory.Check("writing the reduced QP", 8*panel*float64(m+n), r.env.MemoryLimit); err != nil {
+	if err := memory.Check("writing the reduced QP", 8*panel*float64(m+n), env.MemoryLimit); err != nil {
 		return err
 	}
 	// Curved rows t√w, and their images under Aᵀ, gather in panels for SYRK.
 	curved, images, filled := arena.Get(panel*m), arena.Get(panel*n), 0
 	flush := func() {
 		if dst.H != nil && m > 0 {
-			r.env.Backend.Dsyrk(blas.Upper, blas.Trans, m, filled, -1, curved, m, 1, dst.H, m)
+			env.Backend.Dsyrk(blas.Upper, blas.Trans, m, filled, -1, curved, m, 1, dst.H, m)
 		}
 		if dst.Quadratic != nil {
-			r.env.Backend.Dsyrk(blas.Upper, blas.Trans, n, filled, 1, images, n, 1, dst.Quadratic, n)
+			env.Backend.Dsyrk(blas.Upper, blas.Trans, n, filled, 1, images, n, 1, dst.Quadratic, n)
 		}
 		filled = 0
 	}
 	clear(dst.H)
 	r.writeP(dst.Quadratic)
-	copy(dst.Linear, r.c)
+	copy(dst.Linear, r.C)
 	unit, pinned := arena.Zeros(split.Len()), 0
 	for row, d := range split.D {
 		if d == 0 && dst.C == nil && dst.E == nil && dst.F == nil || d > 0 && dst.H == nil && dst.Quadratic == nil && dst.Linear == nil {
@@ -65,17 +58,17 @@ func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
 		} else {
 			floats.Scale(1/floats.Norm(t, 2), t)
 		}
-		r.a.Products(nil, image, nil, t, r.a.All, 1)
+		r.A.Products(nil, image, nil, t, r.A.All, 1)
 		if d == 0 {
 			writeRow(dst.C, pinned, t)
 			writeRow(dst.E, pinned, image)
-			writeRow(dst.F, pinned, []float64{floats.Dot(t, r.b)})
+			writeRow(dst.F, pinned, []float64{floats.Dot(t, r.B)})
 			pinned++
 			continue
 		}
 		// The curvature acts on s − s*, and H*s* = 0, so on b − Ax.
 		if dst.Linear != nil {
-			floats.AddScaled(dst.Linear, -floats.Dot(t, r.b), image)
+			floats.AddScaled(dst.Linear, -floats.Dot(t, r.B), image)
 		}
 		filled++
 		if filled == panel {
@@ -95,15 +88,15 @@ func writeRow(dst []float64, row int, values []float64) {
 }
 
 // writeP sets the upper triangle of dst, if it is not nil, to that of P.
-func (d *data) writeP(dst []float64) {
+func (r *Reduced) writeP(dst []float64) {
 	clear(dst)
-	if dst == nil || d.p == nil {
+	if dst == nil || r.P == nil {
 		return
 	}
-	for j, value := range d.p.Diagonal {
-		dst[j*d.n+j] = value
+	for j, value := range r.P.Diagonal {
+		dst[j*r.N+j] = value
 	}
-	d.p.EachOff(func(i, j int, value float64) { dst[min(i, j)*d.n+max(i, j)] += value })
+	r.P.EachOff(func(i, j int, value float64) { dst[min(i, j)*r.N+max(i, j)] += value })
 }
 
 // mirror copies the upper triangle of a matrix, if it is not nil, to the lower.

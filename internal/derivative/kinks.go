@@ -1,0 +1,76 @@
+package derivative
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/diagnose"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
+)
+
+// suspectKinks labels as weakly active all that the point's errors could make so.
+func (r *Reduced) suspectKinks() {
+	doubt := memory.Get(r.M)
+	defer memory.Put(doubt)
+	floats.Div(floats.SubTo(doubt, r.Point.Y, r.At.Y), r.Row)
+	floats.Scale(tolerance.ProjectionMargin*r.Cost, doubt)
+	residual := min(max(r.Quality.Primal, r.Quality.Dual), tolerance.LargestDoubt)
+	r.weak = r.At.Split.Weak(tolerance.OnKink+tolerance.ErrorMargin*residual, doubt)
+}
+
+// confirmKinks labels them again, by a Newton step, which measures the error in v.
+func (r *Reduced) confirmKinks(system *kkt.System, env kkt.Env) error {
+	if r.weak.Empty() || r.Quality.Uncertainty() <= tolerance.Solved {
+		return nil
+	}
+	var arena memory.Arena
+	defer arena.Release()
+	res := r.ResidualAt(r.At.Point, &arena, env)
+	dx, dy, dv := arena.Get(r.N), arena.Get(r.M), arena.Get(r.M)
+	if system.Regular() {
+		system.Approximate(dx, dy, res.Dual, res.Primal, env) // one digit will do
+	} else if out, err := system.Solve(dx, dy, res.Dual, res.Primal, env); err != nil || out.Inconsistent*out.Size > tolerance.Solved {
+		return err
+	}
+	r.SlackChange(dv, dx, res.Primal, env)
+	r.Pack(dv, dv, dy)
+	floats.Scale(tolerance.NewtonMargin, dv)
+	r.weak = r.At.Split.Weak(tolerance.OnKink, dv)
+	return nil
+}
+
+// crosses reports whether a solution of the reduced system moves v through a kink.
+// Making a weakly active direction pinned instead of free changes the system by
+// rank one, and ⟨u, Jd⟩ by a multiple of the product of that direction's moves under
+// the seed u and under d. So the one test serves the JVP and the VJP.
+func (r *Reduced) crosses(change model.Point) bool {
+	if r.weak.Empty() {
+		return false
+	}
+	dv := memory.Get(r.M)
+	defer memory.Put(dv)
+	r.Pack(dv, change.S, change.Y)
+	// Only the moves that the system solved for set the scale.
+	size := 0.0
+	for j, dx := range change.X {
+		size = max(size, math.Abs(dx)/r.Col[j])
+	}
+	for i, dy := range change.Y {
+		size = max(size, r.Cost*math.Abs(dy)/r.Row[i])
+	}
+	return r.weak.Crossing(dv) > r.noise()*size
+}
+
+// degenerate warns if a gradient that is asked for has a part on degenerate
+// inequalities. It is then right only along the changes that keep them degenerate.
+func (r *Reduced) degenerate(wanted moves, out kkt.Outcome) diagnose.Warnings {
+	level := max(r.noise(), tolerance.DegenerateShare)
+	if wanted.rows && out.FragileRows > level || wanted.columns && out.FragileCols > level {
+		return diagnose.Kink
+	}
+	return 0
+}

@@ -1,0 +1,81 @@
+// Package diagnose has the warnings and the refusals, and the words for both.
+package diagnose
+
+import (
+	"math"
+	"strings"
+
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
+)
+
+// Warnings is a set of reasons to treat a result with care.
+type Warnings uint32
+
+// The warnings, which package core describes.
+const (
+	Rough Warnings = 1 << iota
+	NoDerivative
+	Kink
+	Inaccurate
+	YGuessed
+)
+
+var warningTexts = [...]string{
+	"the point solves the problem only roughly, so its derivatives are rough too; polish it or tighten the solver's tolerance",
+	"the derivative asked for does not exist, because the solution is not unique or the change makes active constraints conflict; the result is the least-squares one. A strictly convex term in the objective, or dropping redundant constraints, cures this",
+	"the solution has a kink here, because constraints are weakly active or degenerate, and the derivative asked for differs from side to side; the result is one of its possible values",
+	"the problem is too ill-conditioned for the accuracy of the point, so the derivative may be inaccurate; polish the point, or rescale or regularise the problem",
+	"y was not given and x does not determine it; one valid y was taken, and derivatives may depend on that choice. Pass the solver's y",
+}
+
+// String explains each warning in the set, with its remedy.
+func (w Warnings) String() string {
+	var texts []string
+	for i, text := range warningTexts {
+		if w&(1<<i) != 0 {
+			texts = append(texts, text)
+		}
+	}
+	return strings.Join(texts, ". Also, ")
+}
+
+// AboutPoint returns the warnings that a solution deserves, whatever is asked of it.
+func AboutPoint(s *model.Solution) (warnings Warnings) {
+	if s.Quality.KKT() > tolerance.Rough || roughBesideCones(s) {
+		warnings |= Rough
+	}
+	if s.Guessed {
+		warnings |= YGuessed
+	}
+	return warnings
+}
+
+// roughBesideCones reports whether a residual that is small beside the units is large
+// beside what sets the geometry: the s or the y of every curved cone, or all of b. If
+// polish has stalled, one such cone is enough, as it is the likely cause.
+func roughBesideCones(sol *model.Solution) bool {
+	residual := sol.Quality.KKT()
+	if residual <= tolerance.Solved {
+		return false
+	}
+	var s, y, b float64
+	for _, group := range sol.Groups {
+		if inS, inY := sol.Sides(sol.At.Point, group); inS > 0 && inY > 0 {
+			s, y = max(s, inS), max(y, inY)
+			if sol.Polished && min(inS, inY) < min(tolerance.Lopsided, residual/tolerance.StalledBesideCone) {
+				return true
+			}
+		}
+	}
+	if side := min(s, y); side > 0 && side < tolerance.Lopsided && residual > tolerance.RoughBesideCone*side {
+		return true
+	}
+	if sol.Units.Primal != 1 || model.Largest(sol.Point.X) > tolerance.NoisyPrimal {
+		return false
+	}
+	for i, value := range sol.B {
+		b = max(b, math.Abs(value)*sol.Row[i])
+	}
+	return b > tolerance.VanishingB && residual > tolerance.RoughBesideB*b
+}

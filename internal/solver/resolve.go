@@ -1,0 +1,78 @@
+package solver
+
+import (
+	"reflect"
+
+	"dopt/internal/fault"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
+)
+
+// WarmStart is the solution of a nearby problem. Nothing here changes it.
+type WarmStart struct {
+	*model.Solution
+	// Factors is its reduced system, or nil.
+	Factors *kkt.System
+}
+
+// CheckSizes refuses a warm start from a problem of another shape.
+func (w WarmStart) CheckSizes(m, n int) error {
+	if m != w.M || n != w.N {
+		return fault.Input("the warm start has %d rows and %d variables, but the problem has %d and %d; use one from a problem of the same shape", w.M, w.N, m, n)
+	}
+	return nil
+}
+
+// CheckCones compares kinds and sizes. Exponents and a box's bounds may move.
+func (w WarmStart) CheckCones(s *model.Structure) error {
+	for k := range max(len(w.Cones), len(s.Cones)) {
+		if k >= min(len(w.Cones), len(s.Cones)) || w.Offsets[k+1] != s.Offsets[k+1] || reflect.TypeOf(w.Cones[k]) != reflect.TypeOf(s.Cones[k]) {
+			return fault.Input("the warm start's cones differ from the problem's, first at cones[%d]; use one from a problem with the same cones", k)
+		}
+	}
+	return nil
+}
+
+// worthTrying backs off. A failed re-solve can cost more than a solve, so after two
+// failures in a row it is tried ever more seldom.
+func (w WarmStart) worthTrying() bool { return w.Misses < 2 || w.Misses == 8 || w.Misses%32 == 24 }
+
+// Resolve solves s's problem by Newton's method from a warm start that matches it.
+func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
+	if !warm.worthTrying() {
+		return fault.ErrNotConverged
+	}
+	from := warm.At.Point
+	s.Frame = s.FrameFor(s.UnitsAt(from, warm.Units.Primal == 1, env))
+	slack, v := memory.Get(s.M), memory.Get(s.M)
+	defer memory.Put(slack, v)
+	copy(slack, from.S)
+	// A bound that was infinite has no slack to start from.
+	if len(warm.Unbounded) > 0 {
+		s.SlackChange(v, from.X, s.B, env)
+		for _, i := range warm.Unbounded {
+			slack[i] = v[i]
+		}
+	}
+	s.Pack(v, slack, from.Y)
+	if !(model.Largest(v) < tolerance.LargestScaled) {
+		return fault.ErrNotConverged
+	}
+	n := startNewton(s.Frame, s.Evaluate(from.X, v, 0, env), env)
+	defer n.release()
+	n.given, n.lent = true, warm.Factors
+	if _, err := n.converge(); err != nil {
+		return err
+	}
+	if !n.solved() {
+		return fault.ErrNotConverged
+	}
+	n.deliver(s)
+	s.Resolved = true
+	if err := polishAtOwnScale(s, env); err != nil || s.Quality.Uncertainty() <= tolerance.Solved {
+		return err
+	}
+	return fault.ErrNotConverged
+}

@@ -1,0 +1,38 @@
+package tolerance
+
+// These choose the scale.
+const (
+	// UnevenColumns is the ratio of squared lengths up to which columns count as even.
+	// The eliminations lose no accuracy to it, and evening costs a pass over A.
+	UnevenColumns = 1e3
+	// EquilibrationPasses bounds those passes. Each halves the exponent of the spread.
+	EquilibrationPasses = 4
+	// ColumnFactor bounds a column's factor and its inverse, as a tiny column may be noise.
+	ColumnFactor = 1e6
+	// A row counts as empty if its squared length is below both of these: it is then
+	// rounding beside the longest row, and beside numbers near 1.
+	EmptyRowRelative, EmptyRowAbsolute = 1e-29, 1e-26
+	// ConstantRow is the part of x's unit from which the b of an empty row is not noise.
+	ConstantRow = 1e-9
+	// VanishingPrimal is the size below which x is rounding around 0 and gives no unit.
+	VanishingPrimal = 1e-13
+	// NoisyPrimal is the size below which x may be all error, because solvers' tolerances
+	// have an absolute part.
+	NoisyPrimal = 1e-3
+	// VanishingDual is the size below which the objective counts as absent.
+	VanishingDual = 1e-100
+	// SlackShare is the part of an active cone's s that the unit of x is at least, so
+	// that v = s − y does not lose its y.
+	SlackShare = 0.01
+	// LikeUnits is the ratio up to which two points count as being of one size.
+	LikeUnits = 10
+	// Lopsided is the scaled size below which s or y is out of step with its unit.
+	Lopsided = 1e-3
+
+	// A residual is rough beside a curved cone's s or y above this part of it, and
+	// above the second after a polish that stalled, as that cone is the likely cause.
+	RoughBesideCone, StalledBesideCone = 1e-4, 1e-5
+	// Where x is taken for noise, a residual is rough above the first part of b, unless b
+	// is below the second and so is noise too.
+	RoughBesideB, VanishingB = 1e-2, 1e-12
+)
