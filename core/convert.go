@@ -40,5 +40,5 @@ func (o *Options) scope(size Sizes) derivative.Scope {
 }
 
 func solveInfo(info derivative.Info) SolveInfo {
-	return SolveInfo{Warnings: Warnings(info.Warnings), Residual: info.Residual, Inconsistent: info.Inconsistent}
+	return SolveInfo{Warnings: Warnings(info.Warnings), Residual: info.Residual, Inconsistent: info.Inconsistent, Error: info.Error}
 }

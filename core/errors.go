@@ -7,6 +7,7 @@ import (
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
+	"dopt/internal/model"
 )
 
 // Every error from this package matches one of these under errors.Is.
@@ -17,6 +18,8 @@ var (
 	ErrClosed       = fault.ErrClosed
 	ErrCancelled    = fault.ErrCancelled
 	ErrNotConverged = fault.ErrNotConverged
+	ErrInfeasible   = fault.ErrInfeasible
+	ErrUnbounded    = fault.ErrUnbounded
 	ErrInternal     = fault.ErrInternal
 )
 
@@ -32,7 +35,10 @@ func guard(err *error) {
 
 func publish(err error) error {
 	var shortage *memory.Shortage
+	var certificate *model.Certificate
 	switch {
+	case errors.As(err, &certificate):
+		return (*Certificate)(certificate)
 	case errors.As(err, &shortage):
 		return fault.New(ErrMemory, "%v; pass sparse matrices where they are sparse, leave the method automatic, use smaller batches, or allow more memory", shortage)
 	case errors.Is(err, kkt.ErrCancelled):

@@ -58,6 +58,7 @@ func (r *Reduction) Report() (report Report, err error) {
 	report = Report{
 		Warnings: r.warnings, KKTResidual: s.Quality.KKT(), Cones: make([]Activity, len(s.Cones)),
 		NewtonSteps: s.NewtonSteps, Resolved: s.Resolved, Backend: r.env.Backend.Name(),
+		Solved: s.Solved, Stopped: s.Stopped, Iterations: s.Iterations,
 	}
 	if system := s.Factors(); system != nil {
 		report.Method, report.PrimalUnique, report.DualUnique = Method(system.Method), system.PrimalUnique, system.DualUnique

@@ -1,6 +1,8 @@
 package core
 
 import (
+	"time"
+
 	"dopt/internal/batch"
 	"dopt/internal/fault"
 	"dopt/internal/host/parallel"
@@ -45,11 +47,20 @@ type Options struct {
 	MemoryLimit int64
 	// Cancelled is polled between phases, from any goroutine, to stop the call.
 	Cancelled func() bool
-	// WarmStart, for Reduce, is the reduction whose Resolve failed on this problem. The
-	// new one inherits its count of failures, and after two in a row Resolve backs off.
+	// WarmStart is the reduction of a nearby problem, for Solve to start from. For Reduce
+	// it is the one whose Resolve failed on this problem. The new
+	// one inherits its count of failures, and after two in a row Resolve backs off.
 	WarmStart *Reduction
 	// Scope narrows a derivative's warnings to what the caller reads and can move.
 	Scope *Scope
+	// DataPrecision is the relative rounding of the data, such as 6e-8 for numbers that
+	// were float32. A problem that misses feasibility by no more is solved. 0 is float64's.
+	DataPrecision float64
+	// MaxIterations and TimeLimit stop Solve; 0 sets no limit.
+	MaxIterations int
+	TimeLimit     time.Duration
+	// Progress, if it is not nil, gets a line of text for each iteration of Solve.
+	Progress func(line string)
 
 	budget *batch.Budget
 }
@@ -74,6 +85,10 @@ func (o *Options) environment() (kkt.Env, error) {
 		err = fault.Input("the option method is %d; use automatic (0), condensed (1), cone variables (2) or sparse (3)", o.Method)
 	case !(o.Tolerance >= 0):
 		err = fault.Input("the option tolerance is %g; it must be positive, or 0 for the default", o.Tolerance)
+	case !(o.DataPrecision >= 0 && o.DataPrecision < 1):
+		err = fault.Input("the option data precision is %g; it must be a relative rounding such as 6e-8, or 0 for that of float64", o.DataPrecision)
+	case o.MaxIterations < 0 || o.TimeLimit < 0:
+		err = fault.Input("the limits on iterations and time are %d and %v; each must be positive, or 0 for none", o.MaxIterations, o.TimeLimit)
 	case o.Threads < 0 || o.MemoryLimit < 0:
 		err = fault.Input("the options threads and memory limit are %d and %d; each must be positive, or 0 for the default", o.Threads, o.MemoryLimit)
 	}

@@ -23,17 +23,27 @@ type Reduction struct {
 
 var recycled = sync.Pool{New: func() any { return new(derivative.Reduced) }}
 
-// build reads a problem, has find move it to its solution, and reduces it there.
-func build(in model.Input, o *Options, find func(s *model.Solution, env kkt.Env) error) (r *Reduction, err error) {
+// read checks the options and a problem.
+func read(in model.Input, o *Options) (*model.Problem, kkt.Env, error) {
 	env, err := o.environment()
 	if err != nil {
-		return nil, err
+		return nil, env, err
 	}
+	problem, err := model.Read(&in, o.Borrow, env)
+	if err != nil {
+		return nil, env, err
+	}
+	problem.Precision = o.DataPrecision
+	return problem, env, nil
+}
+
+// build reads a problem, has find move it to its solution, and reduces it there.
+func build(in model.Input, o *Options, find func(s *model.Solution, env kkt.Env) error) (r *Reduction, err error) {
 	if err := o.budget.Check(); err != nil {
 		return nil, err
 	}
 	defer func() { o.budget.Record(err) }()
-	problem, err := model.Read(&in, o.Borrow, env)
+	problem, env, err := read(in, o)
 	if err != nil {
 		return nil, err
 	}

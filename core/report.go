@@ -34,6 +34,8 @@ type SolveInfo struct {
 	Residual float64
 	// Inconsistent is the relative size of the part that has none.
 	Inconsistent float64
+	// Error estimates the relative error of the derivative.
+	Error float64
 }
 
 // Activity counts the directions of one cone, or of all. The weakly active ones
@@ -57,6 +59,10 @@ type Report struct {
 	// Resolved says that Resolve found the point.
 	Resolved bool
 	Backend  string
+	// Solved says that Solve found it, in so many Iterations, and Stopped that a limit
+	// in the options ended the search.
+	Solved, Stopped bool
+	Iterations      int
 }
 
 // String lays the report out for a person.

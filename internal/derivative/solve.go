@@ -13,8 +13,8 @@ import (
 
 // Info is the outcome of one JVP or VJP. Package core describes its fields.
 type Info struct {
-	Warnings               diagnose.Warnings
-	Residual, Inconsistent float64
+	Warnings                      diagnose.Warnings
+	Residual, Inconsistent, Error float64
 }
 
 // solve sets dst from the reduced system, and judges the result. dst.S may be nil.
@@ -31,6 +31,7 @@ func (r *Reduced) solve(dst model.Point, r1, r2 []float64, gross float64, env kk
 		return Info{}, out, fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
 	}
 	info := Info{Warnings: r.judge(out, max(gross, r.gross(r1, r2))), Residual: out.Residual, Inconsistent: out.Inconsistent}
+	info.Error = max(out.Residual, r.Quality.Uncertainty()) * max(1, out.Amplification)
 	if dst.S == nil && !r.weak.Empty() {
 		dst.S = memory.Get(r.M)
 		defer memory.Put(dst.S)

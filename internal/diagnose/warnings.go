@@ -42,7 +42,7 @@ func (w Warnings) String() string {
 
 // AboutPoint returns the warnings that a solution deserves, whatever is asked of it.
 func AboutPoint(s *model.Solution) (warnings Warnings) {
-	if s.Quality.KKT() > tolerance.Rough || roughBesideCones(s) {
+	if s.Stopped || s.Quality.KKT() > tolerance.Rough || roughBesideCones(s) {
 		warnings |= Rough
 	}
 	if s.Guessed {

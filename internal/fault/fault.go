@@ -14,6 +14,8 @@ var (
 	ErrClosed       = errors.New("the reduction is closed; reduce the problem again")
 	ErrCancelled    = errors.New("the call was cancelled")
 	ErrNotConverged = errors.New("no solution was reached from the previous one; call a solver")
+	ErrInfeasible   = errors.New("the problem is infeasible")
+	ErrUnbounded    = errors.New("the problem is unbounded")
 	ErrInternal     = errors.New("internal error")
 )
 

@@ -23,7 +23,10 @@ type Solution struct {
 
 // History says how a solution was found.
 type History struct {
-	NewtonSteps int
+	// Iterations are those of the core's solver.
+	NewtonSteps, Iterations int
+	// Solved says that the core's solver found the point, and Stopped that a limit ended its search.
+	Solved, Stopped bool
 	// Polished says that polish was asked for, and Resolved that a re-solve found the point.
 	Polished, Resolved bool
 	// Guessed says that y was recovered from an x that does not determine it.

@@ -1,0 +1,163 @@
+package model
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/fault"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/tolerance"
+)
+
+// Certificate is the error for a problem that is infeasible, if Y is set, or else unbounded.
+type Certificate struct{ X, Y []float64 }
+
+func (c *Certificate) Error() string {
+	if c.Y != nil {
+		return "the problem is infeasible: the certificate weighs constraints that contradict each other; check those"
+	}
+	return "the problem is unbounded: the certificate is a direction in which the objective falls for ever; check the objective and add bounds"
+}
+
+// Unwrap returns the kind of error.
+func (c *Certificate) Unwrap() error {
+	if c.Y != nil {
+		return fault.ErrInfeasible
+	}
+	return fault.ErrUnbounded
+}
+
+// CheckRay returns a *Certificate if ray.Y, or else ray.X, proves that there is no solution.
+func (p *Problem) CheckRay(ray Point, env kkt.Env) error {
+	if err := fault.First(CheckOptional("y", ray.Y, p.M), CheckOptional("x", ray.X, p.N)); err != nil {
+		return err
+	}
+	if c := p.Certify(ray, env); c != nil {
+		return c
+	}
+	return fault.New(fault.ErrNotSolution, "the ray does not prove that the problem is infeasible or unbounded")
+}
+
+// Certify is CheckRay for a ray of the right lengths. It returns nil if that proves nothing.
+func (p *Problem) Certify(ray Point, env kkt.Env) *Certificate {
+	var arena memory.Arena
+	defer arena.Release()
+	for noise := tolerance.LeastRayNoise; noise < 2*tolerance.MostRayNoise; noise *= tolerance.RayNoiseStep {
+		if ray.Y != nil {
+			y := arena.Clone(ray.Y)
+			dropNoise(y, p.RowUnit, noise)
+			if p.provesInfeasible(y, &arena, env) {
+				return &Certificate{Y: slices.Clone(y)}
+			}
+		}
+		if ray.X != nil {
+			x := arena.Clone(ray.X)
+			dropNoise(x, p.ColUnit, noise)
+			if p.provesUnbounded(x, &arena, env) {
+				return &Certificate{X: slices.Clone(x)}
+			}
+		}
+	}
+	return nil
+}
+
+// dropNoise clears the entries that are below a part of the largest, in these units.
+func dropNoise(values, units []float64, part float64) {
+	most := 0.0
+	for i, unit := range units {
+		if unit > 0 {
+			most = max(most, math.Abs(values[i])/unit)
+		}
+	}
+	for i, unit := range units {
+		if math.Abs(values[i]) < part*most*unit {
+			values[i] = 0
+		}
+	}
+}
+
+// provesInfeasible moves y into K*, checks Aᵀy = 0 and bᵀy < 0, and makes bᵀy = −1.
+func (p *Problem) provesInfeasible(y []float64, arena *memory.Arena, env kkt.Env) bool {
+	floats.Scale(-1, y)
+	p.splitRay(arena.Get(p.M), y, env)
+	gain, gross := -floats.Dot(p.B, y), magnitudeDot(p.B, y)
+	if !(gain > 0) {
+		return false
+	}
+	residual, terms := arena.Get(p.N), arena.Zeros(p.N)
+	p.A.Products(nil, residual, nil, y, p.A.All, env.Workers)
+	p.A.AddMagnitudes(nil, terms, nil, p.envelope(arena.Get(p.M), y))
+	floats.Scale(1/gain, y)
+	return p.convinces(worstRatio(residual, terms), gain/gross)
+}
+
+// provesUnbounded checks Px = 0, −Ax ∈ K and cᵀx < 0, and makes cᵀx = −1.
+func (p *Problem) provesUnbounded(x []float64, arena *memory.Arena, env kkt.Env) bool {
+	gain, gross := -floats.Dot(p.C, x), magnitudeDot(p.C, x)
+	if !(gain > 0) {
+		return false
+	}
+	outside, terms, sizes := arena.Get(p.M), arena.Zeros(p.M), magnitudes(arena.Get(p.N), x)
+	p.SlackChange(outside, x, nil, env)
+	p.splitRay(arena.Get(p.M), outside, env)
+	p.A.AddMagnitudes(terms, nil, sizes, nil)
+	worst := worstRatio(outside, p.envelope(terms, terms))
+	if p.P != nil {
+		curvature, terms := arena.Zeros(p.N), arena.Zeros(p.N)
+		p.P.AddProduct(curvature, x, env.Workers)
+		p.P.AddMagnitudes(terms, sizes)
+		worst = max(worst, worstRatio(curvature, terms))
+	}
+	floats.Scale(1/gain, x)
+	return p.convinces(worst, gain/gross)
+}
+
+func (p *Problem) convinces(residual, gain float64) bool {
+	return residual <= tolerance.RayResidual && gain > tolerance.RayMargin*max(residual, p.Precision, tolerance.Exact)
+}
+
+// splitRay writes v as s − y with s in K and y in K*, and replaces v by y.
+func (p *Problem) splitRay(s, v []float64, env kkt.Env) {
+	ones := memory.Get(p.M)
+	defer memory.Put(ones)
+	for i := range ones {
+		ones[i] = 1
+	}
+	it := Frame{Problem: p, Scale: kkt.Scale{Row: ones, Cost: 1}}.Project(nil, v, 0, env)
+	defer it.Release()
+	copy(s, it.S)
+	copy(v, it.Y)
+}
+
+// envelope sets dst to the magnitudes of v, with the largest of each cone for all its rows.
+func (p *Problem) envelope(dst, v []float64) []float64 {
+	shareLargest(magnitudes(dst, v), p.Groups)
+	return dst
+}
+
+func magnitudes(dst, v []float64) []float64 {
+	for i, value := range v {
+		dst[i] = math.Abs(value)
+	}
+	return dst
+}
+
+func magnitudeDot(a, b []float64) (sum float64) {
+	for i, value := range a {
+		sum += math.Abs(value * b[i])
+	}
+	return sum
+}
+
+// worstRatio returns the largest residual relative to its own terms.
+func worstRatio(residual, terms []float64) (worst float64) {
+	for i, value := range residual {
+		if value != 0 {
+			worst = max(worst, math.Abs(value)/terms[i])
+		}
+	}
+	return worst
+}
