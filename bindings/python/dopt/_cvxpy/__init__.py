@@ -1,1 +1,1 @@
-"""Everything that touches CVXPY. Only `chain` uses what is not its public API."""
+"""Everything that touches CVXPY. Only `chain`, `rewrite` and `stuffing` use what is not its public API."""

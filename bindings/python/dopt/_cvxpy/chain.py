@@ -1,6 +1,6 @@
 """CVXPY's canonicalisation, read as sparse matrices.
 
-This is the one module that relies on CVXPY's internals, as they are in version 1.9.
+It relies on CVXPY's internals, as they are in version 1.9.
 The chain's reductions only select, reorder and scale entries, so passing arrays of
 positions through them reveals their matrices.
 """
@@ -28,6 +28,8 @@ from cvxpy.utilities import scopes
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from dopt._cvxpy.form import Form, Matrix
+from dopt._cvxpy.rewrite import with_auxiliaries
+from dopt._cvxpy.stuffing import SparseStuffing
 from dopt._errors import InputError
 
 
@@ -68,21 +70,19 @@ class Chain:
     """A problem in conic form: minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K."""
 
     def __init__(self, problem: Any, *, gp: bool, quadratic: bool, verbose: bool, backend: str | None) -> None:
-        quadratic = quadratic and not gp and _suits_quadratic_form(problem.objective.expr)
-        _check_convex(problem, gp, quadratic)
+        _check_convex(problem, gp)
         # A copy keeps the caller's problem, and what it has cached, as they are.
-        own = cp.Problem(problem.objective, problem.constraints)
+        own = cp.Problem(problem.objective, problem.constraints) if gp else with_auxiliaries(problem)
+        quadratic = quadratic and not gp and _suits_quadratic_form(own.objective.expr)
+        _check_affine_data(own, gp, quadratic)
         scope = scopes.quad_form_dpp_scope() if quadratic else contextlib.nullcontext()
         with scope, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")  # CVXPY's own reading
             try:
-                data, chain, inverses = own.get_problem_data(
-                    _Target(quadratic),
-                    gp=gp,
-                    enforce_dpp=True,
-                    verbose=verbose,
-                    canon_backend=backend,
-                )
+                chain = own._construct_chain(_Target(quadratic), gp=gp, enforce_dpp=True, canon_backend=backend)
+                stuffing = chain.reductions[-2]
+                chain.reductions[-2] = SparseStuffing(stuffing.quad_obj, stuffing.canon_backend)
+                data, inverses = chain.apply(own, verbose)
             except cp.SolverError as error:
                 raise InputError(f"problem has no conic form that dOPT takes: {error}") from error
         self._conic = data[cp.settings.PARAM_PROB]
@@ -245,7 +245,7 @@ def _suits_quadratic_form(objective: Any) -> bool:
     return True
 
 
-def _check_convex(problem: Any, gp: bool, quadratic: bool) -> None:
+def _check_convex(problem: Any, gp: bool) -> None:
     if not problem.variables():
         raise InputError("problem has no variables")
     if problem.is_mixed_integer():
@@ -258,7 +258,10 @@ def _check_convex(problem: Any, gp: bool, quadratic: bool) -> None:
     elif not problem.is_dcp():
         hint = "; it is a geometric program, so pass gp=True" if problem.is_dgp() else ""
         raise InputError(f"problem must be DPP, but is not even DCP{hint}")
-    elif not problem.is_dpp(quad_form_dpp="qp" if quadratic else None):
+
+
+def _check_affine_data(problem: Any, gp: bool, quadratic: bool) -> None:
+    if not gp and not problem.is_dpp(quad_form_dpp="qp" if quadratic else None):
         raise InputError(
             "problem must be DPP, so that its data are affine in the parameters: make a product "
             "or a function of parameters a parameter of its own. A parameter as the matrix of "

@@ -1,0 +1,100 @@
+"""Restates what CVXPY's own chain cannot take to a parametrised conic form.
+
+Constraints keep their ids, so that their dual values can still be found. The caller's expressions are never changed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+
+from dopt._errors import InputError
+
+
+def with_constants(problem: Any, frozen: Collection[Any]) -> Any:
+    """The problem with these parameters replaced by their present values."""
+    constants = {parameter.id: _constant(parameter) for parameter in frozen}
+
+    def replace(node: Any) -> Any:
+        return constants.get(node.id, node) if isinstance(node, cp.Parameter) else node
+
+    return _rebuilt(problem, replace, []) if constants else problem
+
+
+def with_auxiliaries(problem: Any) -> Any:
+    """The convex problem with new variables in place of perspectives, and of parametrised arguments of quad_form."""
+    added: list[Any] = []
+
+    def replace(node: Any) -> Any:
+        if isinstance(node, cp.perspective):
+            return _perspective(node, added)
+        if isinstance(node, QuadForm) and all(argument.parameters() for argument in node.args):
+            # (r − x)ᵀQ(r − x) has the product Qr of two parameters; tᵀQt with t = r − x has none.
+            vector, matrix = node.args
+            if vector.is_affine():
+                residual = cp.Variable(vector.shape, complex=vector.is_complex())
+                added.append(residual == vector)
+                return QuadForm(residual, matrix)
+        return node
+
+    return _rebuilt(problem, replace, added)
+
+
+def _rebuilt(problem: Any, replace: Callable[[Any], Any], added: list[Any]) -> Any:
+    """A new problem, with `replace` applied throughout. That may put more constraints in `added`."""
+    done: dict[int, Any] = {}
+    objective = _mapped(problem.objective, replace, done)
+    constraints = [_mapped(constraint, replace, done) for constraint in problem.constraints]
+    return cp.Problem(objective, constraints + added)
+
+
+def _mapped(node: Any, replace: Callable[[Any], Any], done: dict[int, Any]) -> Any:
+    """Applies `replace` from the leaves up. A node that is shared stays shared, and one with no change is kept."""
+    if id(node) not in done:
+        new = node
+        if isinstance(node, cp.perspective):  # its function is not among its arguments
+            function = _mapped(node.f, replace, done)
+            if function is not node.f:
+                new = cp.perspective(function, node.args[0], node.f_recession)
+        elif not isinstance(node, cp.Problem):  # that of partial_optimize is left as it is
+            arguments = [_mapped(argument, replace, done) for argument in node.args]
+            if any(after is not before for after, before in zip(arguments, node.args, strict=True)):
+                new = node.copy(arguments)
+        done[id(node)] = replace(new)
+    return done[id(node)]
+
+
+def _constant(parameter: Any) -> Any:
+    constant = cp.Constant(parameter.value if parameter.sparse_idx is None else parameter.value_sparse)
+    # CVXPY checked the value against this declaration, with a tolerance that a constant is not given.
+    return cp.psd_wrap(constant) if parameter.attributes["PSD"] else constant
+
+
+def _perspective(atom: Any, added: list[Any]) -> Any:
+    """The bound on s·f(x/s) that f's conic form gives once each of its constant terms is multiplied by s.
+
+    CVXPY's own step takes no parameters or power cones, and reads several second-order cones as one.
+    """
+    function, s = atom.f, atom.args[0]
+    if any(leaf.is_complex() for leaf in (*function.variables(), *function.parameters(), *function.constants())):
+        raise InputError("problem has the perspective of a function of complex numbers; state it in real ones")
+    bound, constraints = Dcp2Cone().canonicalize_tree(function, False)
+
+    def at_zero(node: Any) -> Any:
+        return cp.Constant(np.zeros(node.shape)) if isinstance(node, cp.Variable) else node
+
+    def homogeneous(affine: Any) -> Any:
+        offset = _mapped(affine, at_zero, {})
+        if not offset.parameters():
+            offset = cp.Constant(offset.value)
+        return affine - offset + cp.reshape(s, (), order="F") * offset
+
+    added += [constraint.copy([homogeneous(side) for side in constraint.args]) for constraint in constraints]
+    bound = cp.reshape(homogeneous(bound), atom.shape, order="F")
+    return nonneg_wrap(bound) if atom.is_nonneg() else nonpos_wrap(bound) if atom.is_nonpos() else bound
