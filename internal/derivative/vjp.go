@@ -36,7 +36,7 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 	if err != nil {
 		return info, err
 	}
-	r.spread(dst, gc, gb, 1, env)
+	r.site().Spread(dst, gc, gb, 1, env)
 	return r.narrowVJP(info, scope, env)
 }
 
@@ -74,7 +74,7 @@ func (r *Reduced) ValueGradient(dst Gradient, scope *Scope, env kkt.Env) (diagno
 	}
 	gb := memory.Get(r.M)
 	defer memory.Put(gb)
-	r.spread(dst, r.Point.X, floats.ScaleTo(gb, -1, r.Point.Y), 0.5, env)
+	r.site().Spread(dst, r.Point.X, floats.ScaleTo(gb, -1, r.Point.Y), 0.5, env)
 	system := r.Factors()
 	if system == nil {
 		return 0, nil
@@ -88,30 +88,4 @@ func (r *Reduced) checkGradient(dst Gradient) error {
 	}
 	return fault.First(model.CheckOutput("gA", dst.A, r.APattern.Len), model.CheckOutput("gb", dst.B, r.M),
 		model.CheckOutput("gc", dst.C, r.N), model.CheckOutput("gP", dst.P, r.PPattern.Len))
-}
-
-// spread writes a whole gradient from its parts in c and b:
-//
-//	gA = share·(y·gcᵀ − gb·xᵀ),   gP = share·(gc·xᵀ + x·gcᵀ)/2.
-func (r *Reduced) spread(dst Gradient, gc, gb []float64, share float64, env kkt.Env) {
-	copy(dst.C, gc)
-	copy(dst.B, gb)
-	first, second := memory.Get(r.N), memory.Get(r.N)
-	defer memory.Put(first, second)
-	x, y := r.Point.X, r.Point.Y
-	if dst.A != nil {
-		r.APattern.Outer(dst.A, y, floats.ScaleTo(first, share, gc), gb, floats.ScaleTo(second, -share, x), env.Workers)
-	}
-	if dst.P == nil {
-		return
-	}
-	// An entry of a triangle stands for two of P.
-	if !r.Triangular() {
-		share /= 2
-	}
-	floats.ScaleTo(first, share, gc)
-	r.PPattern.Outer(dst.P, first, x, x, first, env.Workers)
-	if r.Triangular() {
-		r.PPattern.HalveDiagonal(dst.P)
-	}
 }
