@@ -239,6 +239,7 @@ CONSTRAINTS = {
     "PSD-hermitian": _set(lambda x, model: [x << model.size * np.eye(2)], "hermitian"),
     "ExpCone": _set(lambda x, _: [cp.ExpCone(x[0], x[1], x[2])], "positive"),
     "PowCone3D": _set(lambda x, _: [cp.PowCone3D(x[0], x[1], 3 * x[2], 0.3)], "positive"),
+    "PowCone3DApprox": _set(lambda x, _: [cp.PowCone3DApprox(x[0], x[1], 3 * x[2], 0.25)], "positive"),
     "PowConeND": _set(lambda x, _: [cp.PowConeND(x[:3], 3 * x[3], np.array([0.2, 0.3, 0.5]))], "positive"),
     "RelEntrConeQuad": _set(lambda x, _: [cp.RelEntrConeQuad(3 * x[0:1], x[1:2], x[2:3], 2, 2)], "positive"),
 }
