@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/geometry"
+	"dopt/internal/root"
 	"dopt/internal/tolerance"
 )
 
@@ -93,14 +94,14 @@ func (k *box) search(d, v []float64, t float64) float64 {
 	lo, hi := 0.0, 2*floats.Norm(v, 2)
 	t *= 1 + tolerance.Overshoot
 	loMiss, hiMiss := math.Inf(1), math.MaxFloat64
-	for count := 0; count < maxSteps && hi-lo > 3*tolerance.Overshoot*hi; count++ {
+	for count := 0; count < root.MaxSteps && hi-lo > 3*tolerance.Overshoot*hi; count++ {
 		next := k.edge(d, v, t)
 		if next > t {
 			lo, loMiss, t = t, next-t, next*(1+tolerance.Overshoot)
 		} else {
 			hi, hiMiss, t = t, t-next, next*(1-tolerance.Overshoot)
 		}
-		if t <= lo || t >= hi || count >= modelSteps && count%2 == 1 {
+		if t <= lo || t >= hi || count >= root.ModelSteps && count%2 == 1 {
 			t = math.Float64frombits((math.Float64bits(lo) + math.Float64bits(hi)) / 2)
 		}
 	}
@@ -111,6 +112,10 @@ func (k *box) search(d, v []float64, t float64) float64 {
 }
 
 func (k *box) Project(s, y, v []float64, g *geometry.Split) {
+	if g.Smoothing > 0 {
+		k.smooth(s, y, v, g)
+		return
+	}
 	work := g.Scratch(3 * len(v))
 	f := boxFace{box: k, g: g, v: work[:len(v)], d: work[len(v) : 2*len(v)], normal: work[2*len(v):]}
 	f.scale = normalize(f.v, v)

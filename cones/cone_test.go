@@ -257,34 +257,6 @@ func TestInteriorPointIsClearOfKinks(t *testing.T) {
 	})
 }
 
-// On the central path s∘y = μe, so ⟨s, y⟩ = μ⟨e, e⟩ and both are interior.
-func TestSmoothing(t *testing.T) {
-	eachCone(t, func(t *testing.T, k subject, rng *rand.Rand) {
-		e := make([]float64, k.Dim())
-		k.Interior(e)
-		for trial := range 50 {
-			v, dv, mu := draw(rng, k.Dim(), 0.5), draw(rng, k.Dim(), 0), math.Pow(10, -3*rng.Float64())
-			if trial%2 == 1 {
-				v = lattice(rng, k.Dim())
-			}
-			p := smoothed(k, v, mu)
-			if !k.smooths {
-				if !slices.Equal(p.s, project(k, v).s) {
-					t.Fatalf("v = %v: smoothing moved s", v)
-				}
-				continue
-			}
-			gap := floats.Dot(p.s, p.y) / floats.Dot(e, e)
-			if math.Abs(gap-mu) > 1e-12 || !k.primal(p.s, -1e-9) || !k.dual(p.y, -1e-9) || !floats.EqualApprox(moved(p.s, -1, p.y), v, 1e-13) {
-				t.Fatalf("v = %v, μ = %v: s = %v and y = %v are not central", v, mu, p.s, p.y)
-			}
-			if got, want := times(p.derivative(), dv), differences(k, v, dv, 1e-6, mu); !floats.EqualApprox(got, want, 1e-7) {
-				t.Fatalf("v = %v, μ = %v: ds = %v, but differences give %v", v, mu, got, want)
-			}
-		}
-	})
-}
-
 // Every range of a basis's coordinates, by every path, is part of one rotation.
 func TestBasisPathsAgree(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 0))

@@ -3,7 +3,9 @@ package cones
 import (
 	"math"
 
+	"dopt/internal/barrier"
 	"dopt/internal/geometry"
+	"dopt/internal/root"
 	"dopt/internal/tolerance"
 )
 
@@ -17,6 +19,10 @@ func (exponential) Check() error         { return nil }
 func (exponential) Interior(e []float64) { e[0], e[1], e[2] = -1, 1, 1 }
 
 func (k exponential) Project(s, y, v []float64, g *geometry.Split) {
+	if g.Smoothing > 0 {
+		smooth(barrier.Exponential{}, k.dual, s, y, v, g)
+		return
+	}
 	u, m := k.enter(v, g)
 	f := exponentialFrame(u, m)
 	k.leave(s, y, &f, m)
@@ -109,7 +115,7 @@ func exponentialRatio(u, t, w float64) float64 {
 		return hi
 	}
 	inset := min((hi-lo)/2, 0.5)
-	return findRoot(lo, hi, max(lo+inset, min(0.5, hi-inset)), func(rho float64) probe {
+	return root.Find(lo, hi, max(lo+inset, min(0.5, hi-inset)), func(rho float64) root.Probe {
 		inverse, slope := 1/(rho*(rho-1)+1), 2*rho-1
 		a, b := max((rho-1)*u+t, 0)*inverse, max(u-rho*t, 0)*inverse
 		da, db := (u-slope*a)*inverse, (-t-slope*b)*inverse
@@ -122,11 +128,11 @@ func exponentialRatio(u, t, w float64) float64 {
 		newton := (minus - plus) * rate
 		if plus > 0 && minus > 0 && math.Abs(newton) > 0.5 {
 			// Far from the root the logarithms are nearly linear: Newton's step on them.
-			return probe{below: plus < minus, step: math.Log(minus/plus) / (dPlus/plus + dMinus/minus)}
+			return root.Probe{Below: plus < minus, Step: math.Log(minus/plus) / (dPlus/plus + dMinus/minus)}
 		}
 		dda, ddb := -2*(slope*da+a)*inverse, -2*(slope*db+b)*inverse
 		bend := (a+2*da+dda)*up - (b-2*db+ddb)*down
 		halley := newton / max(1+newton*bend*rate/2, 0.5)
-		return probe{plus < minus, halley, math.Abs(newton) < tolerance.LastRootStep}
+		return root.Probe{Below: plus < minus, Step: halley, Last: math.Abs(newton) < tolerance.LastRootStep}
 	})
 }

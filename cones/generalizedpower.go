@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/barrier"
 	"dopt/internal/geometry"
 	"dopt/internal/tolerance"
 )
@@ -55,6 +56,10 @@ func (k *generalizedPower) Interior(e []float64) {
 }
 
 func (k *generalizedPower) Project(s, y, v []float64, g *geometry.Split) {
+	if g.Smoothing > 0 {
+		smooth(barrier.Power{Exponents: k.a}, false, s, y, v, g)
+		return
+	}
 	u, scratch := g.Keep(k.dim), g.Scratch(k.dim)
 	scale := normalize(u, v)
 	at := projectPower(s, y, u, k.a, scratch, newMarker(g, k.dim, scale, floats.Norm(u, 2)))

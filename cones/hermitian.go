@@ -78,7 +78,7 @@ func (k hermitian) Project(s, y, v []float64, g *geometry.Split) {
 
 	sParts, yParts := g.Keep(n), g.Keep(n)
 	for i, e := range b.spectrum.values {
-		sParts[i], yParts[i] = clip(e, g.Smoothing)
+		sParts[i], yParts[i] = clip(e, 1, g)
 		if e < 0 {
 			b.spectrum.negative++
 		}

@@ -3,6 +3,7 @@ package cones
 import (
 	"math"
 
+	"dopt/internal/barrier"
 	"dopt/internal/geometry"
 )
 
@@ -26,23 +27,24 @@ func (nonnegative) Interior(e []float64) {
 
 func (nonnegative) Project(s, y, v []float64, g *geometry.Split) {
 	for i, vi := range v {
-		s[i], y[i] = clip(vi, g.Smoothing)
+		s[i], y[i] = clip(vi, 1, g)
 		g.Axis(weight(s[i], y[i]), i)
 		g.Corner(math.Abs(vi), i, 1)
 	}
 }
 
-// clip splits an eigenvalue e as s − y, with s, y ≥ 0 and sy = mu.
-func clip(e, mu float64) (s, y float64) {
-	large, small := math.Abs(e), 0.0
-	if mu > 0 {
-		large = (large + math.Hypot(e, 2*math.Sqrt(mu))) / 2
-		small = mu / large
+// clip splits an eigenvalue e as s − y, with s, y ≥ 0 and sy = μ. The barrier has
+// so large a share of −log s.
+func clip(e, share float64, g *geometry.Split) (s, y float64) {
+	switch {
+	case g.Smoothing > 0:
+		s, y = barrier.Split(e, g.Smoothing)
+		g.Barrier -= share * math.Log(s)
+		return s, y
+	case e < 0:
+		return 0, -e
 	}
-	if e < 0 {
-		return small, large
-	}
-	return large, small
+	return math.Abs(e), 0
 }
 
 // weight returns w = y/s, the weight of the direction that joins eigenvalues

@@ -78,8 +78,7 @@ func (k exponential) AppendParts(parts []conic.Part) []conic.Part {
 }
 
 func (k power) AppendParts(parts []conic.Part) []conic.Part {
-	a := k.exponents()
-	return append(parts, conic.Part{Kind: conic.Power, Dim: 3, Exponents: a[:], Dual: k.dual})
+	return append(parts, conic.Part{Kind: conic.Power, Dim: 3, Exponents: k.barrier().Exponents, Dual: k.dual})
 }
 
 func (k *generalizedPower) AppendParts(parts []conic.Part) []conic.Part {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"dopt/internal/barrier"
 	"dopt/internal/geometry"
 	"dopt/internal/tolerance"
 )
@@ -28,7 +29,16 @@ func (k power) Check() error {
 
 func (k power) exponents() [2]float64 { return [2]float64{max(k.a, tolerance.LeastExponent), 1 - k.a} }
 
+func (k power) barrier() barrier.Power {
+	a := k.exponents()
+	return barrier.Power{Exponents: a[:]}
+}
+
 func (k power) Project(s, y, v []float64, g *geometry.Split) {
+	if g.Smoothing > 0 {
+		smooth(k.barrier(), k.dual, s, y, v, g)
+		return
+	}
 	u, m := k.enter(v, g)
 	a := k.exponents()
 	var f frame

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"dopt/internal/geometry"
+	"dopt/internal/root"
 	"dopt/internal/tolerance"
 )
 
@@ -170,7 +171,7 @@ func logistic(tau float64) (first, second float64) {
 // increases, and far out it is linear or levels off like an exponential, so each
 // step solves the model F + F′·(exp(κδ) − 1)/κ with κ = F″/F′.
 func powerLogit(head, a []float64, norm float64) float64 {
-	return findRoot(-tolerance.FarLogit, tolerance.FarLogit, 0, func(tau float64) probe {
+	return root.Find(-tolerance.FarLogit, tolerance.FarLogit, 0, func(tau float64) root.Probe {
 		kept, removed := logistic(tau)
 		r := kept * norm
 		// log sᵢ and log yᵢ move with log rμ at the rates yᵢ/(sᵢ + yᵢ) and sᵢ/(sᵢ + yᵢ).
@@ -183,7 +184,7 @@ func powerLogit(head, a []float64, norm float64) float64 {
 			sRate, yRate, bend = sRate+a[i]*y, yRate+a[i]*s, bend+a[i]*s*y*(s-y)
 		}
 		if math.Abs(f) <= 2*tolerance.Rounding*(1+noise) {
-			return probe{last: true}
+			return root.Probe{Last: true}
 		}
 		slope := yRate*removed + sRate*kept
 		kappa := (kept*removed*(sRate-yRate) - bend*(kept-removed)*(kept-removed)) / slope
@@ -198,6 +199,6 @@ func powerLogit(head, a []float64, norm float64) float64 {
 			// The model levels off short of zero, so the root is further than Newton's.
 			step = 2 * newton
 		}
-		return probe{f < 0, step, math.Abs(newton) < tolerance.LastRootStep}
+		return root.Probe{Below: f < 0, Step: step, Last: math.Abs(newton) < tolerance.LastRootStep}
 	})
 }

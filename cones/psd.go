@@ -106,7 +106,7 @@ func (k psd) Project(s, y, v []float64, g *geometry.Split) {
 	b.decompose(v)
 	sParts, yParts := g.Keep(n), g.Keep(n)
 	for i, e := range b.values {
-		sParts[i], yParts[i] = clip(e, g.Smoothing)
+		sParts[i], yParts[i] = clip(e, 1, g)
 		if e < 0 {
 			b.negative++
 		}

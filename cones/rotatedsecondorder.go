@@ -34,8 +34,8 @@ func (rotatedSecondOrder) Project(s, y, v []float64, g *geometry.Split) {
 	g.Kink(math.Abs(eHigh)/math.Sqrt2, 0, high)
 	g.Corner(math.Hypot(eLow, eHigh)/math.Sqrt2, 0, n)
 
-	sLow, yLow := clip(eLow, g.Smoothing)
-	sHigh, yHigh := clip(eHigh, g.Smoothing)
+	sLow, yLow := clip(eLow, 0.5, g)
+	sHigh, yHigh := clip(eHigh, 0.5, g)
 	switch {
 	case yLow == 0:
 		copy(s, v)

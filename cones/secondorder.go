@@ -32,8 +32,8 @@ func (secondOrder) Project(s, y, v []float64, g *geometry.Split) {
 		return
 	}
 	t, norm := v[0], floats.Norm(v[1:], 2)
-	sLow, yLow := clip(t-norm, g.Smoothing)
-	sHigh, yHigh := clip(t+norm, g.Smoothing)
+	sLow, yLow := clip(t-norm, 0.5, g)
+	sHigh, yHigh := clip(t+norm, 0.5, g)
 	unit := g.Keep(len(v) - 1)
 	clear(unit)
 	unit[0] = 1

@@ -21,8 +21,6 @@ type subject struct {
 	// regions is how many different counts of pinned and curved directions
 	// random points must reach.
 	regions int
-	// smooths says that the cone honours Split.Smoothing.
-	smooths bool
 	// coarse says that kinks are crossed by more moves than the true normals tell.
 	coarse bool
 }
@@ -31,7 +29,7 @@ type subject struct {
 func subjects() []subject {
 	inf := math.Inf(1)
 	selfDual := func(k Cone, in member, regions int) subject {
-		return subject{Cone: k, detail: fmt.Sprint(k.Dim()), primal: in, dual: in, regions: regions, smooths: true}
+		return subject{Cone: k, detail: fmt.Sprint(k.Dim()), primal: in, dual: in, regions: regions}
 	}
 	list := []subject{
 		{Cone: Zero(2), primal: inZero, dual: func([]float64, float64) bool { return true }, regions: 1},

@@ -31,9 +31,11 @@ var Pinned = math.Inf(1)
 type Split struct {
 	// Backend is for the cones' own use.
 	Backend dense.Backend
-	// Smoothing μ > 0 asks the symmetric cones for the point with s∘y = μe in
-	// place of the projection. Other cones ignore it.
+	// Smoothing μ > 0 asks the cones for the point with y = −μ·∇F(s), where F is the
+	// barrier, in place of the projection. That is s∘y = μe in a symmetric cone.
 	Smoothing float64
+	// Barrier is the sum of F(s) over the cones, if there is smoothing.
+	Barrier float64
 	// Offset is the first row of the cone at work, to which indices are relative.
 	Offset int
 
@@ -81,7 +83,7 @@ func NewSplit(backend dense.Backend, rows int) *Split {
 
 // Reset empties the split, so that the cones can fill it again.
 func (g *Split) Reset() {
-	g.Offset, g.Ptr = 0, append(g.Ptr[:0], 0)
+	g.Offset, g.Barrier, g.Ptr = 0, 0, append(g.Ptr[:0], 0)
 	g.Idx, g.Val, g.D = g.Idx[:0], g.Val[:0], g.D[:0]
 	g.Deflations, g.Blocks, g.idle = g.Deflations[:0], g.Blocks[:0], g.idle[:0]
 	g.kinks, g.normals = g.kinks[:0], g.normals[:0]
@@ -158,5 +160,19 @@ func (g *Split) Rotate(basis Basis, weights []float64) {
 	g.Blocks = append(g.Blocks, block)
 	for _, w := range weights {
 		g.End(max(w, math.SmallestNonzeroFloat64))
+	}
+}
+
+// Curved adds the cone's row i as a direction with the given D, which is positive.
+func (g *Split) Curved(d float64, i int) {
+	g.Entry(i, 1)
+	g.Ptr, g.D = append(g.Ptr, len(g.Idx)), append(g.D, d)
+}
+
+// Transform adds all the directions of a congruence, with D = 1.
+func (g *Split) Transform(c *Congruence) {
+	g.Blocks = append(g.Blocks, Block{g.Len(), c.Dim(), g.Offset, c})
+	for range c.Dim() {
+		g.Ptr, g.D = append(g.Ptr, len(g.Idx)), append(g.D, 1)
 	}
 }

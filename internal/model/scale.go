@@ -84,7 +84,7 @@ func (p *Problem) evenColumns(col, squares []float64) bool {
 	if most <= tolerance.UnevenColumns*least {
 		return false
 	}
-	middle := geometricMean(squares)
+	middle := GeometricMean(squares)
 	for j, square := range squares {
 		if square > 0 {
 			col[j] = min(max(col[j]*math.Sqrt(middle/square), 1/tolerance.ColumnFactor), tolerance.ColumnFactor)
@@ -93,8 +93,8 @@ func (p *Problem) evenColumns(col, squares []float64) bool {
 	return true
 }
 
-// geometricMean returns that of the positive values, or 0 if there are none.
-func geometricMean(values []float64) float64 {
+// GeometricMean returns that of the positive values, or 0 if there are none.
+func GeometricMean(values []float64) float64 {
 	product, exponent, count := 1.0, 0, 0.0
 	for _, value := range values {
 		if value > 0 {
@@ -139,7 +139,7 @@ func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {
 		for j, c := range p.ColUnit {
 			scratch[j] = p.P.Diagonal[j] * c * c
 		}
-		u.Dual = max(u.Dual, geometricMean(scratch)*u.Primal)
+		u.Dual = max(u.Dual, GeometricMean(scratch)*u.Primal)
 	}
 	if u.Dual < tolerance.VanishingDual {
 		// Without an objective, y is a solver's noise around 0, or else a ray.

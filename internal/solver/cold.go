@@ -1,20 +1,200 @@
 package solver
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
 	"dopt/internal/fault"
+	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
+	"dopt/internal/solver/interior"
 	"dopt/internal/tolerance"
 )
 
-// solveCold solves s's problem from nothing, by polishing the origin.
-func solveCold(s *model.Solution, _ Settings, env kkt.Env) error {
-	s.Point = model.Point{X: s.Arena.Zeros(s.N), Y: s.Arena.Zeros(s.M), S: s.Arena.Zeros(s.M)}
-	if err := Locate(s, true, false, env); err != nil {
+// coldSolve is the state of solveCold.
+type coldSolve struct {
+	centralPath
+	*model.Solution
+	settings Settings
+	env      kkt.Env
+	// best is the iterate with the least error so far, which was found in iteration bestAt.
+	best      model.Point
+	bestError float64
+	bestAt    int
+	// rayLevel is the residual at which a ray is checked next, and leastRay the least so far.
+	rayLevel, leastRay float64
+	attempts           int
+}
+
+// solveCold solves s's problem from nothing: by the interior-point method, and then by
+// Newton's method from the solution that it predicts. If that fails, s gets the best point
+// that was found, which counts as a solution if it is as good as another solver's would be.
+func solveCold(s *model.Solution, settings Settings, env kkt.Env) error {
+	c := &coldSolve{Solution: s, settings: settings, env: env, bestError: math.Inf(1), rayLevel: tolerance.RayLevel, leastRay: math.Inf(1)}
+	err := c.open(s.FrameFor(dataUnits(s.Problem)), env)
+	if err != nil {
 		return err
 	}
-	if err := Polish(s, env); err != nil || s.Quality.Uncertainty() <= tolerance.Solved {
+	defer c.release()
+	c.best = model.Point{X: c.arena.Zeros(s.N), Y: c.arena.Zeros(s.M), S: c.arena.Zeros(s.M)}
+	done, err := c.run()
+	s.Iterations += c.Method.Iterations
+	if done || err != nil && !errors.Is(err, interior.ErrStalled) {
 		return err
 	}
-	return fault.New(fault.ErrNotConverged, "dOPT's solver did not converge; try another solver")
+	return c.settle()
+}
+
+// dataUnits guesses the sizes of x and y from the typical entries of b, c and P.
+func dataUnits(p *model.Problem) model.Units {
+	sizes := memory.Get(max(p.M, p.N))
+	defer memory.Put(sizes)
+	typical := func(values, units []float64, power int) float64 {
+		for i, value := range values {
+			sizes[i] = math.Abs(value) * units[i]
+			if power == 2 {
+				sizes[i] *= units[i]
+			}
+		}
+		return model.GeometricMean(sizes[:len(values)])
+	}
+	u := model.Units{Primal: typical(p.B, p.RowUnit, 1), Dual: typical(p.C, p.ColUnit, 1)}
+	curvature := 0.0
+	if p.P != nil {
+		curvature = typical(p.P.Diagonal, p.ColUnit, 2)
+	}
+	if u.Primal == 0 && curvature > 0 {
+		u.Primal = u.Dual / curvature
+	}
+	u.Primal = cmp.Or(u.Primal, 1)
+	u.Dual = cmp.Or(max(u.Dual, curvature*u.Primal), 1)
+	return u
+}
+
+// run iterates until there is a solution, a certificate, or a reason to stop.
+func (c *coldSolve) run() (done bool, err error) {
+	err = c.Start()
+	for !done && err == nil {
+		c.record()
+		if certificate := c.certify(); certificate != nil {
+			return false, certificate
+		}
+		iterations := c.Method.Iterations
+		switch {
+		case c.env.Stopped():
+			return false, fault.ErrCancelled
+		case c.settings.reached(c.Solution.Iterations + iterations):
+			c.Stopped = true
+			return false, nil
+		case iterations == tolerance.Iterations || iterations-c.bestAt > c.patience():
+			return false, nil
+		}
+		done, err = c.iterate(c.finish)
+	}
+	return done, err
+}
+
+// patience returns how many iterations in a row may bring no progress.
+func (c *coldSolve) patience() int {
+	if c.bestError < tolerance.Rough {
+		return tolerance.LatePatience
+	}
+	return tolerance.Patience
+}
+
+// reached reports whether a limit ends the solve after so many iterations.
+func (s Settings) reached(iterations int) bool {
+	return s.MaxIterations > 0 && iterations >= s.MaxIterations || !s.Deadline.IsZero() && time.Now().After(s.Deadline)
+}
+
+// record reports the iterate, and keeps it if it is the best.
+func (c *coldSolve) record() {
+	p := &c.Progress
+	if report := c.settings.Progress; report != nil {
+		if p.Iterations == 0 {
+			report("iteration      objective    primal      dual       gap   step")
+		}
+		report(fmt.Sprintf("%9d %14.7e %9.1e %9.1e %9.1e %6.3f", c.Solution.Iterations+p.Iterations, p.Objective, p.Primal, p.Dual, p.Gap, p.Taken))
+	}
+	if ray := min(p.Infeasibility, p.Unboundedness); ray < tolerance.Progress*c.leastRay {
+		c.leastRay, c.bestAt = ray, p.Iterations
+	}
+	if p.Error() < c.bestError {
+		if p.Error() < tolerance.Progress*c.bestError {
+			c.bestAt = p.Iterations
+		}
+		c.bestError = p.Error()
+		c.Current(c.best)
+	}
+}
+
+// certify checks the iterate as a ray, each time that it has come much nearer to being one.
+func (c *coldSolve) certify() *model.Certificate {
+	level := min(c.Infeasibility, c.Unboundedness)
+	if level > c.rayLevel {
+		return nil
+	}
+	c.rayLevel = level / 2
+	ray := model.Point{X: c.point.X, Y: c.point.Y}
+	c.Current(ray)
+	if c.Infeasibility > tolerance.RayLevel {
+		ray.Y = nil
+	}
+	if c.Unboundedness > tolerance.RayLevel {
+		ray.X = nil
+	}
+	return c.Certify(ray, c.env)
+}
+
+// finish runs Newton's method from a point, in that point's own units, and reports whether
+// it solves the problem. The solution keeps the best result.
+func (c *coldSolve) finish(from model.Point) (bool, error) {
+	f := c.FrameFor(c.UnitsAt(from, false, c.env))
+	start := iterateAt(f, from, c.env)
+	if start == nil {
+		return false, nil
+	}
+	n := startNewton(f, start, c.env)
+	defer n.release()
+	n.budget = tolerance.FinishingFactorisations
+	c.attempts++
+	before := start.Worst
+	err := n.descend(1)
+	if err != nil {
+		return false, err
+	}
+	if c.settings.Progress != nil {
+		c.settings.Progress(fmt.Sprintf("Newton's method takes the residual from %.1e to %.1e in %d steps and %d factorisations", before, n.at.Worst, n.steps, tolerance.FinishingFactorisations-n.budget))
+	}
+	if c.At == nil || n.at.Worst < c.Quality.KKT() {
+		c.Frame, c.NewtonSteps = f, 0
+		n.deliver(c.Solution)
+	}
+	return n.at.Worst <= max(tolerance.Solved, tolerance.DataRoundings*c.Precision), nil
+}
+
+// settle ends a solve in which Newton's method has not succeeded yet.
+func (c *coldSolve) settle() error {
+	if !c.Stopped && c.bestError < tolerance.Suspect {
+		done, err := c.finish(c.best)
+		if done || err != nil {
+			return err
+		}
+	}
+	if c.At == nil || c.Quality.KKT() > c.bestError {
+		c.Point = model.Point{X: c.Arena.Clone(c.best.X), Y: c.Arena.Clone(c.best.Y), S: c.Arena.Clone(c.best.S)}
+		c.NewtonSteps = 0
+		err := Locate(c.Solution, true, true, c.env)
+		if err != nil {
+			return err
+		}
+	}
+	if c.Stopped || c.Quality.KKT() <= tolerance.Rough && c.bestError <= tolerance.Rough {
+		return nil
+	}
+	return fault.New(fault.ErrNotConverged, "dOPT's solver stopped after %d iterations with a relative residual of %.1e and no proof that the problem is infeasible or unbounded; rescale the problem, or try another solver", c.Solution.Iterations, max(c.Quality.KKT(), c.bestError))
 }

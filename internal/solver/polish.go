@@ -39,10 +39,7 @@ func polishAtFixedScale(s *model.Solution, env kkt.Env) error {
 	n := startNewton(s.Frame, s.At.Hold(), env)
 	defer n.release()
 	n.given = true
-	hasPath, err := n.converge()
-	if err == nil && !n.solved() && !hasPath {
-		err = n.watchdog()
-	}
+	err := n.converge()
 	if err == nil && !n.solved() {
 		err = n.rebalance(s.Point)
 	}
@@ -56,14 +53,15 @@ func polishAtFixedScale(s *model.Solution, env kkt.Env) error {
 }
 
 // converge lowers the residual as far as it can: by full steps if those work, and else
-// by way of the central path, or by shorter steps where the cones have none.
-func (n *newton) converge() (hasPath bool, err error) {
-	if err := n.descend(1); err != nil || n.solved() {
-		return true, err
+// by way of the central path, or by shorter steps where that would not fit in memory.
+func (n *newton) converge() error {
+	err := n.descend(1)
+	if err != nil || n.solved() {
+		return err
 	}
-	hasPath, err = n.followPath()
-	if !hasPath || tooLarge(err) {
-		err = n.descend(tolerance.StepHalvings)
+	err = n.followPath()
+	if tooLarge(err) {
+		return n.descend(tolerance.StepHalvings)
 	}
-	return hasPath, err
+	return err
 }

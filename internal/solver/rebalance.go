@@ -51,7 +51,7 @@ func (n *newton) solveIn(u model.Units, from model.Point) error {
 	other.Pack(v, from.S, from.Y)
 	other.at = other.Evaluate(from.X, v, 0, n.env)
 	defer other.release()
-	if _, err := other.converge(); err != nil {
+	if err := other.converge(); err != nil {
 		return err
 	}
 	n.Pack(v, other.at.S, other.at.Y)

@@ -63,7 +63,7 @@ func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
 	n := startNewton(s.Frame, s.Evaluate(from.X, v, 0, env), env)
 	defer n.release()
 	n.given, n.lent = true, warm.Factors
-	if _, err := n.converge(); err != nil {
+	if err := n.converge(); err != nil {
 		return err
 	}
 	if !n.solved() {

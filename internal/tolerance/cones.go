@@ -17,6 +17,14 @@ const (
 	// LastRootStep is a step after which a cubically convergent search is done, for a
 	// function whose features are about 1 wide.
 	LastRootStep = 2e-6
+	// LastNewtonStep is LastRootStep for a quadratically convergent search.
+	LastNewtonStep = 1e-8
+	// SmoothingMargin widens the brackets of the searches for a smoothed projection, which
+	// are in logarithms, so that they hold the root whatever the cone's constants.
+	SmoothingMargin = 10
+	// FarFromSmooth caps the entries of v, in units of √μ, in a smoothed projection onto a
+	// nonsymmetric cone, so that their fourth powers stay in range.
+	FarFromSmooth = 1e30
 	// FarRatio bounds the search for the exponential cone's ρ. Beyond it exp −|ρ| is lost
 	// even against a negligible entry.
 	FarRatio = 200

@@ -10,8 +10,6 @@ const (
 	SufficientDecrease = 0.5
 	// StepHalvings bounds the lengths that a line search tries.
 	StepHalvings = 8
-	// WatchdogSteps bounds the full steps that may raise the residual.
-	WatchdogSteps = 12
 	// Rescalings bounds how often a point that keeps changing its size is scaled anew.
 	Rescalings = 3
 

@@ -1,0 +1,194 @@
+package kkt
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/simd"
+)
+
+// primalSchur eliminates every curved row into P + AᵀTᵀD⁻¹TA, of the order of x, with the
+// equalities as its border. It suits problems in inequality form.
+type primalSchur struct {
+	*Sequence
+	matrices []constraintMatrices // of each block
+	// grams holds, for each deflation with many dense rows, the sum of their outer products
+	// as a packed triangle. The rows share one D, so an iteration only scales that sum.
+	grams   [][]float64
+	weights []float64 // 1/(D + δ), and 0 for an equality
+	merger  merger
+	sum     []float64
+	dy, ax  []float64
+}
+
+// rowsOf returns the rows of A that some rows of T₀ read.
+func (s *System) rowsOf(lo, hi int) []int32 { return s.Split.Idx[s.Split.Ptr[lo]:s.Split.Ptr[hi]] }
+
+// keepsGram reports whether a deflation's sum of outer products is worth keeping.
+func (f *primalSchur) keepsGram(d geometry.Deflation) bool {
+	a, rows, stored := f.system.A, len(d.F), 0
+	for _, i := range f.system.rowsOf(d.First, d.First+rows) {
+		stored += a.Stored(int(i))
+	}
+	return rows >= 8 && 6*stored >= a.N*a.N
+}
+
+func (f *primalSchur) plan(most float64) (flops, bytes float64) {
+	s := f.system
+	n, g := s.A.N, s.Split
+	flops, bytes = saddleCost(n, f.equalities, f.equalities)
+	square := float64(n) * float64(n)
+	flops, bytes = flops+20*callCost, bytes+8*square+16*gramPanel*float64(n)
+	if flops >= most {
+		return math.Inf(1), 0
+	}
+	deflations := g.Deflations
+	for r := f.equalities; r < g.Len(); r++ {
+		stored := s.storedIn(r)
+		if len(deflations) > 0 && deflations[0].First == r {
+			d := deflations[0]
+			deflations = deflations[1:]
+			if f.keepsGram(d) {
+				flops, bytes, r = flops+square*(8+float64(len(d.F))/10), bytes+4*square, r+len(d.F)-1
+				continue
+			}
+		}
+		outer, _ := outerCost(min(n, stored), n)
+		flops += outer + 4*scalarCost*float64(min(n, stored))
+	}
+	counts := make([]int, n)
+	f.matrices = make([]constraintMatrices, len(g.Blocks))
+	for k, b := range g.Blocks {
+		f.matrices[k] = constraintMatrices{order: congruence(b).Order, each: func(visit func(packed, j int, value float64)) {
+			for at := range b.Active {
+				s.A.Each(b.Offset+at, func(j int, value float64) { visit(at, j, value) })
+			}
+		}}
+		moreFlops, moreBytes := f.matrices[k].plan(counts, false)
+		flops, bytes = flops+moreFlops+6*b.Basis.Flops(b.Active), bytes+moreBytes
+	}
+	return flops, bytes
+}
+
+func congruence(b geometry.Block) *geometry.Congruence { return b.Basis.(*geometry.Congruence) }
+
+func (f *primalSchur) prepare(env Env) (order, border int) {
+	s := f.system
+	n, g := s.A.N, s.Split
+	f.weights, f.sum, f.dy, f.ax = f.arena.Zeros(g.Len()), f.arena.Get(n), f.arena.Get(s.A.M), f.arena.Get(max(s.A.M, g.Len()))
+	f.merger = merger{at: f.arena.Indices(n), idx: []int32{}}
+	places := memory.Records[int](&f.arena, n)
+	for k := range f.matrices {
+		f.matrices[k].prepare(places, &f.arena)
+	}
+	f.grams = make([][]float64, len(g.Deflations))
+	full := gram{n: n, sign: 1, backend: env.Backend, arena: &f.arena}
+	for k, d := range g.Deflations {
+		if !f.keepsGram(d) || env.Stopped() {
+			continue
+		}
+		if full.q == nil {
+			full.q = memory.Zeros(n * n)
+		}
+		for r := range d.F {
+			full.add(s.source(g.Ptr[d.First+r]), 1)
+		}
+		full.flush()
+		f.grams[k] = f.arena.Get(n * (n + 1) / 2)[:0]
+		for i := range n {
+			f.grams[k] = append(f.grams[k], full.q[i*n+i:(i+1)*n]...)
+			clear(full.q[i*n+i : (i+1)*n])
+		}
+	}
+	memory.Put(full.q)
+	return n, f.equalities
+}
+
+// combination returns a weighted sum of rows of A, which lasts until the next call.
+func (f *primalSchur) combination(rows []int32, weights []float64) vector {
+	a, stored := f.system.A, 0
+	for _, i := range rows {
+		stored += a.Stored(int(i))
+	}
+	wide := 4*stored > a.N
+	if wide {
+		clear(f.sum)
+	}
+	for p, i := range rows {
+		idx, val := a.Row(int(i))
+		if wide {
+			vector{idx, val, weights[p]}.addTo(f.sum, 1)
+		} else {
+			f.merger.add(vector{idx, val, weights[p]})
+		}
+	}
+	if wide {
+		return vector{nil, f.sum, 1}
+	}
+	return f.merger.take()
+}
+
+func (f *primalSchur) assemble(delta float64, env Env) {
+	s, q := f.system, f.gram.q
+	n, g := s.A.N, s.Split
+	for j := range n {
+		q[j*n+j] = s.curvature(j)
+	}
+	s.eachCoupling(func(i, j int, value float64) { q[min(i, j)*n+max(i, j)] += value })
+	for r := f.equalities; r < g.Len(); r++ {
+		f.weights[r] = 1 / (g.D[r] + delta)
+	}
+	clear(f.merger.at)
+	f.merger = merger{at: f.merger.at, idx: f.merger.idx[:0], val: f.merger.val[:0]}
+	next := 0 // the next deflation
+	for r := f.equalities; r < g.Len() && (r%gramPanel != 0 || !env.Stopped()); r++ {
+		if next < len(g.Deflations) && g.Deflations[next].First == r {
+			d, kept := g.Deflations[next], f.grams[next]
+			next++
+			f.less.add(f.combination(s.rowsOf(r, r+len(d.F)), d.F), f.weights[r])
+			if kept != nil {
+				for i := range n {
+					simd.AddScaled(q[i*n+i:(i+1)*n], f.weights[r], kept)
+					kept = kept[n-i:]
+				}
+				r += len(d.F) - 1
+				continue
+			}
+		}
+		switch lo, hi := g.Ptr[r], g.Ptr[r+1]; {
+		case hi == lo+1:
+			f.gram.add(s.source(lo), f.weights[r])
+		case hi > lo:
+			f.gram.add(f.combination(g.Idx[lo:hi], g.Val[lo:hi]), f.weights[r])
+		}
+	}
+	f.gram.flush()
+	f.less.flush()
+	for k, b := range g.Blocks {
+		if !env.Stopped() {
+			f.matrices[k].addTo(&f.gram, congruence(b), nil, env)
+		}
+	}
+}
+
+func (f *primalSchur) borderRow(dst []float64, k int) {
+	clear(dst)
+	f.system.source(k).addTo(dst, 1)
+}
+
+func (f *primalSchur) solve(z []float64, env Env) {
+	a, split := f.system.A, f.system.Split
+	x, g := z[:a.N], z[a.N:]
+	split.Out(f.dy, floats.MulTo(f.ax[:len(g)], g, f.weights))
+	a.Products(nil, f.sum, nil, f.dy, a.All, env.Workers)
+	floats.Add(x, f.sum)
+	f.saddle.solve(x, g[:f.equalities], env.Backend)
+	a.Products(f.dy, nil, x, nil, a.All, env.Workers)
+	split.In(f.ax[:len(g)], f.dy)
+	for r := f.equalities; r < len(g); r++ {
+		g[r] = (f.ax[r] - g[r]) * f.weights[r]
+	}
+}

@@ -1,0 +1,217 @@
+package kkt
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/geometry"
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/matrix"
+	"dopt/internal/linalg/sparse"
+	"dopt/internal/tolerance"
+)
+
+// Sequence is the reduced systems of an interior-point method, one for each iteration. They
+// share their data, which are already scaled, and the pattern of their split. So the
+// elimination is chosen once, and what does not change is worked out once.
+//
+// The equalities are the first rows and the nonnegative rows the next, each as one axis of
+// the split. Every other direction is curved, and every block is a geometry.Congruence.
+type Sequence struct {
+	// Method is Sparse, Condensed for the Schur complement in x, or ConeVariables for that in y.
+	Method Method
+
+	system           *System
+	equalities, axes int // where those rows end
+	entries          int // of the sparse matrix
+	inX              primalSchur
+	inY              dualSchur
+	schur            schurForm
+	gram, less       gram
+	saddle           saddle
+	level            int // the place in the regularisation schedule
+	arena            memory.Arena
+}
+
+// schurForm is a dense elimination down to a saddle, whose stiff rows are its border.
+type schurForm interface {
+	// plan returns the cost of one iteration and the memory, or +∞ flops if the form does
+	// not apply. It may give up once the cost passes most.
+	plan(most float64) (flops, bytes float64)
+	// prepare builds what stays the same, and returns the order and the size of the border.
+	prepare(env Env) (order, border int)
+	// assemble adds up the Schur complement in the sequence's gram.
+	assemble(delta float64, env Env)
+	// borderRow sets a row of the border.
+	borderRow(dst []float64, k int)
+	solve(z []float64, env Env)
+}
+
+// iterationEntryCost is what a sparse entry or row costs in one iteration, with its solves.
+const iterationEntryCost = 1000
+
+// NewSequence chooses the elimination for the split's pattern. The split is filled anew,
+// in place, before each Factor.
+func NewSequence(a *matrix.Rows, p *matrix.Symmetric, split *geometry.Split, equalities, inequalities int, env Env) (*Sequence, error) {
+	q := &Sequence{system: newSystem(), equalities: equalities, axes: equalities + inequalities}
+	ones := q.arena.Get(max(a.M, a.N))
+	for i := range ones {
+		ones[i] = 1
+	}
+	s := q.system
+	s.Model = Model{A: a, P: p, Split: split.Hold(), Scale: Scale{ones[:a.N], ones[:a.M], 1}}
+	s.d, s.touched = split.D, a.All
+	s.findSupports()
+	err := q.choose(env)
+	if err != nil {
+		q.Release()
+		return nil, err
+	}
+	return q, nil
+}
+
+// choose takes the cheapest elimination that fits.
+func (q *Sequence) choose(env Env) error {
+	s := q.system
+	c := choice{System: s, limit: env.MemoryLimit}
+	entries, leastFlops := s.sparseSize()
+	gatherFlops, gatherBytes := s.gatherCost(false)
+	overhead := gatherFlops + iterationEntryCost*(entries+float64(s.order()))
+	best := math.Inf(1)
+	consider := func(most float64) {
+		q.inX.Sequence, q.inY.Sequence = q, q
+		for k, form := range [2]schurForm{&q.inY, &q.inX} {
+			method := [2]Method{ConeVariables, Condensed}[k]
+			if env.Method != Auto && env.Method != method && (env.Method == Sparse || q.schur != nil || k == 0) {
+				continue
+			}
+			flops, bytes := form.plan(min(best, most))
+			if flops < min(best, most) && c.fits(bytes) {
+				best, q.Method, q.schur = flops, method, form
+			}
+		}
+	}
+	sparseAllowed := env.Method == Auto || env.Method == Sparse
+	if sparseAllowed {
+		consider(overhead + leastFlops)
+	}
+	sparseCost := math.Inf(1)
+	if q.schur == nil && sparseAllowed && entries+2*float64(s.order()) <= sparse.Largest && c.fits(gatherBytes+entryBytes*entries) {
+		q.entries = int(entries)
+		s.elim = &s.bySparseLDL
+		err := s.bySparseLDL.setUp(s, q.entries, env)
+		if err != nil {
+			return err
+		}
+		if symbolic := s.bySparseLDL.symbolic; c.fits(symbolic.Bytes()) {
+			q.Method, sparseCost = Sparse, overhead+sparseFlop*symbolic.Flops()
+		}
+	}
+	if q.schur == nil {
+		consider(sparseCost)
+	}
+	switch {
+	case q.schur != nil:
+		s.bySparseLDL.release()
+		order, border := q.schur.prepare(env)
+		q.gram.setUp(order, 1, &q.arena)
+		q.less.setUp(order, -1, &q.arena)
+		q.gram.q = q.arena.Get(order * order)
+		q.gram.border, q.less.q = border, q.gram.q
+	case q.Method != Sparse && c.refusal != nil:
+		return c.refusal
+	case q.Method != Sparse:
+		return ErrTooLarge
+	}
+	return nil
+}
+
+// Release recycles the sequence, which must not be touched again.
+func (q *Sequence) Release() {
+	q.saddle.release()
+	q.system.Release()
+	q.arena.Release()
+}
+
+// Regularise moves on to a larger δ for later factorisations, and reports whether there is one.
+func (q *Sequence) Regularise() bool {
+	if q.level+1 == len(q.schedule()) {
+		return false
+	}
+	q.level++
+	return true
+}
+
+func (q *Sequence) schedule() []float64 {
+	if q.schur != nil {
+		return tolerance.SchurSchedule
+	}
+	return tolerance.PathSchedule
+}
+
+// Factor factors the system for the split as it now stands.
+func (q *Sequence) Factor(env Env) error {
+	s, delta := q.system, q.schedule()[q.level]
+	s.d = s.Split.D
+	if q.schur != nil {
+		return q.factorSchur(env)
+	}
+	e := &s.bySparseLDL
+	if len(s.d) == q.axes {
+		floats.ScaleTo(e.diagonal[s.A.N:], -1, s.d)
+	} else {
+		e.release()
+		err := e.setUp(s, q.entries, env)
+		if err != nil {
+			return err
+		}
+	}
+	s.regularisation = regularisation{Delta: delta, Gamma: 1, Exact: true}
+	err := e.factor(s.regularisation, env)
+	if errors.Is(err, ErrIndefinite) {
+		return nil // the pivots were replaced, and the caller's refinement judges the result
+	}
+	return err
+}
+
+// factorSchur shifts the diagonal by a growing share of itself until Cholesky's method succeeds.
+func (q *Sequence) factorSchur(env Env) error {
+	g, s := &q.gram, &q.saddle
+	clear(g.q)
+	g.backend, q.less.backend = env.Backend, env.Backend
+	q.schur.assemble(tolerance.SchurSchedule[0], env)
+	e := memory.Get(g.border)
+	defer memory.Put(e)
+	for {
+		if env.Stopped() {
+			return ErrCancelled
+		}
+		delta := tolerance.SchurSchedule[q.level]
+		for k := range e {
+			e[k] = delta
+		}
+		s.reset(g.n, e, regularisation{Delta: delta, Gamma: 1, Exact: true})
+		copy(s.q, g.q)
+		for j := range s.diagonal {
+			s.diagonal[j] = delta * (1 + tolerance.SchurShare*math.Abs(g.q[j*g.n+j]))
+		}
+		for k := range e {
+			q.schur.borderRow(s.row(k), k)
+		}
+		err := s.factor(env)
+		if !errors.Is(err, ErrIndefinite) || !q.Regularise() {
+			return err
+		}
+	}
+}
+
+// Solve sets z = M⁻¹z, where z holds the entries for x and then those for the split's rows.
+func (q *Sequence) Solve(z []float64, env Env) {
+	if q.schur != nil {
+		q.schur.solve(z, env)
+		return
+	}
+	q.system.elim.solve(z, env)
+}

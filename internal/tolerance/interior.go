@@ -1,0 +1,76 @@
+package tolerance
+
+// The linear systems of the interior-point method. Refinement removes δ from each step.
+var (
+	// PathSchedule lists the δ of the sparse factorisation. It moves on when refinement fails.
+	PathSchedule = []float64{1e-9, 1e-8, 1e-7, 1e-6}
+	// SchurSchedule lists the δ of a dense Schur complement, which needs none for stability.
+	// It moves on when Cholesky's method fails.
+	SchurSchedule = []float64{1e-13, 1e-12, 1e-11, 1e-10, 1e-8, 1e-6, 1e-4}
+)
+
+const (
+	// SchurShare times δ is the share of itself by which the diagonal of a Schur complement is
+	// raised. At the first δ that is a few roundings.
+	SchurShare = 1e-2
+	// NearlyEqualCurvature is the relative difference up to which a P counts as a multiple of
+	// the identity on a matrix variable. Refinement removes what is neglected.
+	NearlyEqualCurvature = 1e-8
+	// StepAccuracy is the error that a step may leave, as a share of the residual that it
+	// removes. It is well below the hundredth of it that a long step leaves.
+	StepAccuracy = 1e-4
+	// Refinements bounds the solves that refine one step, and RefinementGain is the share of the
+	// error that one must remove for another to be tried.
+	Refinements, RefinementGain = 8, 0.1
+	// PoorStep is the share of the residual above which a step's error calls for a larger δ.
+	PoorStep = 0.5
+)
+
+// The steps of the interior-point method.
+const (
+	// BoundaryShare is the share of the way to the boundary that a step goes.
+	BoundaryShare = 0.99
+	// StepResolution is the relative accuracy of the longest step in a nonsymmetric cone.
+	StepResolution = 0.004
+	// OffCentre is the least distance from the central path, squared, at which a nonsymmetric
+	// cone gets its second secant update. Nearer, that update would be mostly rounding.
+	OffCentre = 1e-7
+	// Neighbourhood is the share of μ that a nonsymmetric cone's own centrality must keep. Its
+	// scaling, unlike that of a symmetric cone, is good only near the central path.
+	Neighbourhood = 0.02
+	// Backtrack shortens a step that would leave that neighbourhood.
+	Backtrack = 0.8
+	// ShortStep is a step too short to count as progress, and ShortSteps of them in a row end
+	// the method.
+	ShortStep, ShortSteps = 1e-2, 5
+	// StartMargin is how many times the least shift into the cones the starting point gets
+	// (Mehrotra, 1992), and LeastShift is its least shift as a share of the unit.
+	StartMargin, LeastShift = 1.5, 1e-2
+)
+
+// When the interior-point method starts, hands over and stops.
+const (
+	// HandOver is the predicted error at which Newton's method is first tried. It converges from
+	// there unless the solution is degenerate, and its steps cost less than the path's.
+	HandOver = 1e-7
+	// PolyhedralHandOver is HandOver for linear and quadratic programs. There a step along the
+	// path costs less than Newton's, which needs a new analysis for each active set.
+	PolyhedralHandOver = 1e-10
+	// HandOverGain is how many times the error must fall before the next try.
+	HandOverGain = 100
+	// FinishingFactorisations bounds those of one try.
+	FinishingFactorisations = 5
+	// DataRoundings is the residual, in roundings of the data, that counts as solved.
+	DataRoundings = 8
+	// RestartShare is the μ at which polish and re-solve join the path, as a share of their residual.
+	RestartShare = 0.3
+	// RayLevel is the relative residual from which an iterate is checked as a certificate.
+	RayLevel = 1e-7
+	// Iterations bounds those of a solve. Hard problems take about a hundred.
+	Iterations = 300
+	// Progress is the share of its error to which an iterate must fall to count as progress.
+	Progress = 0.9
+	// Patience is how many iterations in a row may bring none, and LatePatience how many may
+	// once the error is small, where rounding is the likely cause.
+	Patience, LatePatience = 40, 3
+)
