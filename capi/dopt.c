@@ -110,6 +110,10 @@ dopt_status dopt_set_blas(const dopt_blas *blas) { ENTER(doptgoSetBLAS, IN(blas)
 
 dopt_status dopt_load_blas(const char *path) { ENTER(doptgoLoadBLAS, IN(path)); }
 
+dopt_status dopt_private_check_memory(const char *what, double bytes) {
+  ENTER(doptgoCheckMemory, IN(what), bytes);
+}
+
 const char *dopt_warning_text(uint32_t warnings) {
   return doptc_is_child() ? doptc_forked.text : doptgoWarningText(warnings);
 }

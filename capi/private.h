@@ -22,4 +22,7 @@ typedef struct dopt_messages {
 /* Whether this thread's last error is about the call as a whole, rather than about some items. */
 int32_t dopt_private_was_refused(void);
 
+/* Gives DOPT_ERROR_MEMORY, with a message about `what`, unless so many more bytes fit. */
+dopt_status dopt_private_check_memory(const char *what, double bytes);
+
 #endif

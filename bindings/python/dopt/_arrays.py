@@ -8,11 +8,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._library import check_memory
 
 Array = NDArray[np.float64]
 
 FLOAT64 = np.dtype(np.float64)
 FLOAT32 = np.dtype(np.float32)
+
+# An array with fewer entries is allocated without asking whether it fits.
+MANY_ENTRIES = 1 << 22
 
 _word_at = ctypes.c_size_t.from_address
 _HEADER = object.__basicsize__
@@ -63,7 +67,18 @@ def real(value: Any, name: str) -> NDArray[Any]:
 
 def doubles(array: NDArray[Any]) -> Array:
     """Return an array in a form that conforms, copying it only if need be."""
-    return array if conforms(array) else np.require(array, FLOAT64, ["C", "A", "E"])
+    if conforms(array):
+        return array
+    if array.size >= MANY_ENTRIES:
+        check_memory(f"copying an array of shape {array.shape} to float64", 8.0 * array.size)
+    return np.require(array, FLOAT64, ["C", "A", "E"])
+
+
+def precision(*values: Any) -> float:
+    """Return the relative rounding of the coarsest floating array, or 0 if none is coarser than float64."""
+    dtypes = [getattr(value, "dtype", None) for value in values]
+    coarse = [dtype for dtype in dtypes if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8]
+    return max((float(np.finfo(dtype).eps) / 2 for dtype in coarse), default=0.0)
 
 
 def vector(value: Any, name: str, length: int) -> Array:

@@ -4,7 +4,7 @@ Everything here works on flat float64 value arrays with a leading batch axis, an
 returns warnings rather than issuing them.
 """
 
-import re
+import collections
 from collections.abc import Container
 from typing import Any, NamedTuple
 
@@ -17,14 +17,11 @@ from ._arrays import Array, address, items, leading
 from ._call import DEFAULTS, Options, call
 from ._errors import InputError, SolverError, warn
 from ._pattern import Pattern
-from ._report import INFO, Report, read_report
-from ._structure import Data, Structure
+from ._report import INFO, Report, SolveInfo, read_report
+from ._structure import Data, Scope, Structure
 
-# The library's message for a batch starts with the item's place in that call.
-_ITEM = re.compile(r"item (\d+): ")
-# It explains that item alone.
-_FLAGGED = "the point's report says {}; pass an accurate x and y, polish them, or tighten the solver's tolerance"
-_FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0)], INFO)
+_FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0, 0, 0)], INFO)
+_SOLVES_KEPT = 32
 
 
 class Solution(NamedTuple):
@@ -66,6 +63,8 @@ class Batch:
         # Per item, the warm starts in a row that did not end in a re-solve.
         self.misses: NDArray[np.int64] | None = None
         self._solution: Solution | None = None
+        # The kind, the items and the outcomes of the latest calls for derivatives.
+        self._solves: collections.deque[tuple[str, Any, NDArray[Any]]] = collections.deque(maxlen=_SOLVES_KEPT)
         self._borrowed: list[Any] = []
         self._open = [True]
 
@@ -80,11 +79,18 @@ class Batch:
         options: Options = DEFAULTS,
         *,
         keep_going: bool = False,
+        nonlinear: bool = False,
     ) -> "Batch":
-        """Reduce given solutions. Unless keep_going is set, raise the first item's error."""
+        """Reduce given solutions. Unless keep_going is set, raise the first item's error.
+
+        The data of nonlinear programs are the Jacobian, the constraints, the gradient and the Hessian.
+        """
         data = structure.check(data)
         batch = cls(structure, leading({**data._asdict(), "x": x, "y": y, "s": s}))
-        batch.fill(data, x, y, s, options)
+        if nonlinear:
+            batch.fill_nonlinear(data, x, y, options)
+        else:
+            batch.fill(data, x, y, s, options)
         if not keep_going:
             batch.raise_first()
         return batch
@@ -96,6 +102,22 @@ class Batch:
         before = count, structure.problem(data), address(point[0]), address(point[1]), address(point[2])
         self._create(self.lib.dopt_reduce_batch, before, data, options)
 
+    def fill_nonlinear(self, data: Data, z: Array, y: Array | None, options: Options) -> None:
+        """Reduce every item of a new batch of nonlinear programs. The gradient may be None."""
+        for i in range(self.count):
+            point = [part if part is None or part.ndim == 1 else part[i] for part in (z, y)]
+            self._reduce_nonlinear(i, data.take(i), point, options)
+
+    def _reduce_nonlinear(self, index: int, item: Data, point: list[Any], options: Options) -> None:
+        before = self.structure.nlp(item.P, item.A, item.b, item.c), *map(address, point)
+        out = self._address + index * self.handles.itemsize
+        function = self.lib.dopt_reduce_nlp
+        status, text = call(self.lib, self.structure.work, options, lambda packed: function(*before, packed, out))
+        if status < 0:
+            self.errors[index] = C.exception(status, text)
+        elif status:
+            self.warnings[index] = text
+
     def resolve(self, previous: NDArray[np.uint64], data: Data, options: Options) -> None:
         """Re-solve every item of a new batch from a previous handle, with checked data."""
         before = self.count, address(previous), self.structure.problem(data)
@@ -106,21 +128,25 @@ class Batch:
         if options.borrow:
             self._borrowed.append(data)
         statuses = np.zeros(self.count, np.int32)
-        after = self._address, address(statuses)
-        work = self.count * self.structure.work
-        status, text = call(self.lib, work, options, lambda packed: function(*before, packed, *after))
-        if status == 0:
-            return
-        named = _ITEM.match(text)
-        if named is None:  # the call as a whole was refused
-            raise C.exception(status, text)
-        first, text = int(named[1]), text[named.end() :]
-        for i in np.flatnonzero(statuses).tolist():
-            code = int(statuses[i])
+
+        def create(packed: bytes) -> int:
+            status: int = function(*before, packed, self._address, address(statuses))
+            if status:  # the messages belong to this thread
+                self._explain(status, statuses)
+            return status
+
+        call(self.lib, self.count * self.structure.work, options, create)
+
+    def _explain(self, status: int, statuses: NDArray[np.int32]) -> None:
+        if self.lib.dopt_private_was_refused():
+            raise C.exception(status, C.message(self.lib))
+        (flagged,) = np.nonzero(statuses)
+        for i, code in zip(flagged.tolist(), statuses[flagged].tolist(), strict=True):
+            text = C.item_message(self.lib, i)
             if code == C.WARNING:
-                self.warnings[i] = text if i == first else _FLAGGED.format(" and ".join(self.report(i).warnings))
+                self.warnings[i] = text
             else:
-                self.errors[i] = C.exception(code, text if i == first else "it was refused; reduce it alone to see why")
+                self.errors[i] = C.exception(code, text)
 
     def adopt(self, index: int, other: "Batch", place: int) -> None:
         """Swap an item for one of another batch, which then frees the old one."""
@@ -185,20 +211,21 @@ class Batch:
         want: Container[str] = "xys",
         index: Any = None,
         patterns: tuple[Pattern | None, Pattern | None] | None = None,
+        scope: Scope | None = None,
     ) -> Derivatives:
         """Return the changes of (x, y, s).
 
         Right-hand side k belongs to the item index[k], by default k. dA and dP lie
         on the patterns of the structure, unless others are given.
         """
-        handles, structure = self.handles if index is None else self.handles[index], self.structure
-        count, m, n = len(handles), structure.m, structure.n
+        structure, count = self.structure, self.count if index is None else len(index)
+        m, n = structure.m, structure.n
         on_A, on_P = patterns or (None, None)
         on_A, on_P = on_A or structure.A, on_P or structure.P or Pattern((n, n))
         dA, dP = items(dA, "dA", count, on_A.size), items(dP, "dP", count, on_P.size)
         db, dc = items(db, "db", count, m), items(dc, "dc", count, n)
         inputs = _matrix(on_A, dA), address(db), address(dc), _matrix(on_P, dP)
-        return self._differentiate(self.lib.dopt_jvp_batch, handles, inputs, "xys", (n, m, m), want)
+        return self._differentiate("jvp", index, inputs, (n, m, m), want, scope)
 
     def vjp(
         self,
@@ -208,23 +235,26 @@ class Batch:
         *,
         want: Container[str],
         index: Any = None,
+        scope: Scope | None = None,
     ) -> Derivatives:
         """Return the gradients in the values of (A, b, c, P), item by item as in `jvp`."""
-        handles, structure = self.handles if index is None else self.handles[index], self.structure
-        count, m = len(handles), structure.m
+        structure, count = self.structure, self.count if index is None else len(index)
+        m = structure.m
         dx, dy, ds = items(dx, "dx", count, structure.n), items(dy, "dy", count, m), items(ds, "ds", count, m)
         inputs = address(dx), address(dy), address(ds)
-        return self._differentiate(self.lib.dopt_vjp_batch, handles, inputs, "AbcP", structure.sizes, want)
+        return self._differentiate("vjp", index, inputs, structure.sizes, want, scope)
 
     def _differentiate(
         self,
-        function: Any,
-        handles: NDArray[np.uint64],
+        kind: str,
+        index: Any,
         inputs: tuple[Any, ...],
-        names: str,
         sizes: tuple[int, ...],
         want: Container[str],
+        scope: Scope | None,
     ) -> Derivatives:
+        function, names = (self.lib.dopt_jvp_batch, "xys") if kind == "jvp" else (self.lib.dopt_vjp_batch, "AbcP")
+        handles = self.handles if index is None else self.handles[index]
         count = len(handles)
         info = _FIRST_INFO.repeat(count)
         idle = count == 0 or bool(self.errors) and not handles.any()
@@ -233,12 +263,12 @@ class Batch:
         if idle:
             return Derivatives(parts, info, "")
         before = address(handles), count, *inputs, *map(address, parts)
-        work = count * self.structure.work
-        status, text = call(self.lib, work, DEFAULTS, lambda packed: function(*before, packed, address(info)))
-        if status and count == 1 and not self.numbered:
-            text = _ITEM.sub("", text, count=1)
+        options = DEFAULTS if scope is None else Options(scope=scope.address)
+        work, alone = count * self.structure.work, count == 1 and not self.numbered
+        status, text = call(self.lib, work, options, lambda packed: function(*before, packed, address(info)), alone)
         if status < 0:
             raise C.exception(status, text)
+        self._solves.append((kind, None if index is None else np.asarray(index), info))
         return Derivatives(parts, info, text)
 
     def value_gradient(self, want: Container[str]) -> Derivatives:
@@ -256,7 +286,13 @@ class Batch:
 
     def report(self, index: int) -> Report:
         """Describe an item that did not fail."""
-        return read_report(self.lib, int(self.handles[index]), self.structure.cones, self.source[index])
+        solves = [
+            SolveInfo.read(kind, entry)
+            for kind, owners, info in self._solves.copy()
+            for entry in (info[index : index + 1] if owners is None else info[owners == index])[-_SOLVES_KEPT:]
+        ]
+        handle, cones = int(self.handles[index]), self.structure.cones
+        return read_report(self.lib, handle, cones, self.source[index], tuple(solves[-_SOLVES_KEPT:]))
 
     @property
     def usable(self) -> bool:

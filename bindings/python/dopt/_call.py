@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ._errors import InputError
-from ._library import METHODS, OPTIONS, message
+from ._library import METHODS, OPTIONS, item_message, message
 
 # A call with less work than this (see Structure.work) ends too soon to be worth a thread.
 _LONG = 1 << 20
@@ -21,19 +21,28 @@ class Options(NamedTuple):
     borrow: bool = False
     threads: int = 0
     tolerance: float = 0.0
+    warm_start: int = 0  # the address of a handle for each item
+    scope: int = 0  # the address of a dopt_scope
+    data_precision: float = 0.0
+    smoothing: float = 0.0
+    time_limit: float = 0.0
+    max_iterations: int = 0
+    verbose: bool = False
 
     def pack(self, cancel: int) -> bytes:
         """Return the C struct, given the address of its flag."""
         if self.method not in METHODS:
             raise InputError(f"method is {self.method!r}, but must be one of {', '.join(map(repr, METHODS))}")
-        return OPTIONS.pack(OPTIONS.size, METHODS.index(self.method), *self[1:], 0, cancel)
+        return OPTIONS.pack(OPTIONS.size, METHODS.index(self.method), *self[1:6], 0, cancel, *self[6:])
 
 
 DEFAULTS = Options()
 
 
-def call(lib: ctypes.CDLL, work: int, options: Options, function: Callable[[bytes], Any], /) -> tuple[int, str]:
-    """Run function(packed options), and return its status and message.
+def call(
+    lib: ctypes.CDLL, work: int, options: Options, function: Callable[[bytes], Any], alone: bool = False, /
+) -> tuple[int, str]:
+    """Run function(packed options), and return its status and message: that of item 0, if it is alone.
 
     Python handles a signal only on the main thread and between calls. So a long
     call runs on another thread while the main one waits, ready to cancel it.
@@ -41,7 +50,7 @@ def call(lib: ctypes.CDLL, work: int, options: Options, function: Callable[[byte
 
     def run(cancel: int) -> tuple[int, str]:
         status = function(options.pack(cancel))
-        return status, message(lib) if status else ""
+        return status, "" if not status else item_message(lib, 0) if alone else message(lib)
 
     if work < _LONG or threading.current_thread() is not threading.main_thread():
         return run(0)

@@ -8,14 +8,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from . import _forward
-from . import _library as C
-from ._arrays import FLOAT32, FLOAT64, address, real, vector
+from ._arrays import FLOAT32, FLOAT64, precision, real, vector
 from ._batch import Batch
-from ._call import Options, call
-from ._errors import InputError, warn
+from ._call import Options
+from ._errors import InputError
 from ._pattern import split
 from ._reduction import Forms, Reduction
-from ._structure import Data, Structure
+from ._structure import Data, Structure, covering_cones
 
 # Below this many entries, copying A costs less than finding out that it need not be copied.
 _WORTH_LENDING = 1 << 14
@@ -55,11 +54,11 @@ def reduce(
         InputError: an argument is malformed, or the point is no solution.
         MemoryError: the factorisation would not fit.
     """
-    structure, data, forms, private = _problem(A, b, c, cones, P)
+    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish)
     m, n = structure.m, structure.n
     point = vector(x, "x", n), None if y is None else vector(y, "y", m), None if s is None else vector(s, "s", m)
     batch = Batch(structure, None)
-    batch.fill(data, *point, Options(method, bool(polish), False, private))
+    batch.fill(data, *point, options)
     batch.raise_first()
     batch.warn()
     return Reduction(batch, forms, "Abc" if P is None else "AbcP")
@@ -91,7 +90,7 @@ def solve(
     Raises:
         SolverError: the problem is infeasible or unbounded, or the solver failed.
     """
-    structure, data, forms, private = _problem(A, b, c, cones, P)
+    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish)
     previous = None
     if warm_start is not None:
         if not isinstance(warm_start, Reduction):
@@ -99,7 +98,6 @@ def solve(
         previous = warm_start._batch
         if not _forward.same_shape(previous.structure, structure):
             raise InputError("warm_start has other sizes or cones than this problem; leave it out")
-    options = Options(method, bool(polish), False, private)
     batch = _forward.solve(structure, data, options, solver=solver, solver_args=solver_args, warm_start=previous)
     batch.warn()
     return Reduction(batch, forms, "Abc" if P is None else "AbcP")
@@ -136,34 +134,35 @@ def reduce_nlp(
     m, n = on_jacobian.shape
     on_hessian, second = (None, None) if hessian is None else split(hessian, "hessian", (n, n))
     structure = Structure(on_jacobian, cones, on_hessian)
-    values = vector(constraints, "constraints", m), None if gradient is None else vector(gradient, "gradient", n)
+    slope: Any = None if gradient is None else vector(gradient, "gradient", n)
+    data = Data(first, vector(constraints, "constraints", m), slope, second)
     point = vector(z, "z", n), None if y is None else vector(y, "y", m)
     batch = Batch(structure, None)
-    lib, before = batch.lib, (structure.nlp(second, first, *values), *map(address, point))
-    status, text = call(
-        lib,
-        structure.work,
-        Options(method),
-        lambda packed: lib.dopt_reduce_nlp(*before, packed, address(batch.handles)),
+    batch.fill_nonlinear(
+        data, *point, Options(method, data_precision=precision(jacobian, constraints, hessian, gradient))
     )
-    if status < 0:
-        raise C.exception(status, text)
-    if status:
-        warn(text)
+    batch.raise_first()
+    batch.warn()
     return Reduction(batch, _forms(jacobian, constraints, z, hessian), "bc")
 
 
-def _problem(A: Any, b: Any, c: Any, cones: Any, P: Any) -> tuple[Structure, Data, Forms | None, bool]:
-    """Convert a problem, and say whether its matrices are private copies."""
-    on_A, in_A = split(A, "A")
-    m, n = on_A.shape
+def _problem(
+    A: Any, b: Any, c: Any, cones: Any, P: Any, method: str, polish: bool
+) -> tuple[Structure, Data, Forms | None, Options]:
+    """Convert a problem. Its sizes are held against each other before A is copied."""
+    matrix = A if type(A) is np.ndarray or sp.issparse(A) else real(A, "A")
+    if matrix.ndim != 2:
+        raise InputError(f"A has shape {matrix.shape}, but must be a matrix")
+    m, n = matrix.shape
     on_P, in_P = (None, None) if P is None else split(P, "P", (n, n))
-    data = Data(in_A, vector(b, "b", m), vector(c, "c", n), in_P)
-    plain = data.b is b and data.c is c and _dtype(A) is FLOAT64 and (P is None or _dtype(P) is FLOAT64)
+    in_b, in_c, cones = vector(b, "b", m), vector(c, "c", n), covering_cones(cones, m)
+    on_A, in_A = split(matrix, "A")
+    plain = in_b is b and in_c is c and _dtype(matrix) is FLOAT64 and (P is None or _dtype(P) is FLOAT64)
     private = on_A.size >= _WORTH_LENDING and _is_copy(in_A, A)
     if private and in_P is not None and not _is_copy(in_P, P):
-        data = data._replace(P=in_P.copy())
-    return Structure(on_A, cones, on_P), data, None if plain else _forms(A, b, c, P), private
+        in_P = in_P.copy()
+    options = Options(method, bool(polish), False, private, data_precision=0.0 if plain else precision(A, b, c, P))
+    return Structure(on_A, cones, on_P), Data(in_A, in_b, in_c, in_P), None if plain else _forms(A, b, c, P), options
 
 
 def _is_copy(values: Any, matrix: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import Any, NamedTuple
 
 _SKIPPED = ("dopt", "torch", "jax")
 
@@ -12,17 +13,25 @@ class InputError(ValueError):
     __module__ = "dopt"
 
 
+class Certificate(NamedTuple):
+    """A ray that proves that a problem has no solution. The other one is None."""
+
+    x: Any  # unbounded: Px = 0, cᵀx < 0 and −Ax ∈ K
+    y: Any  # infeasible: Aᵀy = 0, bᵀy < 0 and y ∈ K*
+
+
 class SolverError(RuntimeError):
     """The forward solver found no solution.
 
-    `status` is "infeasible", "unbounded" or "failed".
+    `status` is "infeasible", "unbounded" or "failed". With the first two comes a
+    `certificate` that dOPT has checked: its `y` or its `x` is the ray that proves it.
     """
 
     __module__ = "dopt"
 
-    def __init__(self, message: str, status: str = "failed") -> None:
+    def __init__(self, message: str, status: str = "failed", certificate: Certificate | None = None) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.certificate = status, certificate
 
 
 class DerivativeWarning(UserWarning):

@@ -112,7 +112,7 @@ def _try(
         if isinstance(result, Answer):
             answers[i] = result
             continue
-        if result.status == "failed":
+        if isinstance(result, MemoryError) or result.status == "failed":
             poor.append(i)
         elif batch.handles[i]:  # a certificate outweighs a rough point
             batch.adopt(i, Batch(batch.structure, 1), 0)
@@ -137,18 +137,20 @@ def _try(
     return sorted(poor)
 
 
-def _run(attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start]) -> list[Answer | SolverError]:
+def _run(
+    attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start]
+) -> list[Answer | SolverError | MemoryError]:
     solve_item = attempt.prepare(data)
     stopped = False
 
-    def run(part: list[int]) -> list[Answer | SolverError]:
-        results: list[Answer | SolverError] = []
+    def run(part: list[int]) -> list[Answer | SolverError | MemoryError]:
+        results: list[Answer | SolverError | MemoryError] = []
         for i in part:
             if stopped:
                 break
             try:
                 results.append(solve_item(data.take(i), starts.get(i)))
-            except SolverError as error:
+            except (SolverError, MemoryError) as error:
                 results.append(error.with_traceback(None))
         return results
 

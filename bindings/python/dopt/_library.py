@@ -1,11 +1,12 @@
 """Loads libdopt on first use, and again in a forked child."""
 
 import ctypes
+import functools
 import os
 import struct
 import sys
 import threading
-from ctypes import c_char_p, c_int64, c_uint64, c_void_p
+from ctypes import c_char_p, c_double, c_int64, c_uint32, c_uint64, c_void_p
 from pathlib import Path
 
 from ._errors import InputError
@@ -14,19 +15,23 @@ from ._errors import InputError
 MATRIX = struct.Struct("iiiiPPP")
 CONE = struct.Struct("iiqP")
 PROBLEM = struct.Struct("IIqqPPPPPq")  # and dopt_nlp
-OPTIONS = struct.Struct("IiiiiidqP")
-REPORT = struct.Struct("IIdqqqiiiii60s")
+SCOPE = struct.Struct("II7P")
+OPTIONS = struct.Struct("IiiiiidqPPPdddii")
+REPORT = struct.Struct("IIdqqqiiiii60siiq")
 BLAS = struct.Struct("IiP7P")
 
 WARNING = 1
 ERROR_INPUT, ERROR_NOT_SOLUTION, ERROR_MEMORY, ERROR_HANDLE = -1, -2, -3, -4
-ERROR_FORKED = -7
+ERROR_NOT_CONVERGED, ERROR_FORKED = -6, -7
+ERROR_INFEASIBLE, ERROR_UNBOUNDED, ERROR_NO_CENTRAL_POINT = -9, -10, -11
 
 METHODS = ("auto", "condensed", "cone_variables", "sparse")
 WARNINGS = ("rough", "no_derivative", "kink", "inaccurate", "y_guessed")  # by bit
 
-# One letter per argument: a pointer, a count or a handle.
+# One letter per argument: a pointer, a count, a handle, a set of bits or a double.
 _SIGNATURES = {
+    "dopt_solve_batch": "npppp",
+    "dopt_get_certificate": "npp",
     "dopt_reduce_batch": "nppppppp",
     "dopt_resolve_batch": "nppppp",
     "dopt_reduce_nlp": "ppppp",
@@ -38,8 +43,11 @@ _SIGNATURES = {
     "dopt_reduced_qp": "hpppppp",
     "dopt_free_batch": "pn",
     "dopt_set_blas": "p",
+    "dopt_item_message": "n",
+    "dopt_warning_text": "u",
+    "dopt_private_check_memory": "pd",
 }
-_ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64}
+_ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
 
 _PATH = Path(__file__).with_name("libdopt.dylib" if sys.platform == "darwin" else "libdopt.so")
 
@@ -89,7 +97,7 @@ def _load(path: str) -> ctypes.CDLL:
         ) from error
     for name, letters in _SIGNATURES.items():
         getattr(lib, name).argtypes = [_ARGUMENTS[letter] for letter in letters]
-    lib.dopt_message.restype = c_char_p
+    lib.dopt_message.restype = lib.dopt_item_message.restype = lib.dopt_warning_text.restype = c_char_p
     if not os.environ.get("DOPT_BLAS"):
         _lend_blas(lib)
     return lib
@@ -115,6 +123,25 @@ def message(lib: ctypes.CDLL) -> str:
     """Return this thread's last error or warning."""
     text: str = lib.dopt_message().decode(errors="replace")
     return text
+
+
+def item_message(lib: ctypes.CDLL, item: int) -> str:
+    """Return the error or warning of one item of that call."""
+    text: str = lib.dopt_item_message(item).decode(errors="replace")
+    return text
+
+
+@functools.cache
+def warning_text(bits: int) -> str:
+    """Explain a set of DOPT_WARN_ bits."""
+    text: str = library().dopt_warning_text(bits).decode()
+    return text
+
+
+def check_memory(what: str, size: float) -> None:
+    """Raise MemoryError unless so many more bytes fit. Overcommitted memory would end the process later."""
+    lib = library()
+    check(lib, lib.dopt_private_check_memory(what.encode(), size))
 
 
 def exception(status: int, text: str) -> Exception:

@@ -43,8 +43,19 @@ class Pattern:
             return values.reshape(values.shape[:-1] + self.shape[::-1]).swapaxes(-1, -2)
         return values.reshape(values.shape[:-1] + self.shape)
 
+    def entries(self) -> tuple[Any, Any]:
+        """Return the row and the column of each value."""
+        rows, columns = (index.ravel("F" if self.column_major else "C") for index in np.indices(self.shape))
+        return rows, columns
+
+    def symmetric_weights(self) -> Array:
+        """Return the factor of xᵢxⱼ in ½xᵀPx for each value of a P. An entry of a triangle is its mirror image too."""
+        rows, columns = self.entries()
+        triangle = (rows <= columns).all() or (rows >= columns).all()
+        return np.where(triangle & (rows != columns), 1.0, 0.5)
+
     def csc(self, values: Array) -> Any:
-        """Return a canonical csc_matrix that shares nothing with the values."""
+        """Return a canonical csc_matrix without zeros, which shares nothing with the values."""
         transposed = self.restore(values).T
         columns, rows = np.nonzero(transposed)
         indptr = np.searchsorted(columns, np.arange(self.shape[1] + 1))
@@ -73,15 +84,21 @@ class SparsePattern(Pattern):
         """Return values laid out as the matrix that the pattern came from, or a list of such."""
         return self._matrix(values) if values.ndim == 1 else [self._matrix(item) for item in values]
 
+    def entries(self) -> tuple[Any, Any]:
+        """Return the row and the column of each value."""
+        return self.indices, np.repeat(np.arange(self.shape[1]), np.diff(self.indptr))
+
     def _matrix(self, values: NDArray[Any]) -> Any:
         # SciPy sorts indices in place, so no two matrices may share them.
         indices = _recycle.copy(self.indices, self.indices.dtype)
         return compressed(self.kind, self.shape, values, indices, self.indptr.copy())
 
     def csc(self, values: Array) -> Any:
-        """Return a canonical csc_matrix that shares nothing with the values."""
+        """Return a canonical csc_matrix without zeros, which shares nothing with the values."""
         matrix = compressed(sp.csc_matrix, self.shape, values.copy(), self.indices.copy(), self.indptr.copy())
         matrix.sum_duplicates()
+        if not matrix.data.all():  # a solver would factor stored zeros like any other entry
+            matrix.eliminate_zeros()
         return matrix
 
     def symmetric(self, values: Array) -> Any:

@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrays import MANY_ENTRIES
+from ._library import check_memory
+
 _WORTH_KEEPING = 1 << 18  # bytes
 
 # The latest requests, each with its size and room for the memory that it took.
@@ -27,6 +30,8 @@ def empty(shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
     earlier = [room for asked, room in _recent.copy() if asked == size]
     room: list[NDArray[np.uint8]] = []
     _recent.append((size, room))
+    if count >= MANY_ENTRIES and not any(earlier):
+        check_memory(f"an array of shape {shape}", size)
     if not earlier:
         return np.empty(shape, dtype)
     memory = _take(earlier, size)

@@ -1,7 +1,5 @@
 """A problem reduced at its solution."""
 
-import collections
-import dataclasses
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -14,11 +12,9 @@ from ._arrays import FLOAT64, Array, address, doubles, leading, real, vectors
 from ._batch import Batch, Derivatives
 from ._errors import InputError
 from ._pattern import Pattern, SparsePattern, split
-from ._report import Report, SolveInfo, warning_names
+from ._report import Report
 
 Floats = NDArray[np.floating[Any]]
-
-_SOLVES_KEPT = 32
 
 
 class Point(NamedTuple):
@@ -68,7 +64,6 @@ class Reduction:
     def __init__(self, batch: Batch, forms: Forms | None, parts: str) -> None:
         self._batch, self._forms, self._parts = batch, forms, parts
         self._dtype = FLOAT64 if forms is None else forms.dtype
-        self._solves: collections.deque[tuple[str, NDArray[Any]]] = collections.deque(maxlen=_SOLVES_KEPT)
         self._point: Point | None = None
 
     def _solution(self) -> Point:
@@ -107,7 +102,7 @@ class Reduction:
         db, dc = vectors(db, "db", m), vectors(dc, "dc", n)
         count = leading({"dA": dA, "db": db, "dc": dc, "dP": dP})
         found = self._batch.jvp(dA, db, dc, dP, index=_repeated(count), patterns=(on_A, on_P))
-        self._record("jvp", found)
+        found.warn()
         return Point._make((part[0] if count is None else part).astype(self._dtype, copy=False) for part in found.parts)
 
     def vjp(
@@ -128,7 +123,7 @@ class Reduction:
         x, y, s = vectors(dx, "dx", n), vectors(dy, "dy", m), vectors(ds, "ds", m)
         count = leading({"dx": x, "dy": y, "ds": s})
         found = self._batch.vjp(x, y, s, want=self._wanted(wrt), index=_repeated(count))
-        self._record("vjp", found)
+        found.warn()
         return self._gradient(found, count is not None)
 
     def value_gradient(self, *, wrt: Iterable[str] | None = None) -> Gradient:
@@ -148,12 +143,7 @@ class Reduction:
     @property
     def report(self) -> Report:
         """What the reduction found, with the outcome of the latest JVPs and VJPs."""
-        solves = [
-            SolveInfo(kind, warning_names(bits), residual, inconsistent)
-            for kind, info in self._solves.copy()
-            for _, bits, residual, inconsistent in info.tolist()
-        ]
-        return dataclasses.replace(self._batch.report(0), solves=tuple(solves[-_SOLVES_KEPT:]))
+        return self._batch.report(0)
 
     def close(self) -> None:
         """Free the factorisation now, rather than at collection. x, y, s and value stay readable."""
@@ -173,11 +163,6 @@ class Reduction:
     def __repr__(self) -> str:
         m, n = self._batch.structure.A.shape
         return f"<dopt.Reduction of {n} variables and {m} rows{'' if self._batch.usable else ', closed'}>"
-
-    def _record(self, kind: str, found: Derivatives) -> None:
-        info = found.info
-        self._solves.append((kind, info if len(info) <= _SOLVES_KEPT else info[-_SOLVES_KEPT:].copy()))
-        found.warn()
 
     def _wanted(self, wrt: Iterable[str] | None) -> str | list[str]:
         if wrt is None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,7 +14,10 @@ from ._arrays import address
 from ._cones import Cones
 
 # dopt_solve_info
-INFO = np.dtype([("size", "u4"), ("warnings", "u4"), ("residual", "f8"), ("inconsistent", "f8")])
+INFO = np.dtype(
+    [("size", "u4"), ("warnings", "u4"), ("residual", "f8"), ("inconsistent", "f8"), ("error", "f8"), ("status", "i4")],
+    align=True,
+)
 
 _CONES_SHOWN = 8
 
@@ -29,13 +33,29 @@ class Activity(NamedTuple):
     weakly_active: int
 
 
-class SolveInfo(NamedTuple):
-    """The outcome of one JVP or VJP."""
-
+class _Outcome(NamedTuple):
     kind: str  # "jvp" or "vjp"
     warnings: tuple[str, ...]
     residual: float  # relative, of the part of the system that has a solution
     inconsistent: float  # the relative size of the part that has none
+
+
+class SolveInfo(_Outcome):
+    """The outcome of one JVP or VJP. It unpacks into the four fields above; `error` is read by name."""
+
+    error: float = math.nan
+    """An estimate of the derivative's relative error."""
+
+    @classmethod
+    def read(cls, kind: str, info: Any) -> "SolveInfo":
+        """Convert an entry of an array of INFO."""
+        _, bits, residual, inconsistent, error, _ = info.tolist()
+        solve = cls(kind, warning_names(bits), residual, inconsistent)
+        solve.error = error
+        return solve
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, error={self.error!r})"
 
 
 def warning_names(bits: int) -> tuple[str, ...]:
@@ -103,13 +123,13 @@ class Report:
         return "\n".join(f"{name:<14} {text}" for name, text in lines)
 
 
-def read_report(lib: Any, handle: int, cones: Cones, source: str) -> Report:
+def read_report(lib: Any, handle: int, cones: Cones, source: str, solves: tuple[SolveInfo, ...]) -> Report:
     """Ask the library for a handle's report."""
     buffer = ctypes.create_string_buffer(C.REPORT.size)
     ctypes.c_uint32.from_buffer(buffer).value = C.REPORT.size
     activity = np.empty((cones.count, 4), np.int64)
     C.check(lib, lib.dopt_get_report(handle, buffer, address(activity)))
-    _, bits, residual, pinned, curved, weak, primal, dual, method, steps, _, backend = C.REPORT.unpack(buffer)
+    _, bits, residual, pinned, curved, weak, primal, dual, method, steps, _, backend, *_ = C.REPORT.unpack(buffer)
     return Report(
         kkt_residual=residual,
         pinned=pinned,
@@ -122,7 +142,7 @@ def read_report(lib: Any, handle: int, cones: Cones, source: str) -> Report:
         newton_steps=steps,
         source=source,
         warnings=warning_names(bits),
-        solves=(),
+        solves=solves,
         _cones=cones,
         _activity=activity,
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ._arrays import Array, address, conforms, doubles, real
 from ._cones import Cones, parse
 from ._errors import InputError
-from ._library import MATRIX, PROBLEM
+from ._library import MATRIX, PROBLEM, SCOPE
 from ._pattern import Pattern, SparsePattern
 
 _Buffer = ctypes.c_char * (PROBLEM.size + 2 * MATRIX.size)
@@ -25,18 +25,28 @@ class Data(NamedTuple):
         """Return one item, or a list of them."""
         return Data._make(part if part is None or part.ndim == 1 else part[index] for part in self)
 
+    def copy(self) -> "Data":
+        """Return data that the caller's arrays cannot change."""
+        return Data._make(None if part is None else part.copy() for part in self)
+
+
+def covering_cones(cones: Mapping[str, Any] | Cones, rows: int) -> Cones:
+    """Return the cones, having checked that they cover so many rows."""
+    parsed = parse(cones)
+    if parsed.rows != rows:
+        raise InputError(
+            f"cones add up to {parsed.rows} rows, but the problem has {rows}"
+            + ("; a PSD cone of order k takes k(k+1)/2 rows" if "s" in parsed.dictionary() else "")
+        )
+    return parsed
+
 
 class Structure:
     """The sizes, cones and patterns of a problem. It is never changed, and can be pickled."""
 
     def __init__(self, A: Pattern, cones: Mapping[str, Any] | Cones, P: Pattern | None = None) -> None:
-        self.A, self.P, self.cones = A, P, parse(cones)
         self.m, self.n = m, n = A.shape
-        if self.cones.rows != m:
-            raise InputError(
-                f"cones add up to {self.cones.rows} rows, but the problem has {m}"
-                + ("; a PSD cone of order k takes k(k+1)/2 rows" if "s" in self.cones.dictionary() else "")
-            )
+        self.A, self.P, self.cones = A, P, covering_cones(cones, m)
         if P is not None and P.shape != (n, n):
             raise InputError(f"P has shape {P.shape}, but must have shape {(n, n)}")
         # The lengths of the values, and of the gradients, of A, b, c and P.
@@ -82,6 +92,23 @@ class Structure:
             return buffer, at_A, 0
         MATRIX.pack_into(buffer, PROBLEM.size + MATRIX.size, *self.P.fields(P))
         return buffer, at_A, at_A + MATRIX.size
+
+
+class Scope:
+    """A dopt_scope: one seed for (x, y, s) and one direction in (A, b, c, P), each by name."""
+
+    def __init__(self, structure: Structure, parts: Mapping[str, Array]) -> None:
+        self._parts = {name: doubles(part.reshape(-1)) for name, part in parts.items()}
+        self._patterns = {"A": structure.A, "P": structure.P}
+        self._buffer = ctypes.create_string_buffer(SCOPE.size + 2 * MATRIX.size)
+        self.address = ctypes.addressof(self._buffer)
+        pointers = {name: address(self._parts.get(name)) for name in "xysAbcP"}
+        for place, (name, pattern) in enumerate(self._patterns.items()):
+            if pattern is not None and name in parts:
+                offset = SCOPE.size + place * MATRIX.size
+                MATRIX.pack_into(self._buffer, offset, *pattern.fields(self._parts[name]))
+                pointers[name] = self.address + offset
+        SCOPE.pack_into(self._buffer, 0, SCOPE.size, 0, *pointers.values())
 
 
 def _work(pattern: Pattern) -> int:

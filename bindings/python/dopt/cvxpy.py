@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from dopt._arrays import Array
+from dopt._arrays import Array, precision
 from dopt._cvxpy.canonical import canonicalise_all, check_problem
 from dopt._cvxpy.chain import set_outcome
 from dopt._errors import InputError, SolverError
@@ -87,6 +87,7 @@ class Sensitivity:
             if value is None:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))
+        call.data_precision = precision(*self._values)
         self._run, self._state, outputs = call.solve(interface.inputs(np, self._values, np.asarray))
         self._results = interface.outputs(np, outputs, lambda: self._state[VALUE])
 

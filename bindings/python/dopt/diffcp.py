@@ -1,12 +1,13 @@
 """diffcp's functions, with its arguments and results, computed by dOPT.
 
-`mode` and the `n_jobs` arguments are accepted and have no effect: the derivative is always exact,
-and batches always use the cores. Unlike in diffcp, P works with every mode, A is left as it is,
-and the solution is polished.
+The modes "dense", "lsqr" and "lsmr" all give the exact derivative, and the LPGD modes give diffcp's
+differences. The `n_jobs` arguments have no effect, since batches always use the cores. Unlike in diffcp,
+P works with every mode, A is left as it is, and the solution is polished.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,12 +16,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from dopt import _forward
-from dopt._arrays import Array, vector
+from dopt._arrays import Array, precision, vector
 from dopt._batch import Batch
 from dopt._call import Options
 from dopt._errors import InputError, SolverError
 from dopt._layers.program import covering
-from dopt._layers.solver_args import translate
+from dopt._layers.solver_args import checked, translate
+from dopt._lpgd import LPGD_MODES, Differences, differences
 from dopt._pattern import Pattern, split
 from dopt._structure import Data, Structure
 
@@ -39,7 +41,7 @@ __all__ = [
 
 ZERO, POS, SOC, PSD, EXP = "z", "l", "q", "s", "ep"
 
-_MODES = ("dense", "lsqr", "lsmr", "lpgd", "lpgd_left", "lpgd_right")
+_MODES = ("dense", "lsqr", "lsmr", *LPGD_MODES)
 
 Function = Callable[..., tuple[Any, ...]]
 
@@ -61,13 +63,13 @@ def solve_and_derivative(
     `adjoint_derivative(dx, dy, ds, return_dP=False)` returns (dA, db, dc) and maybe dP.
     """
     _check_mode(mode)
-    group = _Group([_Item(A, b, c, cone_dict, P)], [warm_start], None, solve_method, kwargs)
+    group = _Group([_Item(A, b, c, cone_dict, P)], [warm_start], None, solve_method, mode, kwargs)
 
-    def derivative(dA: Any, db: Any, dc: Any, dP: Any = None, **_: Any) -> Any:
-        return group.jvp([dA], [db], [dc], [dP])[0]
+    def derivative(dA: Any, db: Any, dc: Any, dP: Any = None, **steps: Any) -> Any:
+        return group.jvp([dA], [db], [dc], [dP], steps=steps)[0]
 
-    def adjoint_derivative(dx: Any, dy: Any, ds: Any, return_dP: bool = False, **_: Any) -> Any:
-        return group.vjp([dx], [dy], [ds], return_dP=return_dP)[0]
+    def adjoint_derivative(dx: Any, dy: Any, ds: Any, return_dP: bool = False, **steps: Any) -> Any:
+        return group.vjp([dx], [dy], [ds], return_dP=return_dP, steps=steps)[0]
 
     x, y, s = group.points()[0]
     return x, y, s, derivative, adjoint_derivative
@@ -99,7 +101,7 @@ def solve_and_derivative_batch(
         members.setdefault((item.key(), starts[i] is None), []).append(i)
     method = kwargs.pop("solve_method", "SCS")
     groups = [
-        (places, _Group([items[i] for i in places], [starts[i] for i in places], places, method, kwargs))
+        (places, _Group([items[i] for i in places], [starts[i] for i in places], places, method, mode, kwargs))
         for places in members.values()
     ]
 
@@ -111,13 +113,12 @@ def solve_and_derivative_batch(
             found.update(zip(places, results, strict=True))
         return tuple([found[i][k] for i in range(count)] for k in range(width))
 
-    def derivative(dAs: Any, dbs: Any, dcs: Any, dPs: Any = None, **_: Any) -> tuple[Any, ...]:
-        return gather(_Group.jvp, 3, dAs=dAs, dbs=dbs, dcs=dcs, dPs=[None] * count if dPs is None else dPs)
+    def derivative(dAs: Any, dbs: Any, dcs: Any, dPs: Any = None, **steps: Any) -> tuple[Any, ...]:
+        jvp = functools.partial(_Group.jvp, steps=steps)
+        return gather(jvp, 3, dAs=dAs, dbs=dbs, dcs=dcs, dPs=[None] * count if dPs is None else dPs)
 
-    def adjoint_derivative(dxs: Any, dys: Any, dss: Any, return_dP: bool = False, **_: Any) -> tuple[Any, ...]:
-        def vjp(group: _Group, *seeds: Any) -> list[Any]:
-            return group.vjp(*seeds, return_dP=return_dP)
-
+    def adjoint_derivative(dxs: Any, dys: Any, dss: Any, return_dP: bool = False, **steps: Any) -> tuple[Any, ...]:
+        vjp = functools.partial(_Group.vjp, return_dP=return_dP, steps=steps)
         return gather(vjp, 3 + bool(return_dP), dxs=dxs, dys=dys, dss=dss)
 
     xs, ys, ss = gather(_Group.points, 3)
@@ -159,6 +160,7 @@ class _Item:
         on_A, values = split(_csc(A), "A")
         on_P, quadratic = (None, None) if P is None else split(_csc(P), "P")
         self.structure = Structure(on_A, cones, on_P)
+        self.precision = precision(A, b, c, P)
         self.data = Data(values, vector(b, "b", on_A.shape[0]), vector(c, "c", on_A.shape[1]), quadratic)
 
     def key(self) -> Any:
@@ -176,6 +178,7 @@ class _Group:
         starts: list[Any],
         places: list[int] | None,
         method: str | None,
+        mode: str,
         kwargs: Mapping[str, Any],
     ) -> None:
         self.structure = structure = items[0].structure
@@ -183,6 +186,7 @@ class _Group:
         if places is not None:
             parts = zip(*(item.data for item in items), strict=True)
             data = Data._make(None if part[0] is None else np.array(part) for part in parts)
+        self._precision = max(item.precision for item in items)
         previous = None
         if starts[0] is not None:
             x, y, s = self._stack("warm_start's ", "xys", list(zip(*starts, strict=True)))
@@ -192,7 +196,7 @@ class _Group:
         self.batch = _forward.solve(
             structure,
             data,
-            Options(polish=True, lazy=True),
+            Options(polish=True, lazy=True, data_precision=self._precision),
             solver=solver,
             solver_args=args,
             warm_start=previous,
@@ -203,23 +207,36 @@ class _Group:
                 error.args = (f"item {places[index]}: {error}",)
             raise error
         self.batch.warn()
+        self._mode, self._steps = mode, checked(kwargs.get("derivative_kwargs"), "derivative_kwargs")
+        self._forward = data.copy() if mode in LPGD_MODES else data, solver, args
+
+    def _derivatives(self, steps: Mapping[str, Any]) -> Batch | Differences:
+        if self._mode not in LPGD_MODES:
+            return self.batch
+        data, solver, args = self._forward
+        return (
+            differences(self.batch, data, self._mode, {**self._steps, **steps}, solver, args, self._precision)
+            or self.batch
+        )
 
     def points(self) -> list[Any]:
         return list(zip(*(part.copy() for part in self.batch.solution[:3]), strict=True))
 
-    def jvp(self, dAs: Any, dbs: Any, dcs: Any, dPs: Any) -> list[Any]:
+    def jvp(self, dAs: Any, dbs: Any, dcs: Any, dPs: Any, *, steps: Mapping[str, Any]) -> list[Any]:
         m, n = self.structure.m, self.structure.n
         (on_A, dA), (on_P, dP) = _common(dAs, "dA", (m, n)), _common(dPs, "dP", (n, n))
         db, dc = self._stack("d", "bc", [dbs, dcs])
-        found = self.batch.jvp(dA, db, dc, dP, patterns=(on_A, on_P))
+        found = self._derivatives(steps).jvp(dA, db, dc, dP, patterns=(on_A, on_P))
         found.warn()
         return list(zip(*found.parts, strict=True))
 
-    def vjp(self, dxs: Any, dys: Any, dss: Any, *, return_dP: bool) -> list[Any]:
+    def vjp(self, dxs: Any, dys: Any, dss: Any, *, return_dP: bool, steps: Mapping[str, Any]) -> list[Any]:
         on_A, on_P = self.structure.A, self.structure.P
         if return_dP and on_P is None:
             raise InputError("return_dP is set, but the problem has no P")
-        found = self.batch.vjp(*self._stack("d", "xys", [dxs, dys, dss]), want="AbcP" if return_dP else "Abc")
+        found = self._derivatives(steps).vjp(
+            *self._stack("d", "xys", [dxs, dys, dss]), want="AbcP" if return_dP else "Abc"
+        )
         found.warn()
         gA, gb, gc, gP = found.parts
         quadratic = [on_P.restore(gP)] if on_P is not None and return_dP else []

@@ -203,6 +203,29 @@ def test_memory_cap_gives_an_error_and_the_process_lives():
 
 
 @on_linux
+def test_outside_solver_and_copies_that_would_not_fit_give_errors():
+    script = """
+        import resource, scipy.sparse as sp
+        works()
+        cap = status("VmSize") + 1500 * 2**20
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        m, n = 300 * 301 // 2, 30_000
+        cone = -sp.eye(m), np.zeros(m), np.ones(m), {"s": [300]}
+        wide = np.broadcast_to(1.0, (n, n)), np.ones(n), np.ones(n), {"l": n}
+        for data in cone, wide, (wide[0], [1], *wide[2:]):
+            try:
+                dopt.solve(*data, solver_args={"max_iter": 50})
+            except (MemoryError, dopt.InputError) as error:
+                print(type(error).__name__, str(error).split()[0])
+        # The same cone fits where it decomposes: the least t with tI ⪰ a path's adjacency matrix.
+        i, j = np.triu_indices(300)
+        path = dopt.solve(-1.0 * (i == j)[:, None], -(2**0.5) * (j == i + 1), [1], {"s": [300]}, solver="clarabel")
+        print(abs(path.value - 2 * np.cos(np.pi / 301)) < 1e-7, works())
+    """
+    assert run(script).splitlines() == ["MemoryError Clarabel", "MemoryError copying", "InputError b", "True True"]
+
+
+@on_linux
 def test_memory_stays_flat_without_close_or_the_cycle_collector():
     script = """
         import gc

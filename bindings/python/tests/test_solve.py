@@ -171,6 +171,25 @@ def test_batch_falls_back_item_by_item():
     assert_allclose(change.parts[0][:, 0], [1, 1, 0, 1])
 
 
+def test_every_item_has_its_own_error_and_its_own_solves():
+    data = Data(np.array([-1.0, 1]), np.array([[-1, 2], [np.nan, 2], [-1, 2], [-1, 2]]), np.zeros(1), np.ones(1))
+    batch = Batch.reduce(INTERVALS, data, np.array([[1.0], [1], [np.inf], [1]]), np.array([1.0, 0]), keep_going=True)
+    assert {i: str(error).split()[0] for i, error in batch.errors.items()} == {1: "b[0]", 2: "x[0]"}
+    batch.vjp(np.ones(1), want="b")
+    batch.jvp(db=np.ones(2), index=[3, 3])
+    assert [[solve.kind for solve in batch.report(i).solves] for i in (0, 3)] == [["vjp"], ["vjp", "jvp", "jvp"]]
+
+
+def test_solvers_see_no_stored_zeros_which_keep_their_gradients():
+    def mine(A, b, c, cones, P):
+        assert (A.nnz, P.nnz) == (1, 2)
+        return [1, 2], [1]
+
+    A, P = sp.csc_array(([-1.0, 0], [0, 0], [0, 1, 2])), sp.csc_array(([1.0, 0, 1], [0, 0, 1], [0, 1, 3]))
+    reduction = dopt.solve(A, [-1], [0, -2], {"l": 1}, P=P, solver=mine)
+    assert_allclose(reduction.vjp([1, 0]).A.data, [1, 2])  # x₁ = (b − A₂x₂)/A₁
+
+
 def test_re_solving_backs_off_while_it_fails(monkeypatch):
     tried = []
 

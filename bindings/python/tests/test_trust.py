@@ -112,7 +112,7 @@ def test_multipliers_that_x_does_not_determine_are_flagged():
 
 def test_warning_raised_as_an_error_leaves_the_reduction_usable():
     reduction = dopt.reduce([[-1]], [0], [0], {"l": 1}, [0], [0], P=[[1]])
-    with pytest.raises(dopt.DerivativeWarning):
+    with pytest.raises(dopt.DerivativeWarning, match="kink"):
         reduction.jvp(dc=[1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ from dopt._layers.maps import SparseMap
 from dopt._layers.operations import flatten, lead_of
 from dopt._layers.program import ONE, Program, Shape
 from dopt._layers.run import ITEM, SERIAL, STATUS, Run, point_of
+from dopt._lpgd import LPGD_MODES, Differences, differences
 from dopt._report import Report
 from dopt._structure import Data
 
@@ -36,6 +37,7 @@ class Settings:
         if verbose and not callable(solver):
             self.args.setdefault("verbose", True)
         self.warns = True
+        self.nonlinear = False  # whether A, b, c and P are a Jacobian, constraints, a gradient and a Hessian
         self.last: Run | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,6 +65,7 @@ class Call:
     solver_args: Mapping[str, Any] | None = None
     warm_start: bool = False
     return_status: bool = False
+    data_precision: float = 0.0  # the relative rounding of the coarsest input; the front end sets it
     run: Run | None = None  # where a front end may keep what `solve` returned
 
     def solve(self, inputs: Sequence[Any]) -> tuple[Run, Array, list[Array]]:
@@ -75,10 +78,10 @@ class Call:
         try:
             batch = self._reduce(parts, lead, previous)
         except InputError as error:
-            raise _blamed(program, inputs, error) from None
+            raise _blamed(program, inputs, parts, error) from None
         except SolverError as error:
             raise _also_diffcp(error) from None
-        run = settings.last = Run(program, batch)
+        run = settings.last = Run(program, batch, self._differences(batch, lambda: _data(parts)))
         if settings.warns:
             batch.warn()
         return run, *run.results(lead, parts.get("d", np.zeros(1))[..., 0])
@@ -87,12 +90,13 @@ class Call:
         structure, settings = self.program.structure, self.settings
         if math.prod(lead) == 0:
             return Batch(structure, 0)
-        data, options = _data(parts), _options(self.program, polish=settings.polish)
+        data, options = _data(parts), self._options(polish=settings.polish)
         if "x" in parts:
             point = parts["x"], parts.get("y"), parts.get("s")
-            return Batch.reduce(structure, data, *point, options, keep_going=self.return_status)
-        args = settings.args | solver_args.checked(self.solver_args)
-        solver, args = solver_args.translate(settings.solver, args)
+            return Batch.reduce(
+                structure, data, *point, options, keep_going=self.return_status, nonlinear=settings.nonlinear
+            )
+        solver, args = solver_args.translate(settings.solver, self._args())
         return _forward.solve(
             structure,
             data,
@@ -101,6 +105,24 @@ class Call:
             solver_args=args,
             warm_start=None if previous is None else previous.batch,
             keep_going=self.return_status,
+        )
+
+    def _args(self) -> dict[str, Any]:
+        return self.settings.args | solver_args.checked(self.solver_args)
+
+    def _options(self, **fields: Any) -> Options:
+        # A sparse map's results are arrays of its own, which nobody else can change.
+        borrow = isinstance(self.program.data, SparseMap)
+        return Options(lazy=True, borrow=borrow, data_precision=self.data_precision, **fields)
+
+    def _differences(self, batch: Batch, data: Callable[[], Data]) -> Differences | None:
+        """What stands in for the derivatives, if `solver_args` ask for one of diffcp's LPGD modes."""
+        args = self._args()
+        if callable(self.settings.solver) or args.get("mode") not in LPGD_MODES:
+            return None
+        solver, own = solver_args.translate(self.settings.solver, args)
+        return differences(
+            batch, data().copy(), args["mode"], args.get("derivative_kwargs"), solver, own, self.data_precision
         )
 
     def recall(self, state: Array, inputs: Sequence[Any]) -> tuple[Run, Array]:
@@ -116,14 +138,15 @@ class Call:
         if len(solved):
             data = _data(_parts(program, inputs, lead))
             data = data if len(solved) == len(rows) else data.take(solved)
-            options = _options(program, tolerance=math.inf)
+            options = self._options(tolerance=math.inf)
             x, y, s = point_of(program, rows[solved])
             found = Batch.reduce(program.structure, data, x, y, s, options)
             for place, item in enumerate(solved.tolist()):
                 batch.adopt(item, found, place)
         for item in np.flatnonzero(rows[:, STATUS] < 0).tolist():
             batch.errors[item] = SolverError("it was not solved")
-        return Run(program, batch), rows.reshape((*lead, -1))
+        stand_in = self._differences(batch, lambda: _data(_parts(program, inputs, lead)))
+        return Run(program, batch, stand_in), rows.reshape((*lead, -1))
 
 
 def _parts(program: Program, inputs: Sequence[Any], lead: Shape) -> dict[str, Array]:
@@ -143,18 +166,12 @@ def _data(parts: dict[str, Array]) -> Data:
     return Data(parts["A"], parts["b"], parts["c"], parts.get("P"))
 
 
-def _options(program: Program, **fields: Any) -> Options:
-    # A sparse map's results are arrays of its own, which nobody else can change.
-    return Options(lazy=True, borrow=isinstance(program.data, SparseMap), **fields)
-
-
-def _blamed(program: Program, inputs: Sequence[Any], error: InputError) -> InputError:
-    """The error about data that are not finite, with the inputs that made them so."""
-    if "finite" not in str(error):
-        return error
+def _blamed(program: Program, inputs: Sequence[Any], parts: dict[str, Array], error: InputError) -> InputError:
+    """The error, with the names of the inputs that left entries in the data which are not finite."""
+    finite = all((np.isfinite(part) | (name == "b") & (part > 0)).all() for name, part in parts.items())
     pairs = zip(program.names, inputs, strict=True)
     names = [name for name, value in pairs if not np.isfinite(value).all()]
-    if not names or not isinstance(program.data, SparseMap):
+    if finite or not names or not isinstance(program.data, SparseMap):
         return error
     return InputError(f"{' and '.join(names)} must be finite; in the conic form, {error}")
 
@@ -162,13 +179,13 @@ def _blamed(program: Program, inputs: Sequence[Any], error: InputError) -> Input
 def _also_diffcp(error: SolverError) -> SolverError:
     """Code that was written for cvxpylayers catches diffcp's SolverError, and still can."""
     foreign = getattr(sys.modules.get("diffcp"), "SolverError", None)
-    return error if foreign is None else _both(foreign)(str(error), error.status)
+    return error if foreign is None else _both(foreign)(str(error), error.status, error.certificate)
 
 
 @functools.cache
 def _both(foreign: type) -> type[SolverError]:
     def as_plain(error: SolverError) -> tuple[Any, ...]:
-        return SolverError, (str(error), error.status)
+        return SolverError, (str(error), error.status, error.certificate)
 
     members = {"__module__": "dopt", "__reduce__": as_plain}
     return type("SolverError", (SolverError, foreign), members)

@@ -12,6 +12,7 @@ from dopt._errors import InputError
 from dopt._layers.call import Call, Settings
 from dopt._layers.conic import Entries, check_outputs, conic_interface, scipy_entries
 from dopt._layers.interface import Interface
+from dopt._lpgd import LPGD_MODES
 
 if TYPE_CHECKING:
     from dopt import Report
@@ -86,7 +87,8 @@ class CvxpyLayer(Layer):
             parameters,
             variables,
             gp=gp,
-            quadratic=(solver_args or {}).get("use_quad_obj", True),
+            # LPGD's proximal term takes in the auxiliary variables, so they must be those of cvxpylayers.
+            quadratic=self._settings.args.get("use_quad_obj", self._settings.args.get("mode") not in LPGD_MODES),
             verbose=verbose,
             canon_backend=canon_backend,
         )

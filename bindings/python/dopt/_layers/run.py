@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from dopt import _library as C
 from dopt._arrays import Array
 from dopt._batch import Batch
 from dopt._errors import warn
 from dopt._layers import envelope
 from dopt._layers.operations import Operation, flatten, lead_of, sum_to
 from dopt._layers.program import Program, Shape
+from dopt._lpgd import Differences
 
 # The columns of a state, which has a row for each item. Its x, y and s follow.
 SERIAL, ITEM, STATUS, VALUE = range(4)
@@ -24,14 +26,6 @@ _ROUGH_STATUS = 1
 
 # The library's warnings that are about a derivative, rather than about the point.
 _NO_DERIVATIVE, _KINK, _INACCURATE = 2, 4, 8
-_EXPLANATIONS = {
-    _NO_DERIVATIVE: "this derivative does not exist: the solution is not unique, or the change "
-    "makes active constraints conflict. The least-squares one is returned; add a strictly convex "
-    "term to the objective, or drop redundant constraints",
-    _KINK: "the solution has a kink here, where constraints are weakly active or degenerate, so "
-    "this derivative differs from side to side. One of its values is returned",
-    _INACCURATE: "the problem is ill-conditioned, so this derivative may be inaccurate; rescale or regularise it",
-}
 
 Blocks = dict[Any, Array]
 
@@ -51,8 +45,9 @@ def point_of(program: Program, state: Array) -> list[Array]:
 class Run:
     """The reductions of one call. They are freed with it."""
 
-    def __init__(self, program: Program, batch: Batch) -> None:
+    def __init__(self, program: Program, batch: Batch, differences: Differences | None = None) -> None:
         self.program, self.batch, self.serial = program, batch, next(_serials)
+        self.differences = differences  # stands in for the solution's derivatives
 
     def results(self, lead: Shape, offset: Array) -> tuple[Array, list[Array]]:
         """The state and the outputs. `offset` is the objective's constant."""
@@ -174,7 +169,7 @@ class Run:
                     spoilt |= ~finite.all(axis=1)
                     side = np.where(finite, side, 0.0)
                 sides[i] = side[0] if len(side) == 1 else side
-        found = getattr(self.batch, kind)(*sides, want=want, index=items)
+        found = getattr(self.differences or self.batch, kind)(*sides, want=want, index=items)
         blocks = _named(results, found.parts)
         if spoilt.any():
             for block in blocks.values():
@@ -186,7 +181,7 @@ class Run:
         (flagged,) = np.nonzero(flags)
         if len(flagged):
             first, others = flagged[0], len(set(items[flagged].tolist())) - 1
-            text = ". Also, ".join(t for bit, t in _EXPLANATIONS.items() if flags[first] & bit)
+            text = C.warning_text(int(flags[first]))
             where = f"item {items[first]}{' and others' if others else ''}: "
             warn(where + text if self.batch.numbered else text)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from dopt._errors import InputError
 
-# These steer diffcp's own derivative and threads, or the canonicalisation.
+# These steer the derivative, diffcp's threads, or the canonicalisation.
 _IGNORED = ("mode", "derivative_kwargs", "n_jobs_forward", "n_jobs_backward", "use_quad_obj")
 
 # What other solvers call SCS's `eps` and `max_iters`.
@@ -23,9 +23,9 @@ _RENAMED: dict[str, dict[str, tuple[str, ...]]] = {
 }
 
 
-def checked(solver_args: Mapping[str, Any] | None) -> dict[str, Any]:
+def checked(solver_args: Mapping[str, Any] | None, name: str = "solver_args") -> dict[str, Any]:
     if solver_args is not None and not isinstance(solver_args, Mapping):
-        raise InputError(f"solver_args must be a dictionary, not {type(solver_args).__name__}")
+        raise InputError(f"{name} must be a dictionary, not {type(solver_args).__name__}")
     return dict(solver_args or {})
 
 

@@ -13,6 +13,7 @@ from .._errors import InputError, SolverError
 from .._structure import Data, Structure
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
+from ._room import block_entries, need, room_for
 
 TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "chordal_decomposition_enable": False}
 
@@ -48,15 +49,17 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
         original, P = convert(item)
         rewriting = rewriting_for(item.b)
         A, b, c, P = rewriting.problem(original, item.b, item.c, P)
-        problem = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), cone_list(rewriting.cones)
-        found, status = _run(clarabel, problem, settings)
-        if found is None:
-            raise SolverError(gave_up("Clarabel", status))
-        if status.endswith("Infeasible"):
-            refusal = no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
-            found, status = _run(clarabel, problem, _settings(clarabel, _SCEPTICAL | args))
-            if status != "Solved":
-                raise refusal
+        blocks = block_entries(A, b, rewriting.cones, settings.chordal_decomposition_enable)
+        with room_for("Clarabel", need(A, P, blocks)):
+            problem = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), cone_list(rewriting.cones)
+            found, status = _run(clarabel, problem, settings)
+            if found is None:
+                raise SolverError(gave_up("Clarabel", status))
+            if status.endswith("Infeasible"):
+                refusal = no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
+                found, status = _run(clarabel, problem, _settings(clarabel, _SCEPTICAL | args))
+                if status != "Solved":
+                    raise refusal
         point = rewriting.point(original, item.b, np.array(found.x), np.array(found.z), np.array(found.s))
         doubt = "" if status in _USABLE else gave_up("Clarabel", status)
         return Answer.checked("clarabel", *point, doubt, stopped=status.startswith("Max"))

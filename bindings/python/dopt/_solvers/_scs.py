@@ -8,6 +8,7 @@ from .._errors import InputError, SolverError
 from .._structure import Data, Structure
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
+from ._room import need, room_for
 
 _LACKS = ("r", "pnd")
 # Below this much work (see Structure.work), SCS's own factorisation beats MKL's, its default.
@@ -31,7 +32,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
         rewriting = rewriting_for(item.b)
         A, b, c, P = rewriting.problem(original, item.b, item.c, P)
         try:
-            solver = scs.SCS({"A": A, "b": b, "c": c, "P": P}, rewriting.cones.dictionary(), **settings)
+            with room_for("SCS", need(A, P)):  # it allocates as it sets up
+                solver = scs.SCS({"A": A, "b": b, "c": c, "P": P}, rewriting.cones.dictionary(), **settings)
         except (TypeError, ValueError) as error:
             if "allocation" in str(error):  # SCS's word for any failure to set up or factor
                 raise SolverError(gave_up("SCS", "it could not factor the problem")) from None

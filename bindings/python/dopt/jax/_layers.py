@@ -46,6 +46,9 @@ class _Function(layers.Layer):
         own = [value for value in values if isinstance(value, jax.Array)]
         dtype = jnp.finfo(jnp.result_type(float, *own)).dtype
         widest = jnp.result_type(float)
+        # Without 64-bit mode, every value is rounded to single precision on its way in.
+        inexact = [widest, *(value.dtype for value in values if jnp.issubdtype(value.dtype, jnp.inexact))]
+        call.data_precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
         inputs = interface.inputs(jnp, values, lambda value: jnp.asarray(value, widest))
         _, status, value, *outputs = solve_p.bind(
             *(jnp.asarray(array, widest) for array in inputs),

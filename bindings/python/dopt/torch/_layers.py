@@ -31,6 +31,12 @@ def common_type(values: Sequence[Any]) -> tuple[torch.dtype, torch.device]:
     return dtype, next((t.device for t in tensors if not t.is_cpu), torch.device("cpu"))
 
 
+@functools.cache
+def _rounding(dtype: torch.dtype) -> float:
+    coarse = (dtype.is_floating_point or dtype.is_complex) and torch.finfo(dtype).bits < 64
+    return torch.finfo(dtype).eps / 2 if coarse else 0.0
+
+
 class _Module(layers.Layer, torch.nn.Module):
     def _array(self, value: Any, name: str) -> Any:
         return as_tensor(value, name) if isinstance(value, Tensor) else numeric(value, name)
@@ -48,14 +54,16 @@ class _Module(layers.Layer, torch.nn.Module):
         dtype, device = common_type(values)
         tensors = [v.cpu() if isinstance(v, Tensor) else torch.tensor(v) for v in values]
         interface.check(tensors, torch.is_complex)
+        call.data_precision = max(_rounding(tensor.dtype) for tensor in tensors) if tensors else 0.0
         inputs = interface.inputs(torch, tensors, Tensor.double)
         state, *outputs = Solve.apply(call, *inputs)
+        # The cast comes before the move, since some devices have no float64 even for the backward pass.
         results = [
-            result.to(device, torch.promote_types(dtype, torch.cfloat) if result.is_complex() else dtype)
+            result.to(torch.promote_types(dtype, torch.cfloat) if result.is_complex() else dtype).to(device)
             for result in interface.outputs(torch, outputs, lambda: Value.apply(call.run, state, *inputs))
         ]
         if call.return_status:
-            results.append(state.detach()[..., STATUS].to(device, torch.int32))
+            results.append(state.detach()[..., STATUS].to(torch.int32).to(device))
         return tuple(results)
 
 

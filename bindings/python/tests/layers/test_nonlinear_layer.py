@@ -4,6 +4,7 @@ import pytest
 import torch
 from frameworks import close
 from scipy.optimize import minimize
+from torch.utils.checkpoint import checkpoint
 
 import dopt
 from dopt.torch import CvxpyLayer, NonlinearLayer
@@ -87,3 +88,44 @@ def test_wrong_solutions_are_refused():
             layer(*values, solution=solution)
     with pytest.raises(dopt.InputError):
         layer(*values, solution=np.full(3, 3.0))
+
+
+@pytest.mark.parametrize("with_y", [False, True])
+def test_a_hessian_need_only_be_positive_along_the_constraints(with_y):
+    # minimize ½(z₂ − t₂)² − ½z₁² subject to z₁ = t₁, so z = t and y = −t₁.
+    layer = NonlinearLayer(lambda z, t: ((z[1] - t[1]) ** 2 - z[0] ** 2) / 2, h=lambda z, t: z[0] - t[0])
+    t = torch.tensor([1.0, 2.0], dtype=torch.float64)
+    solution = (t, -t[:1]) if with_y else t
+    dz, dy = torch.func.jacrev(lambda t: layer(t, solution=solution))(t)
+    close(dz, np.eye(2))
+    close(dy, [[-1, 0]])
+
+
+def test_only_the_constraints_curvature_makes_the_point_a_minimum():
+    # On the unit sphere −‖z‖² is constant, so z = p/‖p‖.
+    layer = NonlinearLayer(lambda z, p: -z @ z - p @ z, h=lambda z, p: z @ z - 1)
+    p, rough = torch.tensor([3.0, 0, 4], dtype=torch.float64), np.array([0.6, 1e-5, 0.8])
+    close(torch.func.jacrev(lambda p: layer(p, solution=rough)[0])(p), torch.func.jacrev(lambda p: p / p.norm())(p))
+
+
+def onto_the_ball(p):
+    layer = NonlinearLayer(lambda z, p: (z - p) @ (z - p), lambda z, p: 1 - z @ z)
+    return layer(p, solution=np.array([0.6, 0, 0.8]))[0]
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 1e-6), (torch.bfloat16, 2e-3)])
+def test_autocast_does_not_round_the_optimality_conditions(dtype, tolerance):
+    p = torch.tensor([3.0, 0, 4], dtype=dtype, requires_grad=True)
+    with torch.autocast("cpu", torch.bfloat16):
+        z = onto_the_ball(p)
+    z[0].backward()
+    assert z.dtype == p.grad.dtype == dtype
+    close(z.detach().float(), [0.6, 0, 0.8], tolerance)
+    close(p.grad.float(), [0.128, 0, -0.096], tolerance)
+
+
+@pytest.mark.parametrize("reentrant", [False, True])
+def test_checkpointing(reentrant):
+    root = torch.tensor([3.0, 0, 4], dtype=torch.float64).sqrt().requires_grad_()
+    checkpoint(lambda root: onto_the_ball(root * root).square(), root, use_reentrant=reentrant)[0].backward()
+    close(root.grad, 1.2 * np.array([0.128, 0, -0.096]) * 2 * np.sqrt([3, 0, 4]))

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 import torch
 from frameworks import close
+from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils.checkpoint import checkpoint
 from torch_model import POINTS, Model, gradients, train_on_half
 
 from dopt._batch import Batch
-from dopt.torch import CvxpyLayer
+from dopt.torch import ConicLayer, CvxpyLayer
 
 
 def tensors(values):
@@ -171,3 +172,21 @@ def test_two_processes_get_the_gradients_of_one(tmp_path, monkeypatch):
     torch.multiprocessing.spawn(train_on_half, (pickle.dumps(new_model()), port, tmp_path), nprocs=2)
     for rank in range(2):
         close(np.load(tmp_path / f"{rank}.npy"), gradients(new_model()))
+
+
+def test_no_copy_changes_both_the_device_and_the_type(monkeypatch):
+    """Apple's GPUs have no float64, and the backward pass of such a copy would make one there."""
+    copies = []
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            if function is torch.ops.aten._to_copy.default and result.is_meta:
+                copies.append((args[0].dtype, result.dtype))
+            return result
+
+    monkeypatch.setattr("dopt.torch._layers.common_type", lambda _: (torch.float32, torch.device("meta")))
+    layer = ConicLayer({"l": 1}, outputs=["x"])
+    with Watch():
+        layer(-torch.ones(1, 1), torch.ones(1), torch.ones(1, requires_grad=True), return_status=True)
+    assert copies == [(torch.float32, torch.float32), (torch.int32, torch.int32)]
