@@ -8,6 +8,10 @@ import (
 // JVP sets dst to the change of the solution along a direction in the data.
 func (r *Reduction) JVP(dst Point, d Direction, o *Options) (_ SolveInfo, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.jvp(dst, d, r.sizes, o)
+	}
 	if err := r.enter(); err != nil {
 		return SolveInfo{}, err
 	}
@@ -20,6 +24,10 @@ func (r *Reduction) JVP(dst Point, d Direction, o *Options) (_ SolveInfo, err er
 // VJP sets dst to the gradient of ⟨seed.X, x⟩ + ⟨seed.Y, y⟩ + ⟨seed.S, s⟩.
 func (r *Reduction) VJP(dst Gradient, seed Point, o *Options) (_ SolveInfo, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.vjp(dst, seed, o)
+	}
 	if err := r.enter(); err != nil {
 		return SolveInfo{}, err
 	}
@@ -38,6 +46,10 @@ func (r *Reduction) ValueGradient(dst Gradient) (Warnings, error) {
 // ScopedValueGradient is ValueGradient with the options of a derivative, such as Scope.
 func (r *Reduction) ScopedValueGradient(dst Gradient, o *Options) (_ Warnings, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.valueGradient(dst, o)
+	}
 	if err := r.enter(); err != nil {
 		return 0, err
 	}

@@ -32,6 +32,10 @@ func (r *Reduction) Warnings() Warnings {
 // program's value is not known, and is NaN.
 func (r *Reduction) Solution(dst Point) (value float64, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.solution(dst)
+	}
 	if err := r.enter(); err != nil {
 		return 0, err
 	}
@@ -50,6 +54,10 @@ func (r *Reduction) Solution(dst Point) (value float64, err error) {
 // Report describes the reduction.
 func (r *Reduction) Report() (report Report, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.report(r.env.Backend.Name()), nil
+	}
 	if err := r.enter(); err != nil {
 		return Report{}, err
 	}
@@ -84,6 +92,10 @@ type ReducedQP struct{ Quadratic, Linear, E, F, C, H []float64 }
 // ReducedQP writes the parts of dst that are not nil. Derivatives do not need it.
 func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.reducedQP(dst)
+	}
 	if err := r.enter(); err != nil {
 		return err
 	}

@@ -74,6 +74,10 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 // it returns ErrNotConverged. r stays as it is.
 func (r *Reduction) Resolve(p Problem, o *Options) (next *Reduction, err error) {
 	defer guard(&err)
+	if s := r.enterSmall(); s != nil {
+		defer r.leave()
+		return s.resolve(p, cmp.Or(o, &defaults))
+	}
 	if err := r.enter(); err != nil {
 		return nil, err
 	}
@@ -99,6 +103,10 @@ func (r *Reduction) warmStart() solver.WarmStart {
 // missesAfter returns the count of failed warm starts, once that from r has failed too.
 // A nil or closed r is no warm start.
 func (r *Reduction) missesAfter() int {
+	if r.enterSmall() != nil {
+		r.leave()
+		return 1
+	}
 	if r == nil || r.enter() != nil {
 		return 0
 	}

@@ -18,6 +18,7 @@ type Reduction struct {
 
 	life    sync.RWMutex        // held for reading by every call, and for writing by Close
 	reduced *derivative.Reduced // nil once closed
+	small   *small              // in the place of reduced, if the active-set method settled the problem
 	env     kkt.Env
 }
 
@@ -97,5 +98,9 @@ func (r *Reduction) Close() {
 	if r.reduced != nil {
 		recycle(r.reduced)
 		r.reduced = nil
+	}
+	if r.small != nil {
+		r.small.release()
+		r.small = nil
 	}
 }

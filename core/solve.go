@@ -15,6 +15,19 @@ import (
 func Solve(p Problem, o *Options) (r *Reduction, err error) {
 	defer guard(&err)
 	o = cmp.Or(o, &defaults)
+	if s := o.WarmStart.enterSmall(); s != nil {
+		defer o.WarmStart.leave()
+		return s.solveFrom(p, o)
+	}
+	r, err = trySmall(p, o)
+	if r != nil || err != nil {
+		return r, err
+	}
+	return solveGeneral(p, o)
+}
+
+// solveGeneral solves what the active-set method has left.
+func solveGeneral(p Problem, o *Options) (*Reduction, error) {
 	settings := solver.Settings{MaxIterations: o.MaxIterations, Progress: o.Progress}
 	if o.TimeLimit > 0 {
 		settings.Deadline = time.Now().Add(o.TimeLimit)

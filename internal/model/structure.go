@@ -56,6 +56,9 @@ type Structure struct {
 	// Equality and Inequality mark the rows of the zero and the nonnegative cones.
 	Equality, Inequality []bool
 
+	// ActiveSet holds what the active-set method works out from the structure, at its first use.
+	ActiveSet atomic.Value
+
 	// patterns is never released: the collector frees a structure.
 	patterns memory.Arena
 }

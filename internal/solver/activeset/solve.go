@@ -1,6 +1,7 @@
 package activeset
 
 import (
+	"fmt"
 	"math"
 
 	"dopt/internal/linalg/matrix"
@@ -37,6 +38,12 @@ type Outcome struct {
 	Steps  int
 	// Residual is the largest of any row, relative to the magnitudes of its own terms.
 	Residual float64
+}
+
+// String is a line of progress.
+func (o Outcome) String() string {
+	ending := [...]string{Declined: "left to the general solver", Solved: "solved", Infeasible: "seems infeasible"}[o.Status]
+	return fmt.Sprintf("active set: %s after %d steps", ending, o.Steps)
 }
 
 // Solve solves the problem with this b and c. If start is not nil, it is the y of a nearby
