@@ -29,9 +29,8 @@ func (c *condensed) factor(r regularisation, env Env) error {
 		return errNotApplicable
 	}
 	s.reset(n, e, r)
-	for j := range n {
-		s.diagonal[j] = c.curvature(j) + r.Delta
-	}
+	c.curvatures(s.diagonal)
+	floats.AddConst(r.Delta, s.diagonal)
 	c.eachCoupling(func(i, j int, value float64) { s.q[min(i, j)*n+max(i, j)] += value })
 
 	c.gatherRows(false, env)
@@ -107,6 +106,17 @@ func (s *System) curvature(j int) float64 {
 		return 0
 	}
 	return s.Cost * s.Col[j] * s.Col[j] * s.P.Diagonal[j]
+}
+
+// curvatures sets dst to the whole diagonal of the scaled P.
+func (s *System) curvatures(dst []float64) {
+	if s.P == nil {
+		clear(dst)
+		return
+	}
+	floats.ScaleTo(dst, s.Cost, s.Col)
+	simd.Mul(dst, s.Col)
+	simd.Mul(dst, s.P.Diagonal)
 }
 
 // coupled reports whether P joins variable j to another.

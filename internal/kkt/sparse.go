@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/simd"
 	"dopt/internal/linalg/sparse"
 	"dopt/internal/tolerance"
 )
@@ -61,49 +62,27 @@ func (s *System) sparseSize() (entries, flops float64) {
 func (e *sparseLDL) setUp(s *System, entries int, env Env) error {
 	e.System = s
 	n, order, deflations := s.A.N, s.order(), s.Split.Deflations
-	pattern := sparse.Pattern{N: order + len(deflations), Ptr: e.arena.Offsets(order + len(deflations) + 1)}
 	s.gatherRows(false, env)
 	defer s.rows.release()
 	if env.Stopped() {
 		return ErrCancelled
 	}
-	idx, val := e.arena.Indices(entries)[:0], e.arena.Get(entries)[:0]
-	s.eachCoupling(func(i, j int, value float64) {
-		idx, val = append(idx, int32(j)), append(val, value)
-		pattern.Ptr[i+1] = len(idx)
-	})
-	for j := range n {
-		pattern.Ptr[j+1] = max(pattern.Ptr[j+1], pattern.Ptr[j])
-	}
-	for r := range s.d {
-		row := s.rows.row(r)
-		if row.idx != nil {
-			for p, j := range row.idx {
-				idx, val = append(idx, j), append(val, row.scale*s.Col[j]*row.val[p])
-			}
-		} else {
-			for j, value := range row.val {
-				if value != 0 {
-					idx, val = append(idx, int32(j)), append(val, row.scale*s.Col[j]*value)
-				}
-			}
-		}
-		pattern.Ptr[n+r+1] = len(idx)
-	}
+	ptr := e.arena.Offsets(order + len(deflations) + 1)
+	a := assembly{idx: e.arena.Indices(entries), val: e.arena.Get(entries), col: s.Col}
+	a.addCouplings(s, ptr[1:n+1])
+	a.addActiveRows(s, ptr[n+1:order+1])
 	late := e.arena.Indices(len(deflations))
 	for k, d := range deflations {
 		// This unit keeps τ's pivot, Σ F²/D, from vanishing.
 		unit := math.Sqrt(max(1, s.d[d.First]))
 		for i, f := range d.F {
-			idx, val = append(idx, int32(n+d.First+i)), append(val, unit*f)
+			a.add(int32(n+d.First+i), unit*f)
 		}
-		late[k], pattern.Ptr[order+k+1] = int32(order+k), len(idx)
+		late[k], ptr[order+k+1] = int32(order+k), a.count
 	}
-	pattern.Idx = idx
-	e.pattern, e.values, e.diagonal = pattern, val, e.arena.Get(order)
-	for j := range n {
-		e.diagonal[j] = e.curvature(j)
-	}
+	pattern := sparse.Pattern{N: order + len(deflations), Ptr: ptr, Idx: a.idx[:a.count]}
+	e.pattern, e.values, e.diagonal = pattern, a.val[:a.count], e.arena.Get(order)
+	s.curvatures(e.diagonal[:n])
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
 	e.definite = s.definiteDiagonal()
 	if e.symbolic != nil && e.symbolic.Matches(pattern, late) {
@@ -125,17 +104,18 @@ func (e *sparseLDL) factor(r regularisation, env Env) error {
 	var scratch memory.Arena
 	defer scratch.Release()
 	n, order := e.A.N, e.order()
-	diagonal, positive := scratch.Zeros(e.pattern.N), scratch.Flags(e.pattern.N)
-	for i := range positive {
-		positive[i] = i < n || i >= order
-		switch {
-		case i < n:
-			diagonal[i] = e.diagonal[i] + r.Delta
-		case i < order:
-			diagonal[i] = e.diagonal[i] - r.Delta
-		}
+	diagonal, positive := scratch.Get(e.pattern.N), scratch.Flags(e.pattern.N)
+	for j, value := range e.diagonal[:n] {
+		diagonal[j], positive[j] = value+r.Delta, true
 	}
-	err := e.numeric.Compute(e.symbolic, env.Backend, diagonal, e.values, positive, tolerance.PivotFloor*r.Delta, env.Cancelled)
+	for i := n; i < order; i++ {
+		diagonal[i] = e.diagonal[i] - r.Delta
+	}
+	for i := order; i < len(diagonal); i++ {
+		diagonal[i], positive[i] = 0, true
+	}
+	numbers := sparse.Numbers{Diagonal: diagonal, Values: e.values, Positive: positive, Floor: tolerance.PivotFloor * r.Delta}
+	err := e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled)
 	if err != nil {
 		return translate(err)
 	}
@@ -154,16 +134,16 @@ func (s *System) needsLargerDelta(z []float64) bool {
 	return ok && s.regularisation.Delta < tolerance.SmallDelta && norm(z) < tolerance.ModerateSolution && e.symbolic.Flops() < 20*e.symbolic.Bytes()
 }
 
-func (e *sparseLDL) solve(z []float64, _ Env) {
+func (e *sparseLDL) solve(z []float64, env Env) {
 	deflations := e.Split.Deflations
 	if len(deflations) == 0 {
-		e.numeric.Solve(z)
+		e.numeric.Solve(z, env.Workers)
 		return
 	}
 	lifted := memory.Get(len(z) + len(deflations))
 	defer memory.Put(lifted)
 	clear(lifted[copy(lifted, z):])
-	e.numeric.Solve(lifted)
+	e.numeric.Solve(lifted, env.Workers)
 	// The part of λ along F, which τ holds at zero, answers to g alone.
 	for _, d := range deflations {
 		at := e.A.N + d.First
@@ -175,15 +155,18 @@ func (e *sparseLDL) solve(z []float64, _ Env) {
 
 // product sets dst = K·z from the assembled matrix, which must have no deflations.
 func (e *sparseLDL) product(dst, z []float64) {
-	floats.MulTo(dst, e.diagonal, z)
-	idx, at := e.pattern.Idx, 0
-	values := e.values[:len(idx)]
-	for j, end := range e.pattern.Ptr[1:] {
-		if at == end {
-			continue
-		}
+	n, ptr, idx := e.A.N, e.pattern.Ptr, e.pattern.Idx
+	values, dst := e.values[:len(idx)], dst[:len(z)]
+	copy(dst, z)
+	simd.Mul(dst, e.diagonal)
+	first := 0
+	if ptr[n] == 0 { // P is diagonal
+		first = n
+	}
+	at := 0
+	for j := first; j < len(z); j++ {
 		sum, own := 0.0, z[j]
-		for ; at < end; at++ {
+		for end := ptr[j+1]; at < end; at++ {
 			i, value := idx[at], values[at]
 			sum += value * z[i]
 			dst[i] += value * own

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -195,10 +196,17 @@ func TestASystemIsRefactoredAfterEachKindOfFailure(t *testing.T) {
 	})
 }
 
+// allocations counts them for the best of a few series of calls, since the memory budget
+// asks the system now and then.
+func allocations(call func()) float64 {
+	return min(testing.AllocsPerRun(4, call), testing.AllocsPerRun(4, call), testing.AllocsPerRun(4, call))
+}
+
 func TestSteadyStateAllocatesNothing(t *testing.T) {
 	if memory.LeakyPools || dense.System().Name() == "gonum" {
 		t.Skip("the race detector's pools drop buffers, and gonum allocates")
 	}
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection empties the pools
 	eachCase(t, func(t *testing.T, r recipe, rng *rand.Rand, env Env) {
 		for _, repeated := range []int{0, min(1, r.pinned)} {
 			r.repeated = repeated
@@ -212,13 +220,13 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 				_, err = s.Solve(dx, dy, r1, r2, env)
 				must(t, err)
 			}
-			refactoring := testing.AllocsPerRun(20, func() { use(s, s.Refactor(e.Model, env)) })
-			cycle := testing.AllocsPerRun(20, func() {
+			refactoring := allocations(func() { use(s, s.Refactor(e.Model, env)) })
+			cycle := allocations(func() {
 				fresh, err := Factor(e.Model, env)
 				use(fresh, err)
 				fresh.Release()
 			})
-			if refactoring != 0 || cycle > 1 {
+			if refactoring != 0 || cycle != 0 {
 				t.Errorf("with %d repeated rows, Refactor makes %g allocations, and Factor %g", repeated, refactoring, cycle)
 			}
 		}

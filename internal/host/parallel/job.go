@@ -91,3 +91,14 @@ func watch(done func() bool) bool {
 	}
 	return true
 }
+
+// Await returns once done does. It is for short waits on another worker: it spins at first,
+// and then leaves the core to others.
+func Await(done func() bool) {
+	if watch(done) {
+		return
+	}
+	for !done() {
+		time.Sleep(patience / 4)
+	}
+}

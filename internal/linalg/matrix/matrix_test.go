@@ -3,6 +3,7 @@ package matrix
 import (
 	"math"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -140,6 +141,7 @@ func TestSmallMatricesAllocateNothing(t *testing.T) {
 	if memory.LeakyPools {
 		t.Skip("the race detector's pools drop buffers")
 	}
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection empties the pools
 	rng := rand.New(rand.NewPCG(7, 8))
 	for trial := range 18 {
 		n := [...]int{2, 12, 60}[trial/6]

@@ -22,9 +22,9 @@ func Cached(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) {
 	}
 	s.key = key.Clone()
 	// Until its rows are laid out, an analysis holds on to its graph and tree.
-	size := s.ownBytes()
+	size := s.ownBytes(len(s.meets))
 	if s.layOut != nil {
-		size += float64(16*s.entries + 48*s.n)
+		size = s.ownBytes(s.pairs) + float64(16*s.entries+56*s.n)
 	}
 	analyses.Remember(s.key, s, size)
 	return s, nil

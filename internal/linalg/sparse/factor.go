@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/tolerance"
 )
@@ -14,7 +15,7 @@ type Factor struct {
 	*shape
 	be       dense.Backend
 	values   []float64
-	pivots   []float64
+	inverses []float64 // of the pivots, by node
 	replaced int
 	worst    float64
 }
@@ -22,55 +23,41 @@ type Factor struct {
 // shape lets a Factor use the fields of its Symbolic without taking on its methods.
 type shape Symbolic
 
-// elimination is the state of a left-looking factorisation. A finished thin
-// column or panel, a source, waits on the list of the next one that it updates.
-// Both go by their number: a thin column's own, or thin plus a panel's.
-type elimination struct {
-	*Factor
-	positive []bool
-	floor    float64
-	flipped  int // how many pivots had the wrong sign by more than floor
-
-	head, next []int32
-	used       []int32 // how many of a source's rows it has dealt with
-	local      []int32 // the place of each row in the panel at work, counted from thin
-	places     []int32
-	scaled     []float64
-	product    []float64
-	stack      stack
+// Numbers are the values of a matrix on a Pattern.
+type Numbers struct {
+	Diagonal []float64
+	Values   []float64 // in the order of the pattern's Idx
+	// Positive gives the sign that each pivot should have. One that lacks it, or is smaller
+	// than Floor, is replaced.
+	Positive []bool
+	Floor    float64
 }
 
-// Compute replaces f by the factor of the matrix that s describes, with the given diagonal and with values in the
-// order of the pattern's Idx. positive gives the sign that each pivot should
-// have; one that lacks it, or is smaller than floor, is replaced. cancelled may be nil.
-func (f *Factor) Compute(s *Symbolic, be dense.Backend, diag, values []float64, positive []bool, floor float64, cancelled func() bool) error {
-	if len(diag) != s.n || len(positive) != s.n || len(values) != s.entries {
+// Compute replaces f by the factor of a matrix with the pattern of s, on so many threads.
+// cancelled may be nil.
+func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, cancelled func() bool) error {
+	if len(m.Diagonal) != s.n || len(m.Positive) != s.n || len(m.Values) != s.entries {
 		return fmt.Errorf("sparse: %d diagonal entries, %d signs and %d values do not fit order %d with %d entries",
-			len(diag), len(positive), len(values), s.n, s.entries)
+			len(m.Diagonal), len(m.Positive), len(m.Values), s.n, s.entries)
 	}
 	if cancelled == nil {
 		cancelled = never
 	}
 	s.once.Do(func() { s.layOut() })
 	f.Release()
-	*f = Factor{shape: (*shape)(s), be: be, values: memory.Zeros(s.valueCount), pivots: memory.Get(s.n)}
+	values := memory.Get(s.valueCount)
+	*f = Factor{shape: (*shape)(s), be: be, values: values, inverses: memory.Get(s.n)}
+	parallel.Over(workers, parallel.Parts(len(values)), len(values), values, func(values []float64, lo, hi int) { clear(values[lo:hi]) })
 	for k, place := range s.target {
-		f.values[place] += values[k]
+		values[place] += m.Values[k]
 	}
-	for j, v := range s.order {
-		f.pivots[j] = diag[v]
-	}
-	var arena memory.Arena
-	defer arena.Release()
-	sources := s.thin + len(s.panels)
-	e := elimination{
-		Factor: f, positive: positive, floor: max(floor, tolerance.LeastPivot),
-		head: filled(&arena, sources, none), next: arena.Indices(sources), used: arena.Indices(sources),
-	}
-	if !e.thinColumns(&arena, cancelled) || !e.allPanels(&arena, cancelled) {
+	copy(f.inverses, m.Diagonal)
+	p := pivoting{positive: m.Positive, floor: max(m.Floor, tolerance.LeastPivot)}
+	if !f.factorThin(&p, cancelled) || !f.factorPanels(&p, workers, cancelled) {
 		f.Release()
 		return ErrCancelled
 	}
+	f.replaced, f.worst = p.replaced, p.worst
 	return nil
 }
 
@@ -80,73 +67,39 @@ func (f *Factor) Replaced() (count int, worst float64) { return f.replaced, f.wo
 
 // Release recycles the memory of f, which is then fit only for Compute.
 func (f *Factor) Release() {
-	memory.Put(f.values, f.pivots)
+	memory.Put(f.values, f.inverses)
 	*f = Factor{}
 }
 
-// pivot stores and returns d as the pivot of column j, or else its replacement.
-func (e *elimination) pivot(j int, d float64) float64 {
+// pivoting judges the pivots of one thread.
+type pivoting struct {
+	positive []bool
+	floor    float64
+	flipped  int32 // how many that bear on this one had the wrong sign by more than floor
+	replaced int
+	worst    float64
+}
+
+// sound reports whether d will do as a node's pivot.
+func (p *pivoting) sound(node int32, d float64) bool {
+	return math.Abs(d) >= p.floor && d > 0 == p.positive[node]
+}
+
+// replace returns what stands in for a pivot that is not sound.
+func (p *pivoting) replace(node int32, d float64) float64 {
 	sign := -1.0
-	if e.positive[e.order[j]] {
+	if p.positive[node] {
 		sign = 1
 	}
-	if size := sign * d; !(size >= e.floor) {
-		e.replaced++
-		if sign > 0 && -size > e.worst {
-			e.worst = -size
-		}
-		d = sign * e.floor
-		if -size > e.floor {
-			// The column is likely as large as its pivot. Flipping alone could double
-			// the remaining entries every time; this way the k-th adds a k-th at most.
-			e.flipped++
-			d = sign * math.Abs(size) * float64(e.flipped)
-		}
+	p.replaced++
+	if sign > 0 && -d > p.worst {
+		p.worst = -d
 	}
-	e.pivots[j] = d
-	return d
-}
-
-// wait puts a source on the list of the column or panel that holds row.
-func (e *elimination) wait(source, row int32) {
-	if int(row) >= e.thin {
-		row = int32(e.thin) + e.panelOf[int(row)-e.thin]
+	if !(-sign*d > p.floor) {
+		return sign * p.floor
 	}
-	e.next[source], e.head[row] = e.head[row], source
-}
-
-// thinColumns factors the thin columns, and returns false if cancelled.
-func (e *elimination) thinColumns(arena *memory.Arena, cancelled func() bool) bool {
-	ptr, rows, values, pivots, sum := e.ptr, e.rows, e.values, e.pivots, arena.Zeros(e.n)
-	for j := range e.thin {
-		if j&0xffff == 0 && cancelled() {
-			return false
-		}
-		d := pivots[j]
-		for k := e.head[j]; k != none; {
-			following := e.next[k]
-			at, end := ptr[k]+int(e.used[k]), ptr[k+1]
-			scale := values[at] * pivots[k]
-			d -= scale * values[at]
-			at++
-			if at < end {
-				e.used[k]++
-				e.wait(k, rows[at])
-				for ; at < end; at++ {
-					sum[rows[at]] += scale * values[at]
-				}
-			}
-			k = following
-		}
-		inverse := 1 / e.pivot(j, d)
-		if at, end := ptr[j], ptr[j+1]; at < end {
-			e.used[j] = 0
-			e.wait(int32(j), rows[at])
-			for ; at < end; at++ {
-				i := rows[at]
-				values[at], sum[i] = (values[at]-sum[i])*inverse, 0
-			}
-		}
-	}
-	return true
+	// The column is likely as large as its pivot. Flipping alone could double
+	// the remaining entries every time; this way the k-th adds a k-th at most.
+	p.flipped++
+	return -d * float64(p.flipped)
 }

@@ -1,10 +1,14 @@
 package sparse
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -30,7 +34,7 @@ func TestSolveAgreesWithDenseLU(t *testing.T) {
 				t.Fatal(err)
 			}
 			f := m.factor(t, be, 1e-12)
-			f.Solve(x)
+			f.Solve(x, 2)
 			count, _ := f.Replaced()
 			if gap := floats.Distance(x, want.RawVector().Data, 2) / floats.Norm(x, 2); !(gap < 1e-10) || count > 0 {
 				t.Fatalf("seed %d: off by %g, with %d pivots replaced", seed, gap, count)
@@ -55,7 +59,7 @@ func TestSolveUndoesProductOnEveryStructure(t *testing.T) {
 		for name, m := range matrices {
 			want := m.vector()
 			x := m.times(want)
-			m.factor(t, be, 1e-12).Solve(x)
+			m.factor(t, be, 1e-12).Solve(x, 2)
 			if gap := floats.Distance(x, want, 2); !(gap < 1e-8) {
 				t.Errorf("%s: off by %g", name, gap)
 			}
@@ -71,7 +75,7 @@ func TestSolveUndoesProductAroundHeavyNodes(t *testing.T) {
 		}
 		want := m.addLate(m.rng.IntN(50), 1+m.rng.IntN(2*heavy)).vector()
 		x := m.times(want)
-		m.factor(t, dense.System(), 1e-12).Solve(x)
+		m.factor(t, dense.System(), 1e-12).Solve(x, 2)
 		if gap := floats.Distance(x, want, 2); !(gap < 1e-8) {
 			t.Errorf("seed %d: off by %g", seed, gap)
 		}
@@ -92,7 +96,7 @@ func TestRefinementSolvesARegularisedSaddlePoint(t *testing.T) {
 	b, x := m.times(want), make([]float64, 2*n)
 	for range 4 {
 		step := floats.SubTo(make([]float64, 2*n), b, m.times(x))
-		f.Solve(step)
+		f.Solve(step, 2)
 		floats.Add(x, step)
 	}
 	if gap := floats.Distance(x, want, 2); !(gap < 1e-10) {
@@ -118,7 +122,7 @@ func TestIndefiniteMatrixLeavesAFiniteFactor(t *testing.T) {
 			}
 		}
 		f, x := m.factor(t, dense.Gonum{}, 1e-10), m.vector()
-		f.Solve(x)
+		f.Solve(x, 2)
 		if _, worst := f.Replaced(); worst < size || !(worst < 1e20) || !(floats.Norm(x, 2) < 1e30) {
 			t.Errorf("entries of %g: worst pivot %g, solution of norm %g", size, worst, floats.Norm(x, 2))
 		}
@@ -131,7 +135,7 @@ func TestCancellingStopsBothPhases(t *testing.T) {
 	if _, err := Analyse(p, nil, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Analyse returned %v", err)
 	}
-	if err := new(Factor).Compute(m.analyse(t), dense.Gonum{}, m.diag, values, m.positive, 0, stop); !errors.Is(err, ErrCancelled) {
+	if err := new(Factor).Compute(m.analyse(t), Numbers{m.diag, values, m.positive, 0}, dense.Gonum{}, 2, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Factor returned %v", err)
 	}
 }
@@ -141,7 +145,7 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 	p, values := m.pattern()
 	shared, b := m.factor(t, dense.Gonum{}, 0), m.vector()
 	want := slices.Clone(b)
-	shared.Solve(want)
+	shared.Solve(want, 2)
 	var group sync.WaitGroup
 	for range 8 {
 		group.Add(1)
@@ -149,11 +153,11 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 			defer group.Done()
 			s, _ := Cached(p, nil, nil)
 			own := new(Factor)
-			_ = own.Compute(s, dense.Gonum{}, m.diag, values, m.positive, 0, nil)
+			_ = own.Compute(s, Numbers{m.diag, values, m.positive, 0}, dense.Gonum{}, 2, nil)
 			defer own.Release()
 			for _, f := range []*Factor{own, shared} {
 				x := slices.Clone(b)
-				f.Solve(x)
+				f.Solve(x, 2)
 				if !slices.Equal(x, want) {
 					t.Errorf("off by %g", floats.Distance(x, want, math.Inf(1)))
 				}
@@ -166,7 +170,54 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 func TestSolveDoesNotAllocate(t *testing.T) {
 	m := grid(1, 5, 6)
 	f, x := m.factor(t, dense.Gonum{}, 0), make([]float64, 30)
-	if count := testing.AllocsPerRun(200, func() { f.Solve(x) }); count > 0 {
+	if count := testing.AllocsPerRun(200, func() { f.Solve(x, 2) }); count > 0 {
 		t.Errorf("%g allocations per solve", count)
+	}
+}
+
+func TestThreadsDoNotChangeABit(t *testing.T) {
+	indefinite := grid(2, 100, 100)
+	for i := 0; i < len(indefinite.diag); i += 7 {
+		indefinite.diag[i] *= -1
+	}
+	for name, m := range map[string]*matrix{"mesh": grid(1, 120, 120).addHubs(2, 5000), "indefinite mesh": indefinite} {
+		s, rhs := m.analyse(t), m.vector()
+		_, values := m.pattern()
+		solve := func(workers int) []float64 {
+			var f Factor
+			defer f.Release()
+			err := f.Compute(s, Numbers{m.diag, values, m.positive, 1e-12}, dense.Spread(dense.System(), workers), workers, nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			x := slices.Clone(rhs)
+			f.Solve(x, workers)
+			count, worst := f.Replaced()
+			return append(x, float64(count), worst)
+		}
+		if !slices.Equal(solve(1), solve(4)) {
+			t.Errorf("%s: one thread and four differ", name)
+		}
+		if len(s.tasks) < 4 || s.halves[1] == nil {
+			t.Errorf("%s is too small to be shared out", name)
+		}
+	}
+}
+
+func TestAThreadThatStopsLeavesNoneWaiting(t *testing.T) {
+	m := newMatrix(6, 900, 0.5).joinAtRandom(12000)
+	s := m.analyse(t)
+	_, values := m.pattern()
+	for _, stop := range []func() bool{func() bool { return true }, func() bool { panic(ErrCancelled) }} {
+		for last := int32(2); last < 6; last++ {
+			var polls atomic.Int32
+			failure := func() (cause any) {
+				defer func() { cause = cmp.Or(recover(), cause) }()
+				return new(Factor).Compute(s, Numbers{m.diag, values, m.positive, 0}, dense.System(), 2, func() bool { return polls.Add(1) == last && stop() })
+			}()
+			if !strings.Contains(fmt.Sprint(failure), "cancelled") {
+				t.Errorf("stopping at poll %d of %d gave %v", last, polls.Load(), failure)
+			}
+		}
 	}
 }

@@ -3,7 +3,6 @@ package sparse
 import (
 	"gonum.org/v1/gonum/blas"
 
-	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
 )
 
@@ -16,7 +15,7 @@ const (
 	stackDepth = 64
 )
 
-// block is part of a thin column or a panel: column c has values[c*stride+i] in rows[i].
+// block is part of a panel: column c has values[c*stride+i] in rows[i].
 type block struct {
 	rows   []int32
 	values []float64
@@ -32,79 +31,48 @@ type stack struct {
 	depth  int
 }
 
-func (f *Factor) panel(p *panel) block {
-	return block{f.rows[p.rows : p.rows+p.height], f.values[p.values : p.values+p.width*p.height], f.pivots[p.first : p.first+p.width], p.height}
+func (e *elimination) panel(p *panel) block {
+	return block{e.rows[p.rows:][:p.height], e.values[p.values:][:p.width*p.height], e.pivots[p.first-e.thin:][:p.width], p.height}
 }
 
-// source returns the rows of a source that have yet to update their columns.
-func (e *elimination) source(k int32) block {
-	used := int(e.used[k])
-	if int(k) < e.thin {
-		at, end := e.ptr[k]+used, e.ptr[k+1]
-		return block{e.rows[at:end], e.values[at:end], e.pivots[k : k+1], end - at}
+// factorPanel applies a panel's updates and factors it. It returns false if the team stopped.
+func (e *elimination) factorPanel(k int32) bool {
+	p := &e.panels[k]
+	dst := e.panel(p)
+	for i, row := range dst.rows {
+		e.local[int(row)-e.thin] = int32(i)
 	}
-	b := e.panel(&e.panels[int(k)-e.thin])
-	b.rows, b.values = b.rows[used:], b.values[used:]
-	return b
-}
-
-// allPanels factors the panels, and returns false if cancelled.
-func (e *elimination) allPanels(arena *memory.Arena, cancelled func() bool) bool {
-	if len(e.panels) == 0 {
-		return true
+	for c, node := range e.order[p.first:][:p.width] {
+		dst.values[c*p.height+c] = e.inverses[node]
 	}
-	e.local, e.places = arena.Indices(e.n-e.thin), arena.Indices(e.tallest)
-	widest := min(panelWidth, e.tallest)
-	e.scaled, e.product = arena.Get(max(widest, stackDepth)*widest), arena.Get(e.roomiest)
-	e.stack.values = arena.Get(stackDepth * e.tallest)
-	work := 0
-	for k := range e.panels {
-		p := &e.panels[k]
-		work -= p.width * p.height
-		if work < 0 {
-			work = 1 << 16
-			if cancelled() {
-				return false
-			}
+	e.flipped = e.flips[k]
+	for _, u := range e.updates[e.updatePtr[k]:e.updatePtr[k+1]] {
+		if !e.team.await(u.source) {
+			return false
 		}
-		dst, self := e.panel(p), int32(e.thin+k)
-		for i, row := range dst.rows {
-			e.local[int(row)-e.thin] = int32(i)
-		}
-		for c, d := range dst.pivots {
-			dst.values[c*p.height+c] = d
-		}
-		for source := e.head[self]; source != none; {
-			following, src := e.next[source], e.source(source)
-			inside := e.update(&dst, &src)
-			if inside < len(src.rows) {
-				e.used[source] += int32(inside)
-				e.wait(source, src.rows[inside])
-			}
-			source = following
-		}
-		e.flush(&dst)
-		e.factorColumns(p, dst.values, 0, p.width)
-		if p.height > p.width {
-			e.used[self] = int32(p.width)
-			e.wait(self, dst.rows[p.width])
-		}
+		src := e.panel(&e.panels[u.source])
+		src.rows, src.values = src.rows[u.skipped:], src.values[u.skipped:]
+		e.update(&dst, &src, int(u.inside))
+		e.flipped = max(e.flipped, e.flips[u.source])
+	}
+	e.flush(&dst)
+	e.factorColumns(&dst, 0, p.width)
+	e.flips[k] = e.flipped
+	if e.team != nil {
+		e.team.done[k].Store(true)
 	}
 	return true
 }
 
-// update subtracts src's part of LDLᵀ from dst, and returns how many of src's
-// rows are columns of dst.
-func (e *elimination) update(dst, src *block) (inside int) {
+// update subtracts src's part of LDLᵀ from dst, which has so many of src's rows as columns.
+func (e *elimination) update(dst, src *block, inside int) {
 	height, depth := len(src.rows), len(src.pivots)
 	places := e.places[:height]
 	for i, row := range src.rows {
 		places[i] = e.local[int(row)-e.thin]
-		if int(places[i]) < len(dst.pivots) {
-			inside++
-		}
 	}
-	switch first := int(places[0]); {
+	first := int(places[0])
+	switch {
 	case depth <= 4 && height*inside >= 64 && 10*height*inside >= len(dst.values):
 		e.push(dst, src, places)
 	case depth == 1 || depth*height*inside < smallProduct:
@@ -122,7 +90,6 @@ func (e *elimination) update(dst, src *block) (inside int) {
 			scatter(dst.values[int(place)*dst.stride:], places[j:], e.product[j*height+j:], -1)
 		}
 	}
-	return inside
 }
 
 // scatter subtracts scale·src from the given places of dst.
@@ -169,20 +136,25 @@ func (e *elimination) flush(dst *block) {
 
 // factorColumns factors columns lo to hi of a panel, which all earlier ones have
 // updated. Halving leaves nearly all of the work to matrix products.
-func (e *elimination) factorColumns(p *panel, values []float64, lo, hi int) {
-	h := p.height
+func (e *elimination) factorColumns(b *block, lo, hi int) {
+	h, values := b.stride, b.values
 	if hi-lo > leafWidth {
 		mid := lo + ((hi-lo)/2+3)&^3
-		e.factorColumns(p, values, lo, mid)
-		e.multiply(values[mid*h+mid:], h, 1, values[lo*h+mid:], h, e.pivots[p.first+lo:p.first+mid], hi-mid, h-mid)
-		e.factorColumns(p, values, mid, hi)
+		e.factorColumns(b, lo, mid)
+		e.multiply(values[mid*h+mid:], h, 1, values[lo*h+mid:], h, b.pivots[lo:mid], hi-mid, h-mid)
+		e.factorColumns(b, mid, hi)
 		return
 	}
 	for c := lo; c < hi; c++ {
 		column := values[c*h+c : (c+1)*h]
 		for k := lo; k < c; k++ {
-			simd.AddScaled(column, -values[k*h+c]*e.pivots[p.first+k], values[k*h+c:])
+			simd.AddScaled(column, -values[k*h+c]*b.pivots[k], values[k*h+c:])
 		}
-		simd.Combine(column[1:], 1/e.pivot(p.first+c, column[0]), column[1:], 0, column[1:])
+		node, d := e.order[b.rows[c]], column[0]
+		if !e.sound(node, d) {
+			d = e.replace(node, d)
+		}
+		b.pivots[c], e.inverses[node] = d, 1/d
+		simd.Combine(column[1:], 1/d, column[1:], 0, column[1:])
 	}
 }

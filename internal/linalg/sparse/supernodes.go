@@ -11,13 +11,14 @@ const (
 
 // partition settles the order and the sizes of thin columns and panels. It
 // renumbers t's columns and parents to match, and returns the last column of
-// each column's supernode.
-func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
+// each column's supernode and the start of each thin column.
+func (s *Symbolic) partition(t *tree, arena *memory.Arena) (top []int32, ptr []int) {
 	// width is 0 for a thin column.
 	width := filled(arena, s.n, 0)
 	for j, p := range t.parent {
 		// The columns of dense nodes are better off in a panel, which a source visits once.
-		if below := t.below[j]; width[j] == 0 && (below < 4 || below <= thinLimit && t.degree(t.order[j]) <= heavy) {
+		below := t.below[j]
+		if width[j] == 0 && (below < 4 || below <= thinLimit && t.degree(t.order[j]) <= heavy) {
 			s.thin++
 			continue
 		}
@@ -26,8 +27,7 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 			width[p] = 1
 		}
 	}
-	s.order, s.ptr = make([]int32, s.n), make([]int, 1, s.thin+1)
-	top := arena.Indices(s.n)
+	s.order, top, ptr = make([]int32, s.n), arena.Indices(s.n), arena.Offsets(s.thin + 1)[:1]
 	thick, place := arena.Indices(s.n - s.thin)[:0], arena.Indices(s.n)
 	flops := 0
 	for j, below := range t.below {
@@ -35,22 +35,22 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 			thick = append(thick, int32(j))
 			continue
 		}
-		k := int32(len(s.ptr) - 1)
+		k := int32(len(ptr) - 1)
 		place[j], top[k] = k, k
-		s.rowCount += int(below)
-		s.ptr = append(s.ptr, s.rowCount)
+		s.thinCount, s.pairs = s.thinCount+int(below), s.pairs+int(below*(below-1)/2)
+		ptr = append(ptr, s.thinCount)
 		flops += int(below+1) * int(below+1)
 	}
-	s.valueCount, s.flops = s.rowCount, float64(flops)
+	s.valueCount, s.flops = s.thinCount, float64(flops)
 	if len(thick) == 0 {
 		copy(s.order, t.order)
-		return top
+		return top, ptr
 	}
 
 	joined := amalgamate(t, thick, width, arena)
 	next := int32(s.thin)
-	for _, j := range thick {
-		if joined[j] == j {
+	for _, j := range t.postorder(arena) {
+		if width[j] != 0 && joined[j] == j {
 			s.addSupernode(int(next), int(width[j]), int(t.below[j]))
 			next += width[j]
 			place[j] = next - 1
@@ -76,7 +76,7 @@ func (s *Symbolic) partition(t *tree, arena *memory.Arena) []int32 {
 		}
 	}
 	t.parent, t.order = width, s.order
-	return top
+	return top, ptr
 }
 
 // amalgamate joins columns to their parents: first where their rows agree, then
@@ -86,7 +86,8 @@ func amalgamate(t *tree, thick, width []int32, arena *memory.Arena) []int32 {
 	joined, zeros := arena.Indices(int(t.n)), arena.Zeros(int(t.n))
 	for _, j := range thick {
 		joined[j] = j
-		if p := t.parent[j]; p != none && t.below[j] == width[p]+t.below[p] {
+		p := t.parent[j]
+		if p != none && t.below[j] == width[p]+t.below[p] {
 			joined[j] = p
 			width[p] += width[j]
 		}

@@ -8,6 +8,7 @@ package sparse
 
 import (
 	"errors"
+	"slices"
 	"sync"
 
 	"dopt/internal/host/memory"
@@ -22,21 +23,24 @@ type Symbolic struct {
 	n, entries int
 	order      []int32 // the node of each column
 	thin       int     // the columns before this one are stored singly
-	ptr        []int   // where each of those starts, in rows and in the values alike
+	thinCount  int     // their values, which come first
+	pairs      int     // the pairs of values within them
 	panels     []panel
-	rowCount   int
+	rowCount   int // of the supernodes
 	valueCount int
 	tallest    int // the most rows of a panel
 	roomiest   int // the most values of a panel
 	flops      float64
 	key        *recent.Key // what it was made from, if by Cached
 
-	// What follows can be far larger than the matrix, and then waits for Factor.
+	// What follows can be far larger than the matrix, and then waits for Compute.
 	once    sync.Once
 	layOut  func()
-	rows    []int32 // ascending within each thin column and each supernode
+	rows    []int32 // ascending within each supernode
 	target  []int   // where each entry of the pattern goes among the values
 	panelOf []int32 // the panel of each column, counted from thin
+	thinColumns
+	schedule
 }
 
 // panel is a run of columns with the same rows, the first of which are the
@@ -61,13 +65,15 @@ func Analyse(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) 
 		return nil, err
 	}
 	s := &Symbolic{n: p.N, entries: len(p.Idx)}
-	top := s.partition(t, arena)
+	top, ptr := s.partition(t, arena)
 	s.layOut = func() {
-		s.findRows(t, top, arena)
+		rows := s.findRows(t, top, ptr, arena)
+		s.layOutThin(ptr, rows, arena)
+		s.makeSchedule(arena)
 		arena.Release()
 		s.layOut = nil
 	}
-	if s.rowCount <= 8*(s.n+s.entries) {
+	if s.thinCount+s.rowCount <= 8*(s.n+s.entries) {
 		s.once.Do(s.layOut)
 	}
 	return s, nil
@@ -90,34 +96,36 @@ func orderedTree(p Pattern, late []int32, arena *memory.Arena, cancelled func() 
 	return newTree(g, nodes, arena), nil
 }
 
-// Flops returns the floating-point operations of Factor.
+// Flops returns the floating-point operations of a factorisation.
 func (s *Symbolic) Flops() float64 { return s.flops }
 
-// Bytes returns the memory that Factor and one Solve need.
+// Bytes returns the memory that a Factor and one Solve need.
 func (s *Symbolic) Bytes() float64 {
-	work := 3*s.roomiest + 2*stackDepth*s.tallest + 5*s.n
-	return 8*float64(s.valueCount+work) + s.ownBytes()
+	work := (*shape)(s).mostThreads()*(*shape)(s).scratch() + 5*s.n
+	return 8*float64(s.valueCount+work) + s.ownBytes(s.pairs)
 }
 
-func (s *Symbolic) ownBytes() float64 {
-	return 4*float64(s.rowCount) + 8*float64(s.entries) + 12*float64(s.n) + 48*float64(len(s.panels))
+// ownBytes estimates the memory of the analysis itself, given the length of meets.
+func (s *Symbolic) ownBytes(meets int) float64 {
+	return 6*float64(s.rowCount) + 8*float64(s.thinCount+s.entries) + 4*float64(meets) + 17*float64(s.n) + 80*float64(len(s.panels))
 }
 
 // findRows lists the rows of every thin column and supernode, and places the
-// pattern's entries. top gives the last column of each column's supernode.
-func (s *Symbolic) findRows(t *tree, top []int32, arena *memory.Arena) {
-	rows, target := make([]int32, s.rowCount), make([]int, s.entries)
+// pattern's entries. top gives the last column of each column's supernode, and ptr the
+// start of each thin column. It returns those columns' rows.
+func (s *Symbolic) findRows(t *tree, top []int32, ptr []int, arena *memory.Arena) []int32 {
+	rows, target := arena.Indices(s.thinCount+s.rowCount), make([]int, s.entries)
 	// end is where a supernode's next row goes; shift leads from there to a column's value.
 	end, shift := memory.Records[int](arena, s.n), memory.Records[int](arena, s.n-s.thin)
-	copy(end, s.ptr[:s.thin])
+	copy(end, ptr[:s.thin])
 	s.panelOf = make([]int32, s.n-s.thin)
 	for k, p := range s.panels {
 		for c := range p.width {
-			rows[p.rows+c] = int32(p.first + c)
+			rows[s.thinCount+p.rows+c] = int32(p.first + c)
 			s.panelOf[p.first+c-s.thin] = int32(k)
-			shift[p.first+c-s.thin] = p.values + c*p.height - p.rows
+			shift[p.first+c-s.thin] = p.values + c*p.height - p.rows - s.thinCount
 		}
-		end[p.first+p.width-1] = p.rows + p.width
+		end[p.first+p.width-1] = s.thinCount + p.rows + p.width
 	}
 	column, parent, seen := t.column, t.parent, t.below
 	for i := range t.n {
@@ -140,11 +148,12 @@ func (s *Symbolic) findRows(t *tree, top []int32, arena *memory.Arena) {
 			}
 		}
 	}
+	s.rows, s.target = slices.Clone(rows[s.thinCount:]), target
 	for k := range s.panels {
 		p := &s.panels[k]
-		for p.run = p.height - 1; p.run > 0 && rows[p.rows+p.run-1]+1 == rows[p.rows+p.run]; {
+		for p.run = p.height - 1; p.run > 0 && s.rows[p.rows+p.run-1]+1 == s.rows[p.rows+p.run]; {
 			p.run--
 		}
 	}
-	s.rows, s.target = rows, target
+	return rows[:s.thinCount]
 }

@@ -56,7 +56,8 @@ func (t *tree) link(arena *memory.Arena) {
 	for i := range t.n {
 		t.parent[i], above[i] = none, i
 		for _, u := range t.neighbours(t.order[i]) {
-			if j := t.column[u]; j < i {
+			j := t.column[u]
+			if j < i {
 				j = root(above, j)
 				if j != i {
 					t.parent[j], above[j] = i, i
@@ -87,7 +88,8 @@ func (t *tree) postorder(arena *memory.Arena) []int32 {
 	post, end := arena.Indices(int(t.n)), t.n
 	for j := t.n - 1; j >= 0; j-- {
 		free := &end
-		if p := t.parent[j]; p != none {
+		p := t.parent[j]
+		if p != none {
 			free = &size[p]
 		}
 		place := *free - 1
@@ -120,7 +122,8 @@ func (t *tree) countByLeaves(arena *memory.Arena) {
 			t.below[j]++
 			t.below[meet]--
 		}
-		if p := t.parent[j]; p != none {
+		p := t.parent[j]
+		if p != none {
 			above[j] = p
 			t.below[p] += t.below[j]
 		}
