@@ -69,7 +69,7 @@ func (r *Reduced) crosses(change model.Point) bool {
 // inequalities. It is then right only along the changes that keep them degenerate.
 func (r *Reduced) degenerate(wanted moves, out kkt.Outcome) diagnose.Warnings {
 	level := max(r.noise(), tolerance.DegenerateShare)
-	if wanted.rows && out.FragileRows > level || wanted.columns && out.FragileCols > level {
+	if wanted.rows && out.DegenerateRows > level || wanted.columns && out.DegenerateCols > level {
 		return diagnose.Kink
 	}
 	return 0

@@ -79,7 +79,7 @@ func (r *Reduced) ValueGradient(dst Gradient, scope *Scope, env kkt.Env) (diagno
 	if system == nil {
 		return 0, nil
 	}
-	return r.narrowValueGradient(r.degenerate(dst.moves(), system.Fragility(r.Point.X, r.Point.Y)), scope, env)
+	return r.narrowValueGradient(r.degenerate(dst.moves(), system.Degeneracy(r.Point.X, r.Point.Y)), scope, env)
 }
 
 func (r *Reduced) checkGradient(dst Gradient) error {

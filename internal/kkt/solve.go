@@ -22,9 +22,9 @@ type Outcome struct {
 	Size float64
 	// Amplification is the size of the answer over that of the right-hand side.
 	Amplification float64
-	// FragileRows and FragileCols are the relative parts of dy and dx that lie on
+	// DegenerateRows and DegenerateCols are the relative parts of dy and dx that lie on
 	// degenerate inequalities.
-	FragileRows, FragileCols float64
+	DegenerateRows, DegenerateCols float64
 }
 
 // Solve sets dx and dy for the right-hand side r1 and r2; a nil r2 is zero. The
@@ -143,10 +143,10 @@ func (s *System) measureDegeneracy(out *Outcome, rows, z []float64) {
 	size := max(largest(z), 1)
 	s.Split.Out(rows, z[s.A.N:])
 	for _, i := range s.degenerateRows {
-		out.FragileRows = max(out.FragileRows, math.Abs(rows[i])/size)
+		out.DegenerateRows = max(out.DegenerateRows, math.Abs(rows[i])/size)
 	}
 	for _, j := range s.degenerateCols {
-		out.FragileCols = max(out.FragileCols, math.Abs(z[j])/size)
+		out.DegenerateCols = max(out.DegenerateCols, math.Abs(z[j])/size)
 	}
 }
 
@@ -163,13 +163,13 @@ func largest(v []float64) float64 {
 	return most
 }
 
-// Fragility returns the Outcome's FragileRows and FragileCols for a point (x, y).
-func (s *System) Fragility(x, y []float64) (out Outcome) {
+// Degeneracy returns the Outcome's DegenerateRows and DegenerateCols for a point (x, y).
+func (s *System) Degeneracy(x, y []float64) (out Outcome) {
 	for _, i := range s.degenerateRows {
-		out.FragileRows = max(out.FragileRows, s.Cost*math.Abs(y[i])/s.Row[i])
+		out.DegenerateRows = max(out.DegenerateRows, s.Cost*math.Abs(y[i])/s.Row[i])
 	}
 	for _, j := range s.degenerateCols {
-		out.FragileCols = max(out.FragileCols, math.Abs(x[j])/s.Col[j])
+		out.DegenerateCols = max(out.DegenerateCols, math.Abs(x[j])/s.Col[j])
 	}
 	return out
 }

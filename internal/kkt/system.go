@@ -100,9 +100,9 @@ type workspace struct {
 	bySparseLDL     sparseLDL
 }
 
-var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+var systems = sync.Pool{New: func() any { return &System{workspace: new(workspace)} }}
 
-func newSystem() *System { return &System{workspace: workspaces.Get().(*workspace)} }
+func newSystem() *System { return systems.Get().(*System) }
 
 // Analyse returns a system that is ready for Refactor. It chooses the elimination,
 // and for a sparse one finds the pattern, the ordering and the shape of the factor.
@@ -170,11 +170,9 @@ func emptied[T any](list []T) []T {
 
 // Release recycles the system, which must not be touched again.
 func (s *System) Release() {
-	dualUnique := s.DualUnique
 	s.forget()
 	s.bySparseLDL.symbolic = nil
-	workspaces.Put(s.workspace)
-	s.workspace, s.DualUnique = nil, dualUnique
+	systems.Put(s)
 }
 
 // order returns the order of K.
