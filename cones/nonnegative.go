@@ -26,6 +26,10 @@ func (nonnegative) Interior(e []float64) {
 }
 
 func (nonnegative) Project(s, y, v []float64, g *geometry.Split) {
+	if g.Smoothing > 0 {
+		smoothOrthant(s, y, v, g)
+		return
+	}
 	for i, vi := range v {
 		s[i], y[i] = clip(vi, 1, g)
 		g.Axis(weight(s[i], y[i]), i)

@@ -11,7 +11,7 @@ import (
 	"dopt/internal/tolerance"
 )
 
-// This file has the smoothed projections of the cones that are not symmetric. They split v
+// This file has the smoothed projections of the cones for which clipping eigenvalues does not do. They split v
 // as s − y with y = −μ·∇F(s), so every direction is curved, with Σ w·ttᵀ = μ·∇²F(s).
 
 // smooth is that of a barrier's cone, or of its dual with the conjugate barrier, whose s and
@@ -39,6 +39,22 @@ func smooth(f barrier.Function, dual bool, s, y, v []float64, g *geometry.Split)
 	hessian.Describe(g, 1, dual)
 	floats.Scale(unit, s)
 	floats.Scale(unit, y)
+}
+
+// smoothOrthant is that of nonnegative rows. Tight rows and infinite bounds have no barrier.
+func smoothOrthant(s, y, v []float64, g *geometry.Split) {
+	for i, vi := range v {
+		switch {
+		case g.Tight != nil && g.Tight[g.Offset+i]:
+			s[i], y[i] = 0, -vi
+			g.Axis(geometry.Pinned, i)
+		case vi >= tolerance.FarInside:
+			s[i], y[i] = vi, 0
+		default:
+			s[i], y[i] = clip(vi, 1, g)
+			g.Axis(weight(s[i], y[i]), i)
+		}
+	}
 }
 
 // smoothRow is a row of a box at a height t, with the weights μ/gap² of its two bounds.

@@ -12,15 +12,16 @@ import (
 
 // Every error from this package matches one of these under errors.Is.
 var (
-	ErrInput        = fault.ErrInput
-	ErrNotSolution  = fault.ErrNotSolution
-	ErrMemory       = fault.ErrMemory
-	ErrClosed       = fault.ErrClosed
-	ErrCancelled    = fault.ErrCancelled
-	ErrNotConverged = fault.ErrNotConverged
-	ErrInfeasible   = fault.ErrInfeasible
-	ErrUnbounded    = fault.ErrUnbounded
-	ErrInternal     = fault.ErrInternal
+	ErrInput          = fault.ErrInput
+	ErrNotSolution    = fault.ErrNotSolution
+	ErrMemory         = fault.ErrMemory
+	ErrClosed         = fault.ErrClosed
+	ErrCancelled      = fault.ErrCancelled
+	ErrNotConverged   = fault.ErrNotConverged
+	ErrInfeasible     = fault.ErrInfeasible
+	ErrUnbounded      = fault.ErrUnbounded
+	ErrNoCentralPoint = fault.ErrNoCentralPoint
+	ErrInternal       = fault.ErrInternal
 )
 
 // guard is deferred by every entry point. It turns a panic into an error, and

@@ -48,7 +48,7 @@ func (r *Reduction) Solution(dst Point) (value float64, err error) {
 	if s.Nonlinear() {
 		return math.NaN(), nil
 	}
-	return s.Objective(s.Point.X), nil
+	return s.Value(), nil
 }
 
 // Report describes the reduction.

@@ -8,6 +8,7 @@ import (
 	"dopt/internal/host/parallel"
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/dense"
+	"dopt/internal/linalg/matrix"
 )
 
 // Method is a way to factor the reduced system.
@@ -56,6 +57,10 @@ type Options struct {
 	// DataPrecision is the relative rounding of the data, such as 6e-8 for numbers that
 	// were float32. A problem that misses feasibility by no more is solved. 0 is float64's.
 	DataPrecision float64
+	// Smoothing, if it is positive, asks for the point on the central path at this μ: the
+	// minimiser of the objective plus μ times the cones' barriers. Its derivatives are exact
+	// and have no kinks. Reduce takes a solution of the exact problem, and moves it there.
+	Smoothing float64
 	// MaxIterations and TimeLimit stop Solve; 0 sets no limit.
 	MaxIterations int
 	TimeLimit     time.Duration
@@ -87,6 +92,8 @@ func (o *Options) environment() (kkt.Env, error) {
 		err = fault.Input("the option tolerance is %g; it must be positive, or 0 for the default", o.Tolerance)
 	case !(o.DataPrecision >= 0 && o.DataPrecision < 1):
 		err = fault.Input("the option data precision is %g; it must be a relative rounding such as 6e-8, or 0 for that of float64", o.DataPrecision)
+	case !(o.Smoothing == 0 || o.Smoothing >= 1/matrix.Largest && o.Smoothing <= matrix.Largest):
+		err = fault.Input("the option smoothing is %g; it must be a positive number in the objective's units, such as 0.01, or 0 for none", o.Smoothing)
 	case o.MaxIterations < 0 || o.TimeLimit < 0:
 		err = fault.Input("the limits on iterations and time are %d and %v; each must be positive, or 0 for none", o.MaxIterations, o.TimeLimit)
 	case o.Threads < 0 || o.MemoryLimit < 0:

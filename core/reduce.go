@@ -18,7 +18,11 @@ func Reduce(p Problem, at Point, o *Options) (r *Reduction, err error) {
 	defer guard(&err)
 	o = cmp.Or(o, &defaults)
 	return build(p.input(model.ConicNames), o, func(s *model.Solution, env kkt.Env) error {
-		return accept(s, model.Point(at), o, env)
+		err := accept(s, model.Point(at), o, env)
+		if err != nil || o.Smoothing == 0 {
+			return err
+		}
+		return solver.Smooth(s, o.Smoothing, env)
 	})
 }
 
@@ -32,6 +36,9 @@ func Reduce(p Problem, at Point, o *Options) (r *Reduction, err error) {
 func ReduceNLP(p NLP, z, y []float64, o *Options) (r *Reduction, err error) {
 	defer guard(&err)
 	o = cmp.Or(o, &defaults)
+	if o.Smoothing != 0 {
+		return nil, fault.Input("the option smoothing needs a conic problem, since a nonlinear program is known at one point only; leave it at 0")
+	}
 	local := Problem{A: p.Jacobian, B: p.Constraints, C: z, P: p.Hessian, Cones: p.Cones}
 	return build(local.input(model.NonlinearNames), o, func(s *model.Solution, env kkt.Env) error {
 		if err := fault.First(model.CheckOptional("gradient", p.Gradient, s.N), model.CheckOptional("y", y, s.M)); err != nil {
@@ -60,7 +67,7 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 			return err
 		}
 	}
-	if (o.Polish || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit {
+	if (o.Polish && o.Smoothing == 0 || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit {
 		if err := solver.Polish(s, env); err != nil {
 			return err
 		}
@@ -91,6 +98,7 @@ func (r *Reduction) Resolve(p Problem, o *Options) (next *Reduction, err error) 
 		if err := warm.CheckCones(s.Structure); err != nil {
 			return err
 		}
+		s.Smoothing = o.Smoothing
 		return solver.Resolve(s, warm, env)
 	})
 }

@@ -49,6 +49,7 @@ func solveGeneral(p Problem, o *Options) (*Reduction, error) {
 				return err
 			}
 		}
+		s.Smoothing = o.Smoothing
 		return solver.Solve(s, warm, settings, env)
 	})
 }

@@ -8,15 +8,16 @@ import (
 
 // The kinds. Package core publishes them.
 var (
-	ErrInput        = errors.New("malformed input")
-	ErrNotSolution  = errors.New("the point does not solve the problem")
-	ErrMemory       = errors.New("not enough memory")
-	ErrClosed       = errors.New("the reduction is closed; reduce the problem again")
-	ErrCancelled    = errors.New("the call was cancelled")
-	ErrNotConverged = errors.New("no solution was reached from the previous one; call a solver")
-	ErrInfeasible   = errors.New("the problem is infeasible")
-	ErrUnbounded    = errors.New("the problem is unbounded")
-	ErrInternal     = errors.New("internal error")
+	ErrInput          = errors.New("malformed input")
+	ErrNotSolution    = errors.New("the point does not solve the problem")
+	ErrMemory         = errors.New("not enough memory")
+	ErrClosed         = errors.New("the reduction is closed; reduce the problem again")
+	ErrCancelled      = errors.New("the call was cancelled")
+	ErrNotConverged   = errors.New("no solution was reached from the previous one; call a solver")
+	ErrInfeasible     = errors.New("the problem is infeasible")
+	ErrUnbounded      = errors.New("the problem is unbounded")
+	ErrNoCentralPoint = errors.New("the problem has no central point")
+	ErrInternal       = errors.New("internal error")
 )
 
 type failure struct {

@@ -57,6 +57,9 @@ type weakBlock struct {
 // that crosses them, where blur is the uncertainty of v.
 func (g *Split) Weak(tol float64, blur []float64) *Weak {
 	w := &Weak{split: g}
+	if g.Smoothing > 0 {
+		return w // a smoothed projection has no kinks
+	}
 	for _, k := range g.kinks {
 		if k.margin <= tol+g.across(k, blur) {
 			w.kinks = append(w.kinks, k)

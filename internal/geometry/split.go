@@ -34,6 +34,8 @@ type Split struct {
 	// Smoothing μ > 0 asks the cones for the point with y = −μ·∇F(s), where F is the
 	// barrier, in place of the projection. That is s∘y = μe in a symmetric cone.
 	Smoothing float64
+	// Tight, unless it is nil, marks the nonnegative rows that smoothing treats as equalities.
+	Tight []bool
 	// Barrier is the sum of F(s) over the cones, if there is smoothing.
 	Barrier float64
 	// Offset is the first row of the cone at work, to which indices are relative.
@@ -73,7 +75,7 @@ var recycled = sync.Pool{New: func() any { return new(Split) }}
 // NewSplit returns an empty split with room for so many rows, and one holder.
 func NewSplit(backend dense.Backend, rows int) *Split {
 	g := recycled.Get().(*Split)
-	g.Backend, g.Smoothing = backend, 0
+	g.Backend, g.Smoothing, g.Tight = backend, 0, nil
 	g.Ptr = slices.Grow(g.Ptr[:0], rows+1)
 	g.Idx, g.Val, g.D = slices.Grow(g.Idx[:0], 2*rows), slices.Grow(g.Val[:0], 2*rows), slices.Grow(g.D[:0], rows)
 	g.kinks = slices.Grow(g.kinks[:0], rows)

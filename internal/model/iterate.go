@@ -56,7 +56,7 @@ func (f Frame) Project(x, v []float64, smoothing float64, env kkt.Env) *Iterate 
 	it.Split, it.Starts = geometry.NewSplit(env.Backend, f.M), it.arena.Offsets(len(f.Cones)+1)
 	it.X, it.V = it.arena.Clone(x), it.arena.Clone(v)
 	it.S, it.Y = it.arena.Get(f.M), it.arena.Get(f.M)
-	it.Split.Smoothing = smoothing
+	it.Split.Smoothing, it.Split.Tight = smoothing, f.Tight
 	for _, i := range f.Unbounded {
 		it.V[i] = tolerance.FarInside
 	}
@@ -72,9 +72,9 @@ func (f Frame) Project(x, v []float64, smoothing float64, env kkt.Env) *Iterate 
 	return it
 }
 
-// Evaluate is Project, with the residual.
+// Evaluate is Project, with the residual, and with at least the problem's own smoothing.
 func (f Frame) Evaluate(x, v []float64, smoothing float64, env kkt.Env) *Iterate {
-	it := f.Project(x, v, smoothing, env)
+	it := f.Project(x, v, max(smoothing, f.Smoothing*f.Cost), env)
 	f.Complete(it, env)
 	return it
 }

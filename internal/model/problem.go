@@ -31,6 +31,10 @@ type Problem struct {
 	Precision float64
 	// ColUnit and RowUnit are the factors that equilibrate A.
 	ColUnit, RowUnit []float64
+	// Smoothing is the μ of the central point that stands for the solution, or 0. Tight marks
+	// the inequalities that it treats as equalities, and may be nil.
+	Smoothing float64
+	Tight     []bool
 	// Arena holds whatever lives as long as the problem.
 	Arena memory.Arena
 }

@@ -19,18 +19,24 @@ type centralPath struct {
 	point model.Point
 	// handOver is the predicted error at which Newton's method is tried next.
 	handOver float64
-	arena    memory.Arena
+	// offset is the last distance from the central point of a smoothed problem, and 0 for an exact one.
+	offset float64
+	arena  memory.Arena
 }
 
 func (p *centralPath) open(f model.Frame, env kkt.Env) (err error) {
-	p.Method, err = interior.New(f, 0, env)
+	p.Method, err = interior.New(f, env)
 	if err != nil {
 		return err
 	}
 	p.point = model.Point{X: p.arena.Get(f.N), Y: p.arena.Get(f.M), S: p.arena.Get(f.M)}
-	p.handOver = tolerance.HandOver
-	if len(f.Groups) == 0 {
-		p.handOver = tolerance.PolyhedralHandOver
+	switch {
+	case f.Smoothing > 0:
+		p.handOver, p.offset = tolerance.CentralHandOver, math.Inf(1)
+	case len(f.Groups) == 0:
+		p.handOver, p.offset = tolerance.PolyhedralHandOver, 0
+	default:
+		p.handOver, p.offset = tolerance.HandOver, 0
 	}
 	return nil
 }
@@ -47,8 +53,7 @@ func (p *centralPath) iterate(try func(from model.Point) (bool, error)) (done bo
 	if err != nil {
 		return false, err
 	}
-	if level := p.Error() * max(1-p.Predicted, 1-tolerance.BoundaryShare); level <= p.handOver {
-		p.handOver = level / tolerance.HandOverGain
+	if p.due() {
 		p.Limit(p.point)
 		done, err = try(p.point)
 		if done || err != nil {
@@ -56,6 +61,29 @@ func (p *centralPath) iterate(try func(from model.Point) (bool, error)) (done bo
 		}
 	}
 	return false, p.Correct()
+}
+
+// due reports whether it is time for Newton's method.
+func (p *centralPath) due() bool {
+	if last := p.offset; last > 0 {
+		p.offset = max(p.Offset, tolerance.Rounding)
+		return p.Offset <= p.handOver || p.Offset < tolerance.Centred && p.Offset > last/2
+	}
+	level := p.Error() * max(1-p.Predicted, 1-tolerance.BoundaryShare)
+	if level > p.handOver {
+		return false
+	}
+	p.handOver = level / tolerance.HandOverGain
+	return true
+}
+
+// startNear starts on the central path near an iterate, by smoothing its projection. The
+// further it is from solving the problem, the larger the μ.
+func (p *centralPath) startNear(f model.Frame, at *model.Iterate, env kkt.Env) {
+	mu := max(min(1, tolerance.RestartShare*at.Worst), f.Smoothing*f.Cost)
+	centre := f.Project(at.X, at.V, mu, env)
+	defer centre.Release()
+	p.StartAt(centre.Point, mu/f.Cost)
 }
 
 // iterateAt returns the iterate of Newton's method for a point, or nil if that is out of range.
@@ -80,10 +108,7 @@ func (n *newton) followPath() error {
 	}
 	defer p.release()
 	n.dropSystem()
-	mu := min(1, tolerance.RestartShare*n.at.Worst)
-	centre := n.Project(n.at.X, n.at.V, mu, n.env)
-	p.StartAt(centre.Point, mu/n.Cost)
-	centre.Release()
+	p.startNear(n.Frame, n.at, n.env)
 	try := func(from model.Point) (bool, error) {
 		start := iterateAt(n.Frame, from, n.env)
 		if start == nil {

@@ -27,7 +27,6 @@ type coldSolve struct {
 	bestAt    int
 	// rayLevel is the residual at which a ray is checked next, and leastRay the least so far.
 	rayLevel, leastRay float64
-	attempts           int
 }
 
 // solveCold solves s's problem from nothing: by the interior-point method, and then by
@@ -111,15 +110,26 @@ func (s Settings) reached(iterations int) bool {
 	return s.MaxIterations > 0 && iterations >= s.MaxIterations || !s.Deadline.IsZero() && time.Now().After(s.Deadline)
 }
 
+// report gives a line on an iterate, which follows so many earlier iterations.
+func (s Settings) report(earlier int, p *interior.Progress) {
+	if s.Progress == nil {
+		return
+	}
+	if p.Iterations == 0 {
+		s.Progress("iteration      objective    primal      dual       gap   step")
+	}
+	s.Progress(fmt.Sprintf("%9d %14.7e %9.1e %9.1e %9.1e %6.3f", earlier+p.Iterations, p.Objective, p.Primal, p.Dual, p.Gap, p.Taken))
+}
+
+// solvedToPrecision is solved, for data that may be less exact than float64.
+func (n *newton) solvedToPrecision() bool {
+	return n.solved() || n.at.Worst <= tolerance.DataRoundings*n.Precision
+}
+
 // record reports the iterate, and keeps it if it is the best.
 func (c *coldSolve) record() {
 	p := &c.Progress
-	if report := c.settings.Progress; report != nil {
-		if p.Iterations == 0 {
-			report("iteration      objective    primal      dual       gap   step")
-		}
-		report(fmt.Sprintf("%9d %14.7e %9.1e %9.1e %9.1e %6.3f", c.Solution.Iterations+p.Iterations, p.Objective, p.Primal, p.Dual, p.Gap, p.Taken))
-	}
+	c.settings.report(c.Solution.Iterations, p)
 	if ray := min(p.Infeasibility, p.Unboundedness); ray < tolerance.Progress*c.leastRay {
 		c.leastRay, c.bestAt = ray, p.Iterations
 	}
@@ -161,7 +171,6 @@ func (c *coldSolve) finish(from model.Point) (bool, error) {
 	n := startNewton(f, start, c.env)
 	defer n.release()
 	n.budget = tolerance.FinishingFactorisations
-	c.attempts++
 	before := start.Worst
 	err := n.descend(1)
 	if err != nil {
@@ -174,7 +183,7 @@ func (c *coldSolve) finish(from model.Point) (bool, error) {
 		c.Frame, c.NewtonSteps = f, 0
 		n.deliver(c.Solution)
 	}
-	return n.at.Worst <= max(tolerance.Solved, tolerance.DataRoundings*c.Precision), nil
+	return n.solvedToPrecision(), nil
 }
 
 // settle ends a solve in which Newton's method has not succeeded yet.

@@ -44,6 +44,9 @@ func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
 	if !warm.worthTrying() {
 		return fault.ErrNotConverged
 	}
+	if s.Smoothing > 0 {
+		return resolveSmoothed(s, warm, env)
+	}
 	from := warm.At.Point
 	s.Frame = s.FrameFor(s.UnitsAt(from, warm.Units.Primal == 1, env))
 	slack, v := memory.Get(s.M), memory.Get(s.M)

@@ -29,5 +29,8 @@ func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) er
 		s.History = model.History{Misses: warm.Misses + 1}
 	}
 	s.Solved, s.Polished = true, true
+	if s.Smoothing > 0 {
+		return solveSmoothed(s, settings, env)
+	}
 	return solveCold(s, settings, env)
 }

@@ -40,6 +40,9 @@ const (
 	Neighbourhood = 0.02
 	// Backtrack shortens a step that would leave that neighbourhood.
 	Backtrack = 0.8
+	// CorrectorShare is the share of the predictor's length below which the corrector is replaced
+	// by a step without the second-order term, which keeps at least SafeCentring of μ.
+	CorrectorShare, SafeCentring = 0.3, 0.3
 	// ShortStep is a step too short to count as progress, and ShortSteps of them in a row end
 	// the method.
 	ShortStep, ShortSteps = 1e-2, 5
@@ -73,4 +76,25 @@ const (
 	// Patience is how many iterations in a row may bring none, and LatePatience how many may
 	// once the error is small, where rounding is the likely cause.
 	Patience, LatePatience = 40, 3
+)
+
+// The search for a central point. Offsets from it are in the barrier's own norm.
+const (
+	// CentralHandOver is the offset at which Newton's method is first tried. The predicted point
+	// is off by its square, so that Newton's method seldom has work left.
+	CentralHandOver = 3e-7
+	// StartAbove is how many times its final μ the path starts from, at least.
+	StartAbove = 100
+	// Centred is the offset below which the steps converge quadratically. If it then stops
+	// falling, rounding is the cause.
+	Centred = 0.1
+	// NearCentre is the residual from which a warm start goes straight to Newton's method.
+	NearCentre = 1e-2
+	// SuspectBlock is the share of the residual left, by steps that all met the boundary, at
+	// which inequalities that can only hold with equality are looked for. At FinalBlock, an
+	// interior would be too thin to tell from rounding.
+	SuspectBlock, FinalBlock = 1e-5, 1e-12
+	// CentringSteps bounds the steps at a fixed μ. A few suffice if there is a central point.
+	// If not, each about doubles some slack.
+	CentringSteps = 25
 )

@@ -1,6 +1,8 @@
 package matrix
 
 import (
+	"slices"
+
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
 )
@@ -113,4 +115,19 @@ func (p *Symmetric) Scaled(weight float64, col []float64, arena *memory.Arena) *
 	scaled := *p
 	scaled.M, scaled.Diagonal = p.M.Combine(pairs, col, arena), diagonal
 	return &scaled
+}
+
+// Equal reports whether two matrices store the same entries in the same way.
+func (a *Rows) Equal(b *Rows) bool {
+	if a.M != b.M || a.N != b.N {
+		return false
+	}
+	for i := range a.M {
+		aIdx, aVal := a.Row(i)
+		bIdx, bVal := b.Row(i)
+		if !slices.Equal(aIdx, bIdx) || !slices.Equal(aVal, bVal) {
+			return false
+		}
+	}
+	return true
 }

@@ -30,6 +30,17 @@ func (m *Method) Limit(dst model.Point) {
 	m.export(dst, end.dx, end.slack, end.multipliers, m.env)
 }
 
+// Active sets, for each row of the frame, whether the last Limit left a multiplier on an
+// inequality or a cone that starts from that row.
+func (m *Method) Active(active []bool) {
+	clear(active)
+	for i := m.equalities; i < len(m.sources); i++ {
+		if m.corrector.multipliers[i] != 0 {
+			active[m.sources[i].Rows[0]] = true
+		}
+	}
+}
+
 // separate clears the side that vanishes, in each nonnegative row and in each cone where a
 // whole side does. The two sides add up to the scaled point, and a side vanishes if it has
 // less than half of that.

@@ -57,6 +57,7 @@ type Method struct {
 	aim, work                    []float64
 	refinement                   refinement
 	shortSteps                   int
+	feasible                     bool // whether a whole step has removed the residual
 
 	Progress
 }
@@ -75,22 +76,25 @@ type Progress struct {
 	Predicted, Taken float64
 	// Offset is the distance from the target's central point, relative to its μ.
 	Offset float64
+	// Centring counts the steps at that μ. Blocked is the share of the residual that they have
+	// left, until one of them is whole, and 1 from then on.
+	Centring int
+	Blocked  float64
 }
 
 // Error returns the largest of the relative residuals and the gap.
 func (p *Progress) Error() float64 { return max(p.Primal, p.Dual, p.Gap) }
 
-// New sets the method up for a frame's problem. The path ends at smoothing, a μ in the
-// objective's units, which is 0 for a solution.
-func New(f model.Frame, smoothing float64, env kkt.Env) (*Method, error) {
-	m := &Method{env: env}
+// New sets the method up for a frame's problem. The path ends at the problem's smoothing.
+func New(f model.Frame, env kkt.Env) (*Method, error) {
+	m := &Method{env: env, Progress: Progress{Blocked: 1}}
 	err := m.restate(f, env)
 	if err != nil {
 		m.Release()
 		return nil, err
 	}
 	n, rows, coordinates, arena := f.N, len(m.b), m.coordinates(), &m.arena
-	m.target, m.split = smoothing*m.cost, geometry.NewSplit(env.Backend, coordinates)
+	m.target, m.split = f.Smoothing*m.cost, geometry.NewSplit(env.Backend, coordinates)
 	m.x, m.s, m.y = arena.Zeros(n), arena.Zeros(rows), arena.Zeros(rows)
 	m.residual, m.curvature, m.scaledResidual = arena.Get(n+rows), arena.Zeros(n), arena.Get(n+coordinates)
 	m.point, m.inverseRoot, m.aim = arena.Zeros(coordinates), arena.Get(coordinates), arena.Zeros(coordinates)
@@ -154,12 +158,13 @@ func (m *Method) Predict() error {
 // Correct finds the corrector, and takes the step.
 func (m *Method) Correct() error {
 	aim := m.chooseGoal()
-	m.solve(&m.corrector, aim)
-	poor := m.refine(&m.corrector, aim) > tolerance.PoorStep
-	m.finish(&m.corrector)
-	t := 0.0
-	if m.corrector.finite() {
-		t = m.stepLength(&m.corrector)
+	t, poor := m.correct(aim)
+	if t < tolerance.CorrectorShare*m.Predicted || t < tolerance.ShortStep {
+		// The second-order term misleads far from the path, so this step only moves towards it.
+		aim = m.goalAt(max(aim.mu, tolerance.SafeCentring*m.mu()), 0)
+		t, poor = m.correct(aim)
+	}
+	if t > 0 {
 		m.advance(&m.corrector, t)
 	}
 	m.Iterations++
@@ -174,18 +179,47 @@ func (m *Method) Correct() error {
 	if m.shortSteps == tolerance.ShortSteps {
 		return ErrStalled
 	}
-	if m.homogeneous && aim.mu <= m.target && m.target > 0 {
-		m.homogeneous = false
+	if m.target > 0 && (aim.mu <= m.target || !m.homogeneous) {
+		m.centre(t)
 	}
 	m.measure()
 	return nil
+}
+
+// correct finds the corrector for a goal, and returns its length and whether it is inaccurate.
+func (m *Method) correct(aim goal) (t float64, poor bool) {
+	m.solve(&m.corrector, aim)
+	poor = m.refine(&m.corrector, aim) > tolerance.PoorStep
+	m.finish(&m.corrector)
+	if !m.corrector.finite() {
+		return 0, true
+	}
+	return m.stepLength(&m.corrector), poor
+}
+
+// centre records a step that aimed at the target. From the first on, τ stays fixed.
+func (m *Method) centre(t float64) {
+	if !m.homogeneous {
+		m.Centring++
+		m.Blocked *= 1 - t
+		m.feasible = m.feasible || t == 1
+	}
+	if m.feasible {
+		m.Blocked = 1
+	}
+	m.homogeneous = false
 }
 
 // chooseGoal aims at a μ that suits how far the predictor went, by Mehrotra's rule.
 func (m *Method) chooseGoal() goal {
 	t := m.Predicted
 	centring := (1 - t) * (1 - t) * (1 - t)
-	g := goal{mu: max(centring*m.mu(), m.target), removed: 1, secondOrder: min(1, 2*t)}
+	return m.goalAt(max(centring*m.mu(), m.target), min(1, 2*t))
+}
+
+// goalAt returns the goal for a μ. In the embedding, the residual falls in step with μ.
+func (m *Method) goalAt(mu, secondOrder float64) goal {
+	g := goal{mu: mu, removed: 1, secondOrder: secondOrder}
 	if m.homogeneous {
 		g.removed = max(0, 1-g.mu/m.mu())
 	}
@@ -238,7 +272,11 @@ func (m *Method) maxStep(st *step, limit float64) float64 {
 
 // stepLength stops short of the boundary, and keeps the nonsymmetric cones near the path.
 func (m *Method) stepLength(st *step) float64 {
-	t := tolerance.BoundaryShare * m.maxStep(st, 1/tolerance.BoundaryShare)
+	const reach = 1 / tolerance.BoundaryShare
+	t := m.maxStep(st, reach) / reach
+	if t > 1-tolerance.Exact {
+		t = 1
+	}
 	for _, b := range m.blocks {
 		cone, ok := b.Scaling.(*barrier.Scaling)
 		if !ok {

@@ -69,6 +69,10 @@ func listParts(f model.Frame) (placed []placedPart, rows int, bytes float64) {
 				bytes += 12 * float64(barrier.Numbers(part.Dim))
 			}
 			placed, rows = append(placed, placedPart{part, f.Offsets[k], f.Offsets[k+1], rank}), rows+part.Dim
+			if f.Tight != nil && part.Kind == conic.Nonnegative && !part.Oblique {
+				// The tight rows go among the equalities.
+				placed = append(placed, placedPart{conic.Part{Kind: conic.Zero, Dim: part.Dim}, f.Offsets[k], f.Offsets[k+1], 0})
+			}
 		}
 	}
 	slices.SortStableFunc(placed, func(p, q placedPart) int { return p.rank - q.rank })
@@ -130,7 +134,7 @@ func (p *problem) addRows(part *placedPart) {
 		source.Rows[0] += part.offset
 		source.Rows[1] += part.offset
 		first := source.Rows[0]
-		if f.Inequality[first] && f.Rigid[first] {
+		if !p.holds(part, first) {
 			continue
 		}
 		scale := f.Row[first]
@@ -148,6 +152,20 @@ func (p *problem) addRows(part *placedPart) {
 			p.inequalities++
 		}
 	}
+}
+
+// holds reports whether a row of the frame belongs in a part. An infinite bound belongs in
+// none, and a tight row only among the equalities.
+func (p *problem) holds(part *placedPart, row int) bool {
+	f := p.frame
+	if part.Oblique || part.Kind > conic.Nonnegative || f.Equality[row] {
+		return true
+	}
+	tight := f.Tight != nil && f.Tight[row]
+	if part.Kind == conic.Zero {
+		return tight
+	}
+	return !tight && !f.Rigid[row]
 }
 
 // addBlocks makes the scalings. All the nonnegative rows share one.

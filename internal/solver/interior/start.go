@@ -1,6 +1,8 @@
 package interior
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/conic"
@@ -46,7 +48,13 @@ func (m *Method) Start() error {
 	if m.degree == 0 {
 		m.kappa = 1
 	}
-	m.homogeneous = m.kappa > m.target
+	if lift := tolerance.StartAbove * m.target / m.kappa; lift > 1 {
+		// The embedding needs room above the end of the path to find the size of the solution.
+		floats.Scale(math.Sqrt(lift), m.s)
+		floats.Scale(math.Sqrt(lift), m.y)
+		m.kappa *= lift
+	}
+	m.homogeneous = m.degree > 0 || m.target == 0
 	m.measure()
 	return nil
 }
