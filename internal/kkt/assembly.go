@@ -1,5 +1,7 @@
 package kkt
 
+import "dopt/internal/linalg/unchecked"
+
 // assembly writes the entries of K below its diagonal, row after row.
 type assembly struct {
 	idx   []int32
@@ -42,28 +44,31 @@ func (a *assembly) addCouplings(s *System, ends []int) {
 	}
 }
 
-// addActiveRows adds the gathered rows, and sets where each ends. Most are one sparse row
-// of A, and a short one, so those are copied here without a call.
+// addActiveRows adds the gathered rows, and sets where each ends.
 func (a *assembly) addActiveRows(s *System, ends []int) {
-	g, col, idx, val, count := s.Split, a.col, a.idx, a.val[:len(a.idx)], a.count
+	for r := a.copyRows(s, 0, ends); r < len(ends); r = a.copyRows(s, r+1, ends) {
+		a.addRow(s.rows.row(r), -1)
+		ends[r] = a.count
+	}
+}
+
+// copyRows adds the rows from r on that are each one sparse row of A, as most are, and
+// returns the first that is not. Those rows are short, so its loop holds no call.
+func (a *assembly) copyRows(s *System, r int, ends []int) int {
+	g, col, count := s.Split, a.col[:s.A.N], a.count
 	ptr, from, values := s.A.Compressed()
-	values = values[:len(from)]
-	for r := range ends {
-		p, lo, hi := g.Ptr[r], 0, 0
-		if g.Ptr[r+1] == p+1 {
-			lo, hi = ptr[g.Idx[p]], ptr[g.Idx[p]+1]
+	for ; r < len(ends) && g.Ptr[r+1] == g.Ptr[r]+1; r++ {
+		i := g.Idx[g.Ptr[r]]
+		lo, hi, scale := ptr[i], ptr[i+1], g.Val[g.Ptr[r]]*s.Row[i]
+		if lo == hi || count+hi-lo > len(a.idx) {
+			break
 		}
-		if lo == hi {
-			a.count = count
-			a.addRow(s.rows.row(r), -1)
-			count, ends[r] = a.count, a.count
-			continue
-		}
-		for scale := g.Val[p] * s.Row[g.Idx[p]]; lo < hi; lo, count = lo+1, count+1 {
-			j := from[lo]
-			idx[count], val[count] = j, scale*col[j]*values[lo]
+		for idx, val := a.idx, a.val; lo < hi; lo, count = lo+1, count+1 {
+			j := *unchecked.At(from, lo)
+			*unchecked.At(idx, count), *unchecked.At(val, count) = j, scale**unchecked.At(col, j)**unchecked.At(values, lo)
 		}
 		ends[r] = count
 	}
 	a.count = count
+	return r
 }

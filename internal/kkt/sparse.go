@@ -9,6 +9,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
 	"dopt/internal/linalg/sparse"
+	"dopt/internal/linalg/unchecked"
 	"dopt/internal/tolerance"
 )
 
@@ -40,9 +41,15 @@ func (e *sparseLDL) schedule() []regularisation {
 // sparseSize bounds the number of entries below M's diagonal, and gives a floor
 // for the flops that its dense blocks take.
 func (s *System) sparseSize() (entries, flops float64) {
+	count, ptr := 0, s.Split.Ptr
 	for r := range s.d {
-		entries += float64(min(s.A.N, s.storedIn(r)))
+		if ptr[r+1] == ptr[r]+1 {
+			count += s.A.Stored(int(s.Split.Idx[ptr[r]]))
+		} else {
+			count += min(s.A.N, s.storedIn(r))
+		}
 	}
+	entries = float64(count)
 	for _, d := range s.Split.Deflations {
 		entries += float64(len(d.F))
 	}
@@ -155,23 +162,22 @@ func (e *sparseLDL) solve(z []float64, env Env) {
 
 // product sets dst = K·z from the assembled matrix, which must have no deflations.
 func (e *sparseLDL) product(dst, z []float64) {
-	n, ptr, idx := e.A.N, e.pattern.Ptr, e.pattern.Idx
-	values, dst := e.values[:len(idx)], dst[:len(z)]
+	n, ptr, idx, values := e.A.N, e.pattern.Ptr, e.pattern.Idx, e.values
+	dst, z = dst[:e.pattern.N], z[:e.pattern.N]
 	copy(dst, z)
 	simd.Mul(dst, e.diagonal)
-	first := 0
+	first, at := 0, 0
 	if ptr[n] == 0 { // P is diagonal
 		first = n
 	}
-	at := 0
 	for j := first; j < len(z); j++ {
 		sum, own := 0.0, z[j]
-		for end := ptr[j+1]; at < end; at++ {
-			i, value := idx[at], values[at]
-			sum += value * z[i]
-			dst[i] += value * own
+		for end := *unchecked.At(ptr, j+1); at < end; at++ {
+			i, value := *unchecked.At(idx, at), *unchecked.At(values, at)
+			sum += value * *unchecked.At(z, i)
+			*unchecked.At(dst, i) += value * own
 		}
-		dst[j] += sum
+		*unchecked.At(dst, j) += sum
 	}
 }
 

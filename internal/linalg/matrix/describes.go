@@ -1,6 +1,10 @@
 package matrix
 
-import "slices"
+import (
+	"slices"
+
+	"dopt/internal/linalg/recent"
+)
 
 // Describes reports whether p is the pattern of in, which need not have been checked.
 func (p *Pattern) Describes(in Input) bool {
@@ -9,6 +13,10 @@ func (p *Pattern) Describes(in Input) bool {
 	}
 	if p.Layout != CSC {
 		return true
+	}
+	if p.rowOf != nil {
+		own := recent.Key{Ptr: p.valuePtr, Idx: p.rowOf}
+		return own.Equal(&recent.Key{Ptr: in.ColPtr, Idx: in.RowIdx})
 	}
 	if len(in.RowIdx) != p.Len || !slices.Equal(p.valuePtr, in.ColPtr) {
 		return false

@@ -44,7 +44,7 @@ type Pattern struct {
 	// The rest is for the layouts by columns.
 	valuePtr, runPtr []int // where each column's values and runs start
 	runs             []run
-	entries          []entry // of each value, if the pattern is scattered
+	rowOf, colOf     []int32 // of each value, if the pattern is scattered
 	above, below     bool    // whether it has entries on each side of the diagonal
 	plan             plan
 }
@@ -123,7 +123,7 @@ func (p *Pattern) analyse(in Input, arena *memory.Arena, workers int) error {
 	}
 	p.makePlan(arena)
 	if p.scattered() {
-		p.listEntries(in, arena)
+		p.listEntries(arena)
 	}
 	return nil
 }

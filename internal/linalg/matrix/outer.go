@@ -3,15 +3,16 @@ package matrix
 import (
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/linalg/unchecked"
 )
 
 // Outer sets dst to the entries of a·bᵀ + c·dᵀ that lie on the pattern.
 func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
-	all, parts := outer{p.Cols, p.valuePtr, p.runPtr, p.runs, p.entries, dst, a, b, c, d}, parallel.Parts(p.Len)
+	all, parts := outer{p.Cols, p.valuePtr, p.runPtr, p.runs, p.rowOf, p.colOf, dst[:p.Len], a[:p.Rows], b[:p.Cols], c[:p.Rows], d[:p.Cols]}, parallel.Parts(p.Len)
 	switch {
 	case p.Layout == RowMajor:
 		parallel.Over(workers, parts, p.Rows, all, outer.byRows)
-	case p.entries != nil:
+	case p.rowOf != nil:
 		parallel.Over(workers, parts, p.Len, all, outer.byEntries)
 	default:
 		parallel.Over(workers, parts, p.Cols, all, outer.byRuns)
@@ -23,7 +24,7 @@ type outer struct {
 	cols             int
 	valuePtr, runPtr []int
 	runs             []run
-	entries          []entry
+	rowOf, colOf     []int32
 	dst, a, b, c, d  []float64
 }
 
@@ -36,10 +37,12 @@ func (o outer) byRows(lo, hi int) {
 }
 
 func (o outer) byEntries(lo, hi int) {
-	entries, a, b := o.entries[lo:hi], o.a, o.b
-	dst, c, d := o.dst[lo:hi][:len(entries)], o.c[:len(a)], o.d[:len(b)]
-	for k, e := range entries {
-		dst[k] = b[e.col]*a[e.row] + d[e.col]*c[e.row]
+	rows, a, b, c, d := o.rowOf[lo:hi], o.a, o.b, o.c, o.d
+	dst, cols := o.dst[lo:hi][:len(rows)], o.colOf[lo:hi][:len(rows)]
+	for k, i := range rows {
+		j := cols[k]
+		first := *unchecked.At(a, i) * *unchecked.At(b, j)
+		dst[k] = first + *unchecked.At(c, i)**unchecked.At(d, j)
 	}
 }
 
@@ -87,12 +90,13 @@ func (p *Pattern) Subtract(mx, mty, diagonal, values, x, y []float64) {
 		}
 		return
 	}
-	if p.entries != nil {
-		for k, e := range p.entries {
-			mx[e.row] -= values[k] * x[e.col]
-			mty[e.col] -= values[k] * y[e.row]
-			if diagonal != nil && e.row == e.col {
-				diagonal[e.row] += values[k]
+	if p.rowOf != nil {
+		for k, i := range p.rowOf {
+			j := p.colOf[k]
+			mx[i] -= values[k] * x[j]
+			mty[j] -= values[k] * y[i]
+			if diagonal != nil && i == j {
+				diagonal[i] += values[k]
 			}
 		}
 		return

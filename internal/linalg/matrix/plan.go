@@ -77,19 +77,27 @@ func (s *shape) listRows(arena *memory.Arena) {
 	s.All = all
 }
 
-// entry is the place of one value.
-type entry struct{ row, col int32 }
-
 // scattered reports whether the runs are so short that a loop over them costs more than
 // their arithmetic.
 func (p *Pattern) scattered() bool { return 8*len(p.runs) > p.Len }
 
-// listEntries sets p.entries.
-func (p *Pattern) listEntries(in Input, arena *memory.Arena) {
-	p.entries = memory.Records[entry](arena, p.Len)
-	for j := range in.Cols {
-		for at := in.ColPtr[j]; at < in.ColPtr[j+1]; at++ {
-			p.entries[at] = entry{in.RowIdx[at], int32(j)}
+// listEntries sets p.rowOf and p.colOf from the runs.
+func (p *Pattern) listEntries(arena *memory.Arena) {
+	p.rowOf, p.colOf = p.appendEntries(arena.Indices(p.Len)[:0], arena.Indices(p.Len)[:0])
+}
+
+// Entries returns the row and the column of each value of a pattern that is stored by columns.
+func (p *Pattern) Entries() (rows, cols []int32) {
+	return p.appendEntries(make([]int32, 0, p.Len), make([]int32, 0, p.Len))
+}
+
+func (p *Pattern) appendEntries(rows, cols []int32) (_, _ []int32) {
+	for j := range p.Cols {
+		for _, r := range p.runs[p.runPtr[j]:p.runPtr[j+1]] {
+			for i := range r.count {
+				rows, cols = append(rows, r.first+i), append(cols, int32(j))
+			}
 		}
 	}
+	return rows, cols
 }

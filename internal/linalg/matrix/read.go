@@ -6,6 +6,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/linalg/unchecked"
 )
 
 // Read checks the values and stores them by rows, times sign. With borrow it may
@@ -20,6 +21,7 @@ func (p *Pattern) Read(name string, values []float64, sign float64, borrow bool,
 // small matrix.
 func (p *Pattern) ReadInto(a *Rows, name string, values []float64, sign float64, borrow bool, arena *memory.Arena, workers int) error {
 	*a = Rows{M: p.Rows, N: p.Cols, Squares: arena.Get(p.Rows), shape: p.plan.shape}
+	values = values[:p.Len]
 	source, untidy := values, false
 	switch {
 	case p.Layout != RowMajor:
@@ -61,12 +63,13 @@ func denseShape(m int, arena *memory.Arena) shape {
 
 // gather fills the sparse rows and their squares, and reports whether it met a zero.
 func (a *Rows) gather(source []int, values []float64, sign float64) (zero bool) {
-	val, squares, at := a.val[:len(source)], a.Squares, 0
-	for i, end := range a.ptr[1:] {
+	ends := a.ptr[1:]
+	val, squares, at := a.val[:len(source)], a.Squares[:len(ends)], 0
+	for i, end := range ends {
 		sum := 0.0
 		for ; at < end; at++ {
-			value := sign * values[source[at]]
-			val[at], sum = value, sum+value*value
+			value := sign * *unchecked.At(values, *unchecked.At(source, at))
+			*unchecked.At(val, at), sum = value, sum+value*value
 			if value == 0 {
 				zero = true
 			}
@@ -123,11 +126,13 @@ type transposition struct {
 // run does the columns from lo, which starts a cache line, to hi.
 func (t *transposition) run(lo, hi int) {
 	n, slots := t.Cols, t.plan.slot
-	if t.entries != nil {
-		values := t.values[t.valuePtr[lo]:t.valuePtr[hi]]
-		for k, e := range t.entries[t.valuePtr[lo]:t.valuePtr[hi]] {
-			if slots[e.row] >= 0 {
-				t.dense[int(slots[e.row])*n+int(e.col)] += values[k]
+	if t.rowOf != nil {
+		from, to := t.valuePtr[lo], t.valuePtr[hi]
+		values, cols, dense := t.values[from:to], t.colOf[from:to], t.dense
+		for k, i := range t.rowOf[from:to] {
+			slot := int(*unchecked.At(slots, i))
+			if slot >= 0 {
+				dense[slot*n+int(cols[k])] += values[k]
 			}
 		}
 		return

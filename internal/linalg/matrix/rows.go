@@ -6,6 +6,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/linalg/unchecked"
 )
 
 // Rows is a matrix whose rows are each dense or sparse, as suits them. Sparse
@@ -78,6 +79,9 @@ func (a *Rows) Select(keep []bool, arena *memory.Arena) Subset {
 	return Subset{filter(a.All.Dense), filter(a.All.Sparse)}
 }
 
+// With so many sparse entries, the two products are worth a thread each.
+const sharedEntries = 1 << 17
+
 // Products sets ax = A·x and aty = Aᵀ·y in one pass over a subset of the rows.
 // Either may be nil, and the other rows of ax stay as they are.
 func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
@@ -93,32 +97,48 @@ func (a *Rows) Products(ax, aty, x, y []float64, rows Subset, workers int) {
 			t.denseProducts(t.ax, sum, t.x, t.y, t.rows[lo:hi])
 		})
 	}
-	if ax != nil {
-		a.sparseProduct(ax, x, rows.Sparse)
+	if len(rows.Sparse) == 0 {
+		return
 	}
-	if aty != nil {
-		a.addSparseTransposed(aty, y, rows.Sparse)
+	if ax == nil || aty == nil || len(a.idx) < sharedEntries {
+		workers = 1
 	}
+	type halves struct {
+		task
+		aty []float64
+	}
+	parallel.Over(workers, 2, 2, halves{task{a, ax, x, y, rows.Sparse}, aty}, func(t halves, half, _ int) {
+		if half == 0 && t.ax != nil {
+			t.sparseProduct(t.ax, t.x, t.rows)
+		} else if half == 1 && t.aty != nil {
+			t.addSparseTransposed(t.aty, t.y, t.rows)
+		}
+	})
+}
+
+// bounds returns where a sparse row's entries start and end.
+func bounds(ptr []int, i int32) (lo, hi int) {
+	return *unchecked.At(ptr, i), *unchecked.At(ptr, int(i)+1)
 }
 
 func (a *Rows) sparseProduct(ax, x []float64, rows []int32) {
-	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
+	ptr, idx, val, ax, x := a.ptr, a.idx, a.val, ax[:a.M], x[:a.N]
 	for _, i := range rows {
-		sum := 0.0
-		for p, end := ptr[i], ptr[i+1]; p < end; p++ {
-			sum += val[p] * x[idx[p]]
+		dst, sum := &ax[i], 0.0
+		for p, end := bounds(ptr, i); p < end; p++ {
+			sum += *unchecked.At(val, p) * *unchecked.At(x, *unchecked.At(idx, p))
 		}
-		ax[i] = sum
+		*dst = sum
 	}
 }
 
 func (a *Rows) addSparseTransposed(aty, y []float64, rows []int32) {
-	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
+	ptr, idx, val, aty, y := a.ptr, a.idx, a.val, aty[:a.N], y[:a.M]
 	for _, i := range rows {
 		weight := y[i]
 		if weight != 0 {
-			for p, end := ptr[i], ptr[i+1]; p < end; p++ {
-				aty[idx[p]] += val[p] * weight
+			for p, end := bounds(ptr, i); p < end; p++ {
+				*unchecked.At(aty, *unchecked.At(idx, p)) += *unchecked.At(val, p) * weight
 			}
 		}
 	}
@@ -175,12 +195,13 @@ func (a *Rows) ColumnSquares(dst, weight []float64, rows Subset) {
 		simd.Mul(squares, row)
 		simd.AddScaled(dst[:a.N], weight[i]*float64(stride), squares)
 	}
-	ptr, idx, val := a.ptr, a.idx, a.val[:len(a.idx)]
+	ptr, idx, val, dst, weight := a.ptr, a.idx, a.val, dst[:a.N], weight[:a.M]
 	for _, i := range rows.Sparse {
 		w := weight[i]
 		if w != 0 {
-			for p, end := ptr[i], ptr[i+1]; p < end; p++ {
-				dst[idx[p]] += w * val[p] * val[p]
+			for p, end := bounds(ptr, i); p < end; p++ {
+				value := *unchecked.At(val, p)
+				*unchecked.At(dst, *unchecked.At(idx, p)) += w * value * value
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/dense"
+	"dopt/internal/linalg/unchecked"
 	"dopt/internal/tolerance"
 )
 
@@ -49,7 +50,7 @@ func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, 
 	*f = Factor{shape: (*shape)(s), be: be, values: values, inverses: memory.Get(s.n)}
 	parallel.Over(workers, parallel.Parts(len(values)), len(values), values, func(values []float64, lo, hi int) { clear(values[lo:hi]) })
 	for k, place := range s.target {
-		values[place] += m.Values[k]
+		*unchecked.At(values, place) += m.Values[k]
 	}
 	copy(f.inverses, m.Diagonal)
 	p := pivoting{positive: m.Positive, floor: max(m.Floor, tolerance.LeastPivot)}
@@ -82,7 +83,7 @@ type pivoting struct {
 
 // sound reports whether d will do as a node's pivot.
 func (p *pivoting) sound(node int32, d float64) bool {
-	return math.Abs(d) >= p.floor && d > 0 == p.positive[node]
+	return math.Abs(d) >= p.floor && d > 0 == *unchecked.At(p.positive, node)
 }
 
 // replace returns what stands in for a pivot that is not sound.

@@ -4,13 +4,14 @@ import (
 	"gonum.org/v1/gonum/blas"
 
 	"dopt/internal/linalg/simd"
+	"dopt/internal/linalg/unchecked"
 )
 
 const (
 	// Products with fewer multiplications than this are not worth a call to BLAS.
 	smallProduct = 400
-	// The most columns that are factored, or solved with, one at a time.
-	leafWidth = 8
+	// The most columns that are factored one at a time.
+	leafWidth = 16
 	// How many columns of narrow sources are collected for one product.
 	stackDepth = 64
 )
@@ -67,9 +68,9 @@ func (e *elimination) factorPanel(k int32) bool {
 // update subtracts src's part of LDLᵀ from dst, which has so many of src's rows as columns.
 func (e *elimination) update(dst, src *block, inside int) {
 	height, depth := len(src.rows), len(src.pivots)
-	places := e.places[:height]
+	places, local, thin := e.places[:height], e.local, int32(e.thin)
 	for i, row := range src.rows {
-		places[i] = e.local[int(row)-e.thin]
+		places[i] = *unchecked.At(local, row-thin)
 	}
 	first := int(places[0])
 	switch {
@@ -96,7 +97,7 @@ func (e *elimination) update(dst, src *block, inside int) {
 func scatter(dst []float64, places []int32, src []float64, scale float64) {
 	src = src[:len(places)]
 	for i, place := range places {
-		dst[place] -= scale * src[i]
+		*unchecked.At(dst, place) -= scale * src[i]
 	}
 }
 
@@ -104,8 +105,12 @@ func scatter(dst []float64, places []int32, src []float64, scale float64) {
 // the columns of L and L₁ is its first width rows.
 func (e *elimination) multiply(dst []float64, dstStride int, beta float64, src []float64, stride int, pivots []float64, width, height int) {
 	for c, d := range pivots {
-		scaled := e.scaled[c*width:][:width]
-		for j, value := range src[c*stride:][:width] {
+		scaled, column := e.scaled[c*width:][:width], src[c*stride:][:width]
+		if width >= 32 {
+			simd.Combine(scaled, d, column, 0, column)
+			continue
+		}
+		for j, value := range column {
 			scaled[j] = d * value
 		}
 	}
@@ -145,11 +150,26 @@ func (e *elimination) factorColumns(b *block, lo, hi int) {
 		e.factorColumns(b, mid, hi)
 		return
 	}
+	var weights [leafWidth]float64
 	for c := lo; c < hi; c++ {
-		column := values[c*h+c : (c+1)*h]
 		for k := lo; k < c; k++ {
-			simd.AddScaled(column, -values[k*h+c]*b.pivots[k], values[k*h+c:])
+			weights[k-lo] = values[k*h+c] * b.pivots[k]
 		}
+		// The column is extended upwards to whole registers, into the unused triangle, if it can be.
+		from := h - simd.Padded(h-c)
+		if from < 0 {
+			from = c + (h-c)%simd.Lanes
+			for k, weight := range weights[:c-lo] {
+				for i := c; i < from; i++ {
+					values[c*h+i] -= weight * values[(lo+k)*h+i]
+				}
+			}
+		}
+		if c > lo && from < h {
+			part := values[c*h+from : (c+1)*h]
+			simd.AddRows(part, part, -1, weights[:], 1, simd.Rows{Values: values[lo*h+from:], Stride: h, Count: c - lo})
+		}
+		column := values[c*h+c : (c+1)*h]
 		node, d := e.order[b.rows[c]], column[0]
 		if !e.sound(node, d) {
 			d = e.replace(node, d)

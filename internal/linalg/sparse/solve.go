@@ -3,30 +3,26 @@ package sparse
 import (
 	"slices"
 
-	"gonum.org/v1/gonum/blas"
-
 	"dopt/internal/host/memory"
 	"dopt/internal/host/parallel"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/linalg/unchecked"
 )
 
-const (
-	// Smaller blocks than this are applied to a vector column by column.
-	smallBlock = 2048
-	// A panel's triangle is solved in steps of this many columns.
-	solveWidth = 32
-)
+// A panel is solved with in steps of this many columns, each a stream through memory.
+const solveWidth = 8
 
 // Solve replaces x by the solution of LDLᵀz = x, on at most so many threads. It is safe
 // for concurrent use.
 func (f *Factor) Solve(x []float64, workers int) {
-	f.forwardThin(x)
+	x = x[:f.n]
+	forwardThin(x, f.values, f.links)
 	if len(f.panels) == 0 {
 		simd.Mul(x, f.inverses)
 	} else {
 		f.solvePanels(x, workers)
 	}
-	f.backwardThin(x)
+	backwardThin(x, f.values, f.links)
 }
 
 // sweep is the vectors of a solve with the panels, which go by columns. Both halves add to
@@ -105,7 +101,7 @@ func (s sweep) backwardSpans(spans []span) {
 }
 
 // inPlace reports whether a panel is better applied to z directly than to a gathered copy.
-func (p *panel) inPlace() bool { return p.width == 1 || p.width <= leafWidth && 2*p.run <= p.height }
+func (p *panel) inPlace() bool { return p.width == 1 || p.width <= 2 && 2*p.run <= p.height }
 
 // forward applies the inverse of a panel's part of L.
 func (f *Factor) forward(p *panel, z, work []float64) {
@@ -121,20 +117,27 @@ func (f *Factor) forward(p *panel, z, work []float64) {
 	}
 	work = gather(work, z, rows)
 	for lo := 0; lo < p.width; lo += solveWidth {
-		hi, end := min(lo+solveWidth, p.width), h
-		if worthBLAS(hi-lo, h-hi) {
-			end = hi
-		}
+		hi, end := p.step(lo)
 		for c := lo; c < hi; c++ {
-			simd.AddScaled(work[c+1:end], -work[c], values[c*h+c+1:])
+			below, value := work[c+1:end], work[c]
+			for i, entry := range values[c*h+c+1:][:len(below)] {
+				below[i] -= value * entry
+			}
 		}
 		if end < h {
-			f.be.Dgemv(blas.Trans, hi-lo, h-hi, -1, values[lo*h+hi:], h, work[lo:hi], 1, 1, work[hi:], 1)
+			simd.AddRows(work[end:], work[end:], -1, work[lo:hi], 1, simd.Rows{Values: values[lo*h+end:], Stride: h, Count: hi - lo})
 		}
 	}
 	for i, row := range rows {
-		z[row] = work[i]
+		*unchecked.At(z, row) = work[i]
 	}
+}
+
+// step returns the end of the columns that start at lo, and the row from which on they fill
+// whole vector registers.
+func (p *panel) step(lo int) (hi, end int) {
+	hi = min(lo+solveWidth, p.width)
+	return hi, hi + (p.height-hi)%simd.Lanes
 }
 
 // backward applies the inverse of a panel's part of Lᵀ.
@@ -153,26 +156,28 @@ func (f *Factor) backward(p *panel, z, work []float64) {
 		return
 	}
 	work = gather(work, z, rows)
-	for hi := p.width; hi > 0; {
-		lo, end := (hi-1)/solveWidth*solveWidth, h
-		if worthBLAS(hi-lo, h-hi) {
-			f.be.Dgemv(blas.NoTrans, hi-lo, h-hi, -1, values[lo*h+hi:], h, work[hi:], 1, 1, work[lo:hi], 1)
-			end = hi
+	for lo := (p.width - 1) / solveWidth * solveWidth; lo >= 0; lo -= solveWidth {
+		var dots [solveWidth]float64
+		hi, end := p.step(lo)
+		if end < h {
+			simd.DotRows(dots[:], nil, work[end:], simd.Rows{Values: values[lo*h+end:], Stride: h, Count: hi - lo})
 		}
 		for c := hi - 1; c >= lo; c-- {
-			work[c] -= simd.Dot(values[c*h+c+1:c*h+end], work[c+1:])
+			below, value := work[c+1:end], work[c]-dots[c-lo]
+			column := values[c*h+c+1:][:len(below)]
+			for i := len(below) - 1; i >= 0; i-- {
+				value -= column[i] * below[i]
+			}
+			work[c] = value
 		}
-		hi = lo
 	}
 	copy(z[p.first:], work[:p.width])
 }
 
-func worthBLAS(columns, rows int) bool { return columns > leafWidth && columns*rows >= smallBlock }
-
 func gather(dst, src []float64, rows []int32) []float64 {
 	dst = dst[:len(rows)]
 	for i, row := range rows {
-		dst[i] = src[row]
+		dst[i] = *unchecked.At(src, row)
 	}
 	return dst
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"dopt/internal/host/memory"
+	"dopt/internal/linalg/unchecked"
 )
 
 // thinColumns is the layout of the short columns. They hold most of the nodes and little
@@ -70,67 +71,83 @@ func appendPlaces(places, list []int32, from int, items []int32) []int32 {
 	return places
 }
 
-// factorThin eliminates the thin columns, each updating all that follow it. It replaces
-// their entries of the diagonal by the reciprocals of their pivots, and returns false if
-// cancelled.
+// factorThin eliminates the thin columns, and returns false if cancelled.
 func (f *Factor) factorThin(p *pivoting, cancelled func() bool) bool {
-	values, diagonal, meets, at := f.values, f.inverses, f.meets, 0
-	for j, length := range f.lengths {
-		if j&0xffff == 0 && cancelled() {
+	const stretch = 1 << 16
+	var at cursor
+	for j := 0; j < f.thin; j += stretch {
+		if cancelled() {
 			return false
 		}
-		node := f.order[j]
-		d := diagonal[node]
-		if !p.sound(node, d) {
-			d = p.replace(node, d)
-		}
-		inverse := 1 / d
-		diagonal[node] = inverse
-		for end := at + int(length); at < end; {
-			row, value := f.links[at].row, values[at]
-			factor := value * inverse
-			values[at] = factor
-			diagonal[row] -= factor * value
-			at++
-			if at < end {
-				meets = subtract(values[f.start[row]:], meets, values[at:end], factor)
+		for end := min(j+stretch, f.thin); at.column < end; {
+			at = f.eliminate(at, end, p)
+			if at.column < end {
+				node := f.order[at.column]
+				f.inverses[node] = p.replace(node, f.inverses[node])
 			}
 		}
 	}
 	return true
 }
 
-// subtract takes factor·src from the places of dst that meets starts with, and returns
-// the rest of meets.
-func subtract(dst []float64, meets []int32, src []float64, factor float64) []int32 {
-	if meets[0] < 0 {
-		dst = dst[^meets[0]:][:len(src)]
-		for i, value := range src {
-			dst[i] -= factor * value
+// cursor is a thin column, and where its values and its part of meets start.
+type cursor struct{ column, value, meet int }
+
+// eliminate has each thin column before end update all that follow it, and replaces its
+// pivot by the reciprocal. It stops early at a pivot that is not sound, so that its loop
+// holds no call.
+func (f *Factor) eliminate(from cursor, end int, p *pivoting) cursor {
+	s, values, diagonal := f.shape, f.values, f.inverses
+	j, at, meet := from.column, from.value, from.meet
+	for ; j < end; j++ {
+		node := *unchecked.At(s.order, j)
+		pivot := unchecked.At(diagonal, node)
+		if !p.sound(node, *pivot) {
+			break
 		}
-		return meets[1:]
+		inverse := 1 / *pivot
+		*pivot = inverse
+		for last := at + int(*unchecked.At(s.lengths, j)); at < last; {
+			row, value := unchecked.At(s.links, at).row, *unchecked.At(values, at)
+			factor := value * inverse
+			*unchecked.At(values, at) = factor
+			*unchecked.At(diagonal, row) -= factor * value
+			at++
+			if at == last {
+				break
+			}
+			start, first := *unchecked.At(s.start, row), *unchecked.At(s.meets, meet)
+			if first < 0 {
+				shift := start + int(^first) - at
+				for k := at; k < last; k++ {
+					*unchecked.At(values, k+shift) -= factor * *unchecked.At(values, k)
+				}
+				meet++
+				continue
+			}
+			for k := at; k < last; k, meet = k+1, meet+1 {
+				*unchecked.At(values, start+int(*unchecked.At(s.meets, meet))) -= factor * *unchecked.At(values, k)
+			}
+		}
 	}
-	for i, place := range meets[:len(src)] {
-		dst[place] -= factor * src[i]
-	}
-	return meets[len(src):]
+	return cursor{j, at, meet}
 }
 
 // forwardThin applies the inverse of the thin columns' part of L. One loop over all values
 // has no branch to mispredict.
-func (f *Factor) forwardThin(x []float64) {
-	values := f.values[:len(f.links)]
-	for k, l := range f.links {
-		x[l.row] -= values[k] * x[l.col]
+func forwardThin(x, values []float64, links []link) {
+	values = values[:len(links)]
+	for k, l := range links {
+		*unchecked.At(x, l.row) -= values[k] * *unchecked.At(x, l.col)
 	}
 }
 
 // backwardThin applies the inverse of their part of Lᵀ. A column's nearest row comes last,
 // since its value may be still under way.
-func (f *Factor) backwardThin(x []float64) {
-	links := f.links
-	values := f.values[:len(links)]
+func backwardThin(x, values []float64, links []link) {
+	values = values[:len(links)]
 	for k := len(links) - 1; k >= 0; k-- {
-		x[links[k].col] -= values[k] * x[links[k].row]
+		l := links[k]
+		*unchecked.At(x, l.col) -= values[k] * *unchecked.At(x, l.row)
 	}
 }
