@@ -118,7 +118,7 @@ def _qdldl_seconds(problem: Problem, at: Solution) -> float:
 
 def against_qdldl(names: list[str]) -> None:
     """Set the whole backward pass against qdldl on the large QPs."""
-    ratios = []
+    ratios: list[tuple[float, float]] = []
 
     def row(name: str) -> list[object]:
         original, runs = _usable(name), list[tuple[float, ...]]()
@@ -127,14 +127,16 @@ def against_qdldl(names: list[str]) -> None:
             ours = functools.partial(backward, *pair)
             runs.append((_qdldl_seconds(*pair), seconds(ours), seconds(ours)))
         peer, cold, warm = 1e3 * np.median(runs, axis=0)
-        ratios.append(cold / peer)
-        return [len(original[0].c), f"{peer:.1f}", f"{cold:.1f}", f"{ratios[-1]:.2f}", f"{warm:.1f}"]
+        ratios.append((cold / peer, warm / peer))
+        cells = [f"{peer:.1f}", f"{cold:.1f}", f"{cold / peer:.2f}", f"{warm:.1f}", f"{warm / peer:.2f}"]
+        return [len(original[0].c), *cells]
 
     large = [name for name in names if not data.is_sdp(name) and len(data.load(name).c) >= LARGE]
-    columns = ["problem", "variables", "qdldl, ms", "backward, ms", "ratio", "with the analysis kept, ms"]
+    columns = ["problem", "variables", "qdldl, ms", "backward, ms", "ratio", "analysis kept, ms", "its ratio"]
     table("Backward pass against qdldl", columns, large, row)
     if ratios:
-        print(f"\nGeometric mean of {len(ratios)} ratios: {statistics.geometric_mean(ratios):.2f}")
+        first, kept = (statistics.geometric_mean(column) for column in zip(*ratios, strict=True))
+        print(f"\nGeometric mean of {len(ratios)} ratios: {first:.2f}, and {kept:.2f} with the analysis kept")
 
 
 def main() -> None:

@@ -168,3 +168,31 @@ func TestSmallMatricesAllocateNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestMagnitudesAreProductsWithAbsoluteValues(t *testing.T) {
+	rng := rand.New(rand.NewPCG(9, 10))
+	for trial := range 100 {
+		var arena memory.Arena
+		n := 1 + rng.IntN(40)
+		in, full := randomInput(rng, n, n, Layout(trial%3), trial%2 == 0)
+		p, _ := in.Pattern(&arena, 1)
+		rows, _ := p.Read("P", in.Values, -1, false, &arena, 1)
+		x, got, want := arena.Get(n), arena.Zeros(3*n), arena.Zeros(3*n)
+		for j := range x {
+			x[j] = float64(rng.IntN(3))
+		}
+		rows.AddMagnitudes(got[:n], got[n:2*n], x, x)
+		NewSymmetric(rows, true, &arena).AddMagnitudes(got[2*n:], x)
+		for at, value := range full {
+			i, j, size := at/n, at%n, math.Abs(value)
+			want[i], want[n+j], want[2*n+i] = want[i]+size*x[j], want[n+j]+size*x[i], want[2*n+i]+size*x[j]
+			if i != j {
+				want[2*n+j] += size * x[i]
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Fatalf("layout %d: |M|x, |M|ᵀx and |P|x are %v, not %v", in.Layout, got, want)
+		}
+		arena.Release()
+	}
+}

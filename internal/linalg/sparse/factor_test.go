@@ -180,7 +180,7 @@ func TestThreadsDoNotChangeABit(t *testing.T) {
 	for i := 0; i < len(indefinite.diag); i += 7 {
 		indefinite.diag[i] *= -1
 	}
-	for name, m := range map[string]*matrix{"mesh": grid(1, 120, 120).addHubs(2, 5000), "indefinite mesh": indefinite} {
+	for name, m := range map[string]*matrix{"mesh": grid(1, 120, 120).addHubs(2, 5000), "mesh with a clique": grid(3, 40, 40).addClique(801), "indefinite mesh": indefinite} {
 		s, rhs := m.analyse(t), m.vector()
 		_, values := m.pattern()
 		solve := func(workers int) []float64 {
@@ -195,10 +195,14 @@ func TestThreadsDoNotChangeABit(t *testing.T) {
 			count, worst := f.Replaced()
 			return append(x, float64(count), worst)
 		}
-		if !slices.Equal(solve(1), solve(4)) {
-			t.Errorf("%s: one thread and four differ", name)
+		alone := solve(1)
+		if m != indefinite && !floats.EqualApprox(m.times(alone[:s.n]), rhs, 1e-8) {
+			t.Errorf("%s: the answer does not solve the system", name)
 		}
-		if len(s.tasks) < 4 || s.halves[1] == nil {
+		if !slices.Equal(alone, solve(3)) {
+			t.Errorf("%s: one thread and three differ", name)
+		}
+		if len(s.tasks) < 4 || s.halves[1] == nil && s.roomiest < sharedValues {
 			t.Errorf("%s is too small to be shared out", name)
 		}
 	}

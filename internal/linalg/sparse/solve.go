@@ -12,10 +12,13 @@ import (
 // A panel is solved with in steps of this many columns, each a stream through memory.
 const solveWidth = 8
 
+// A solve is bound by memory, which more threads than this do not speed up.
+const mostSolvers = 4
+
 // Solve replaces x by the solution of LDLᵀz = x, on at most so many threads. It is safe
 // for concurrent use.
 func (f *Factor) Solve(x []float64, workers int) {
-	x = x[:f.n]
+	x, workers = x[:f.n], max(1, min(workers, mostSolvers))
 	forwardThin(x, f.values, f.links)
 	if len(f.panels) == 0 {
 		simd.Mul(x, f.inverses)
@@ -42,14 +45,14 @@ func (f *Factor) solvePanels(x []float64, workers int) {
 		defer memory.Put(s.second)
 		parallel.Over(workers, 2, 2, s, sweep.forwardHalf)
 	}
-	s.forwardSpans(f.top, s.z, s.second)
+	s.forwardSpans(f.top, s.z, s.second, workers)
 	simd.Mul(x, f.inverses)
 	for j, node := range nodes {
 		thick[j] *= f.inverses[node]
 	}
-	s.backwardSpans(f.top)
+	s.backwardSpans(f.top, workers)
 	if f.halves[0] != nil {
-		parallel.Over(workers, 2, 2, s, func(s sweep, half, _ int) { s.backwardSpans(s.halves[half]) })
+		parallel.Over(workers, 2, 2, s, func(s sweep, half, _ int) { s.backwardSpans(s.halves[half], 1) })
 	}
 	for j, node := range nodes {
 		x[node] = thick[j]
@@ -58,11 +61,11 @@ func (f *Factor) solvePanels(x []float64, workers int) {
 
 func (s sweep) forwardHalf(half, _ int) {
 	if half == 0 {
-		s.forwardSpans(s.halves[0], s.z, nil)
+		s.forwardSpans(s.halves[0], s.z, nil, 1)
 		return
 	}
 	clear(s.second[s.thin:])
-	s.forwardSpans(s.halves[1], s.second, s.z)
+	s.forwardSpans(s.halves[1], s.second, s.z, 1)
 	for _, panels := range s.halves[1] {
 		lo, hi := s.columns(panels)
 		copy(s.z[lo:hi], s.second[lo:hi])
@@ -76,7 +79,7 @@ func (f *Factor) columns(panels span) (lo, hi int) {
 }
 
 // forwardSpans goes up some spans in z. It first adds their part of more, unless that is nil.
-func (f *Factor) forwardSpans(spans []span, z, more []float64) {
+func (f *Factor) forwardSpans(spans []span, z, more []float64, workers int) {
 	work := memory.Get(f.tallest)
 	defer memory.Put(work)
 	for _, panels := range spans {
@@ -85,17 +88,17 @@ func (f *Factor) forwardSpans(spans []span, z, more []float64) {
 			simd.AddScaled(z[lo:hi], 1, more[lo:hi])
 		}
 		for k := panels.lo; k < panels.hi; k++ {
-			f.forward(&f.panels[k], z, work)
+			f.forward(&f.panels[k], z, work, workers)
 		}
 	}
 }
 
-func (s sweep) backwardSpans(spans []span) {
+func (s sweep) backwardSpans(spans []span, workers int) {
 	work := memory.Get(s.tallest)
 	defer memory.Put(work)
 	for _, panels := range slices.Backward(spans) {
 		for k := panels.hi - 1; k >= panels.lo; k-- {
-			s.backward(&s.panels[k], s.z, work)
+			s.backward(&s.panels[k], s.z, work, workers)
 		}
 	}
 }
@@ -104,7 +107,7 @@ func (s sweep) backwardSpans(spans []span) {
 func (p *panel) inPlace() bool { return p.width == 1 || p.width <= 2 && 2*p.run <= p.height }
 
 // forward applies the inverse of a panel's part of L.
-func (f *Factor) forward(p *panel, z, work []float64) {
+func (f *Factor) forward(p *panel, z, work []float64, workers int) {
 	rows, values, h := f.rows[p.rows:][:p.height], f.values[p.values:], p.height
 	if p.inPlace() {
 		run := z[rows[p.run]:][:h-p.run]
@@ -116,6 +119,7 @@ func (f *Factor) forward(p *panel, z, work []float64) {
 		return
 	}
 	work = gather(work, z, rows)
+	tail := p.tail()
 	for lo := 0; lo < p.width; lo += solveWidth {
 		hi, end := p.step(lo)
 		for c := lo; c < hi; c++ {
@@ -124,9 +128,11 @@ func (f *Factor) forward(p *panel, z, work []float64) {
 				below[i] -= value * entry
 			}
 		}
-		if end < h {
-			simd.AddRows(work[end:], work[end:], -1, work[lo:hi], 1, simd.Rows{Values: values[lo*h+end:], Stride: h, Count: hi - lo})
-		}
+		rectangle{values, work, h}.subtractColumns(lo, hi, end, tail)
+	}
+	if tail < h {
+		r := rectangle{values, work, h}
+		parallel.Over(workers, workers, (h-tail)/simd.Lanes, sharedRectangle{r, p.width, tail}, sharedRectangle.forward)
 	}
 	for i, row := range rows {
 		*unchecked.At(z, row) = work[i]
@@ -141,7 +147,7 @@ func (p *panel) step(lo int) (hi, end int) {
 }
 
 // backward applies the inverse of a panel's part of Lᵀ.
-func (f *Factor) backward(p *panel, z, work []float64) {
+func (f *Factor) backward(p *panel, z, work []float64, workers int) {
 	rows, values, h := f.rows[p.rows:][:p.height], f.values[p.values:], p.height
 	if p.inPlace() {
 		run := z[rows[p.run]:][:h-p.run]
@@ -156,14 +162,16 @@ func (f *Factor) backward(p *panel, z, work []float64) {
 		return
 	}
 	work = gather(work, z, rows)
+	tail := p.tail()
+	if tail < h {
+		r := rectangle{values, work, h}
+		parallel.Over(workers, workers, p.width, sharedRectangle{r, p.width, tail}, sharedRectangle.backward)
+	}
 	for lo := (p.width - 1) / solveWidth * solveWidth; lo >= 0; lo -= solveWidth {
-		var dots [solveWidth]float64
 		hi, end := p.step(lo)
-		if end < h {
-			simd.DotRows(dots[:], nil, work[end:], simd.Rows{Values: values[lo*h+end:], Stride: h, Count: hi - lo})
-		}
+		rectangle{values, work, h}.subtractRows(lo, hi, end, tail)
 		for c := hi - 1; c >= lo; c-- {
-			below, value := work[c+1:end], work[c]-dots[c-lo]
+			below, value := work[c+1:end], work[c]
 			column := values[c*h+c+1:][:len(below)]
 			for i := len(below) - 1; i >= 0; i-- {
 				value -= column[i] * below[i]
