@@ -114,6 +114,10 @@ dopt_status dopt_private_check_memory(const char *what, double bytes) {
   ENTER(doptgoCheckMemory, IN(what), bytes);
 }
 
+dopt_status dopt_set_threads(int32_t count) { ENTER(doptgoSetThreads, count); }
+
+int32_t dopt_private_threads(void) { return doptc_is_child() ? 1 : doptgoThreads(); }
+
 const char *dopt_warning_text(uint32_t warnings) {
   return doptc_is_child() ? doptc_forked.text : doptgoWarningText(warnings);
 }

@@ -1,9 +1,9 @@
 /* Checks that a call may enter Go, and keeps each thread's last messages. */
 #include "enter.h"
 
-#include <pthread.h>
 #include <stdlib.h>
-#include <unistd.h>
+
+#include "system.h"
 
 const dopt_messages doptc_forked = {
     "this process was forked after dOPT was loaded, and the library's threads do not survive a "
@@ -12,27 +12,27 @@ const dopt_messages doptc_forked = {
 
 static const dopt_messages no_messages = {"", 0, NULL};
 
-static pid_t loaded_in;
+static int64_t loaded_in;
 
 /* Not _Thread_local: Go's runtime puts all of a library's thread-local data in
  * the few bytes that the loader keeps spare for dlopen. */
-static pthread_key_t messages_key;
+static thread_key messages_key;
 static int have_key;
 
-static void discard(void *messages) {
+static void THREAD_CALLBACK discard(void *messages) {
   if (messages != &doptc_forked) free(messages);
 }
 
 __attribute__((constructor)) static void on_load(void) {
   if (loaded_in) return;
-  have_key = pthread_key_create(&messages_key, discard) == 0;
-  loaded_in = getpid();
+  have_key = create_key(&messages_key, discard);
+  loaded_in = process_id();
 }
 
 /* A program's constructors may run before this library's. */
 int doptc_is_child(void) {
   on_load();
-  return getpid() != loaded_in;
+  return process_id() != loaded_in;
 }
 
 void doptc_refuse_in_child(int64_t count, dopt_handle *out, dopt_status *statuses) {
@@ -47,14 +47,14 @@ void doptc_refuse_in_child(int64_t count, dopt_handle *out, dopt_status *statuse
  * between a failure and dopt_message. */
 dopt_status doptc_finish(dopt_status status, const dopt_messages *messages) {
   if (!messages) return status;
-  void *old = have_key ? pthread_getspecific(messages_key) : NULL;
-  int kept = have_key && pthread_setspecific(messages_key, messages) == 0;
+  void *old = have_key ? thread_value(messages_key) : NULL;
+  int kept = have_key && set_thread_value(messages_key, messages);
   discard(kept ? old : (void *)messages);
   return status;
 }
 
 static const dopt_messages *last_messages(void) {
-  const dopt_messages *messages = have_key ? pthread_getspecific(messages_key) : NULL;
+  const dopt_messages *messages = have_key ? thread_value(messages_key) : NULL;
   return messages ? messages : &no_messages;
 }
 

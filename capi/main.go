@@ -7,7 +7,7 @@ package main
 
 /*
 #cgo CFLAGS: -I${SRCDIR}/../include
-#cgo LDFLAGS: -pthread
+#cgo !windows LDFLAGS: -pthread
 #include "private.h"
 */
 import "C"

@@ -25,4 +25,7 @@ int32_t dopt_private_was_refused(void);
 /* Gives DOPT_ERROR_MEMORY, with a message about `what`, unless so many more bytes fit. */
 dopt_status dopt_private_check_memory(const char *what, double bytes);
 
+/* The number of threads that a call uses unless its options name one. */
+int32_t dopt_private_threads(void);
+
 #endif

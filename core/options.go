@@ -40,7 +40,7 @@ type Options struct {
 	Lazy bool
 	// Borrow promises that A and P stay unchanged, so that they are not copied.
 	Borrow bool
-	// Threads bounds the threads that dOPT itself starts; 0 is one per core.
+	// Threads bounds the threads that dOPT itself starts; 0 is as SetThreads says.
 	Threads int
 	// Tolerance is the residual above which a point is refused; 0 is 0.05.
 	Tolerance float64

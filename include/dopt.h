@@ -149,7 +149,7 @@ typedef struct dopt_options {
   int32_t polish;  /* nonzero: improve the point by Newton steps first */
   int32_t lazy;    /* nonzero: factor when a derivative first needs it */
   int32_t borrow;  /* nonzero: A and P stay alive and unchanged, so are not copied */
-  int32_t threads; /* the most that dOPT itself starts; 0 for one per core */
+  int32_t threads; /* the most that dOPT itself starts; 0 is as dopt_set_threads says */
   double tolerance;     /* a larger residual is refused; 0 for 0.05, or INFINITY */
   int64_t memory_limit; /* bytes per problem; 0 for what is available */
   const volatile int32_t *cancel; /* set it nonzero, from anywhere, to stop the call */
@@ -325,6 +325,11 @@ const char *dopt_item_message(int64_t item);
 const char *dopt_warning_text(uint32_t warnings);
 
 const char *dopt_version(void);
+
+/* Bounds the threads of every later call whose options name none. With 0, as at
+ * the start, the bound is OMP_NUM_THREADS, or else one for each core. A BLAS
+ * has its own setting. */
+dopt_status dopt_set_threads(int32_t count);
 
 /* The host's BLAS and LAPACK: pointers to routines with the Fortran interface. */
 typedef struct dopt_blas {

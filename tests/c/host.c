@@ -1,14 +1,31 @@
 /* Living in a host process: threads, cancelling, fork and the choice of BLAS. */
 #define _POSIX_C_SOURCE 200809L
-#include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "check.h"
+
+#ifdef _WIN32
+#define WIN32_LEAN_AND_MEAN
+#include <windows.h>
+#undef near
+#define OPENBLAS "libscipy_openblas.dll"
+#define OPEN(name) LoadLibraryA(name)
+#define ROUTINE(library, name) (void *)(uintptr_t)GetProcAddress(library, "scipy_" name "_")
+#else
+#include <dlfcn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#ifdef __APPLE__
+#define OPENBLAS "libopenblas.dylib"
+#else
+#define OPENBLAS "libopenblas.so.0"
+#endif
+#define OPEN(name) dlopen(name, RTLD_NOW)
+#define ROUTINE(library, name) dlsym(library, name "_")
+#endif
 
 enum { THREADS = 6, ROUNDS = 100 };
 
@@ -110,6 +127,7 @@ static void another_thread_cancels_a_call_in_flight(dopt_handle h) {
   CHECK(pthread_join(thread, NULL) == 0);
 }
 
+#ifndef _WIN32
 static void a_forked_child_is_refused(const disc *d, dopt_handle h) {
   int status = -1;
   pid_t child = fork();
@@ -123,6 +141,14 @@ static void a_forked_child_is_refused(const disc *d, dopt_handle h) {
   }
   CHECK(child > 0 && waitpid(child, &status, 0) == child && status == 0);
   CHECK(acts_as_disc(h));
+}
+#endif
+
+static void the_caller_sets_the_threads(dopt_handle h) {
+  REFUSED(dopt_set_threads(-1), "threads");
+  OK(dopt_set_threads(1));
+  CHECK(acts_as_disc(h));
+  OK(dopt_set_threads(0));
 }
 
 static int backend_is(const disc *d, const char *name) {
@@ -139,14 +165,14 @@ static void the_caller_chooses_the_blas(const disc *d) {
   REFUSED(dopt_load_blas("./no-such-library.so"), "no-such-library");
   CHECK(backend_is(d, "gonum"));
 
-  void *library = dlopen("libopenblas.so.0", RTLD_NOW);
+  void *library = OPEN(OPENBLAS);
   if (!library) {
     puts("skipped: the tests with a system BLAS need OpenBLAS");
     return;
   }
-  OK(dopt_load_blas("libopenblas.so.0"));
+  OK(dopt_load_blas(OPENBLAS));
   CHECK(backend_is(d, "openblas"));
-#define TAKE(routine) blas.routine = dlsym(library, #routine "_")
+#define TAKE(routine) blas.routine = ROUTINE(library, #routine)
   TAKE(dgemm), TAKE(dsyrk), TAKE(dtrsm), TAKE(dgemv), TAKE(dtrsv), TAKE(dpotrf), TAKE(dsyevd);
   OK(dopt_set_blas(&blas));
   CHECK(backend_is(d, "the test's own"));
@@ -162,7 +188,10 @@ void test_host(void) {
   a_cancelled_call_leaves_the_handle_usable(&d);
   OK(disc_reduce(&d, NULL, &h));
   another_thread_cancels_a_call_in_flight(h);
+#ifndef _WIN32
   a_forked_child_is_refused(&d, h);
+#endif
+  the_caller_sets_the_threads(h);
   the_caller_chooses_the_blas(&d);
   CHECK(acts_as_disc(h)); /* it keeps the kernels that it was made with */
   OK(dopt_free(h));

@@ -4,7 +4,6 @@ import (
 	"math"
 	"os"
 	"path"
-	"runtime/metrics"
 	"strconv"
 	"strings"
 	"syscall"
@@ -24,11 +23,7 @@ func preferHugePages(buffer []float64) {
 // available returns the least of what the machine, the control groups and the
 // limits on address space and data leave.
 func available() float64 {
-	unused := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
-	metrics.Read(unused)
-	resident := float64(unused[0].Value.Uint64())
-	mapped := resident + float64(unused[1].Value.Uint64())
-
+	resident, mapped := unusedHeap()
 	room := math.Inf(1)
 	if free, ok := field("/proc/meminfo", "MemAvailable:"); ok {
 		room = 1024 * free

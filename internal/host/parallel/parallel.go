@@ -3,19 +3,9 @@
 package parallel
 
 import (
-	"runtime"
-
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/simd"
 )
-
-// Workers returns the number of threads that a request stands for.
-func Workers(requested int) int {
-	if cores := runtime.GOMAXPROCS(0); requested <= 0 || requested > cores {
-		return cores
-	}
-	return requested
-}
 
 // For calls do(i) for every i below n on at most workers goroutines, the
 // caller's among them. A panic in any of them is raised again in the caller

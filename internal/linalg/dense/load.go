@@ -1,42 +1,27 @@
-//go:build cgo && unix
+//go:build cgo && (unix || windows)
 
 package dense
-
-/*
-#cgo linux LDFLAGS: -ldl
-#include <dlfcn.h>
-#include <stdlib.h>
-*/
-import "C"
 
 import (
 	"fmt"
 	"path/filepath"
-	"runtime"
-	"unsafe"
 )
 
-// How libraries spell their symbols: plain, with 64-bit integers (Julia), and as
-// the wheels of SciPy and NumPy do.
-var spellings = []string{"%s_", "%s_64_", "scipy_%s_", "scipy_%s_64_"}
+// How libraries spell their symbols: plain, with 64-bit integers (Julia), as the
+// wheels of SciPy and NumPy do, and as MKL does on Windows.
+var spellings = []string{"%s_", "%s_64_", "scipy_%s_", "scipy_%s_64_", "%s"}
 
 // Load returns the back end over the shared library at path, which has to hold
 // or link to both BLAS and LAPACK. The library stays loaded.
 func Load(path string) (Backend, error) {
-	runtime.LockOSThread() // dlerror is per thread
-	defer runtime.UnlockOSThread()
-	name := C.CString(path)
-	defer C.free(unsafe.Pointer(name))
-	library := C.dlopen(name, C.RTLD_NOW|C.RTLD_LOCAL)
-	if library == nil {
-		return nil, fmt.Errorf("the BLAS library %q could not be loaded: %s", path, C.GoString(C.dlerror()))
+	lookUp, err := open(path)
+	if err != nil {
+		return nil, fmt.Errorf("the BLAS library %q could not be loaded: %w", path, err)
 	}
 	for _, spelling := range spellings {
 		complete := true
 		find := func(routine string) uintptr {
-			symbol := C.CString(fmt.Sprintf(spelling, routine))
-			defer C.free(unsafe.Pointer(symbol))
-			address := uintptr(C.dlsym(library, symbol))
+			address := lookUp(fmt.Sprintf(spelling, routine))
 			complete = complete && address != 0
 			return address
 		}

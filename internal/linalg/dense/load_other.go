@@ -1,4 +1,4 @@
-//go:build !cgo || !unix
+//go:build !cgo || !(unix || windows)
 
 package dense
 
@@ -6,7 +6,7 @@ import "fmt"
 
 // Load fails, because this build cannot call a shared library.
 func Load(path string) (Backend, error) {
-	return nil, fmt.Errorf("the BLAS library %q could not be loaded: that needs a Unix system and a build with CGO_ENABLED=1", path)
+	return nil, fmt.Errorf("the BLAS library %q could not be loaded: that needs a build for Unix or Windows with CGO_ENABLED=1", path)
 }
 
 // Spread returns be, since only a host BLAS has threads to keep asleep.

@@ -2,13 +2,19 @@ package dense
 
 import (
 	"os"
+	"runtime"
 	"sync"
 )
 
-// The libraries that a system may have, best first.
-var systemLibraries = []string{
-	"libopenblas.so.0", "libopenblas.so", "libopenblas64.so.0", "libflexiblas.so.3", "liblapack.so.3",
-	"libopenblas.dylib", "/System/Library/Frameworks/Accelerate.framework/Accelerate",
+// systemLibraries returns the libraries that a system may have, best first.
+func systemLibraries() []string {
+	switch runtime.GOOS {
+	case "windows":
+		return []string{"libopenblas.dll", "openblas.dll", "libscipy_openblas.dll", "mkl_rt.2.dll", "liblapack.dll"}
+	case "darwin":
+		return []string{"libopenblas.dylib", "/System/Library/Frameworks/Accelerate.framework/Accelerate"}
+	}
+	return []string{"libopenblas.so.0", "libopenblas.so", "libopenblas64.so.0", "libflexiblas.so.3", "liblapack.so.3"}
 }
 
 var system = sync.OnceValue(func() Backend { return find(os.Getenv("DOPT_BLAS")) })
@@ -26,7 +32,7 @@ func find(named string) Backend {
 	switch named {
 	case "gonum":
 	case "":
-		for _, path := range systemLibraries {
+		for _, path := range systemLibraries() {
 			if backend, err := Load(path); err == nil {
 				return backend
 			}

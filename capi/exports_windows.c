@@ -1,0 +1,33 @@
+/* What the DLL exports. Go names only its own functions to the linker, which then exports no other
+ * unless an object file asks for it, as this one does. A test compares the list with the C files. */
+#define EXPORT(name) __asm__(".section .drectve\n.ascii \" -export:" #name "\"\n.text")
+
+EXPORT(dopt_free);
+EXPORT(dopt_free_batch);
+EXPORT(dopt_get_certificate);
+EXPORT(dopt_get_report);
+EXPORT(dopt_get_solution);
+EXPORT(dopt_get_solution_batch);
+EXPORT(dopt_item_message);
+EXPORT(dopt_jvp);
+EXPORT(dopt_jvp_batch);
+EXPORT(dopt_load_blas);
+EXPORT(dopt_message);
+EXPORT(dopt_private_check_memory);
+EXPORT(dopt_private_threads);
+EXPORT(dopt_private_was_refused);
+EXPORT(dopt_reduce);
+EXPORT(dopt_reduce_batch);
+EXPORT(dopt_reduce_nlp);
+EXPORT(dopt_reduced_qp);
+EXPORT(dopt_resolve);
+EXPORT(dopt_resolve_batch);
+EXPORT(dopt_set_blas);
+EXPORT(dopt_set_threads);
+EXPORT(dopt_solve);
+EXPORT(dopt_solve_batch);
+EXPORT(dopt_value_gradient);
+EXPORT(dopt_version);
+EXPORT(dopt_vjp);
+EXPORT(dopt_vjp_batch);
+EXPORT(dopt_warning_text);
