@@ -3,18 +3,28 @@
 
 GO ?= go
 GOLANGCI_LINT_VERSION := v2.15.0
+NUMPY_TESTS := accuracy cone_models cones files host input interface known_answers solve threads trust units
 
-.PHONY: lib demo test test-go test-python lint lint-go lint-python bench clean
+.PHONY: lib demo test test-go test-python test-oldest lint lint-go lint-python bench clean
 .DEFAULT_GOAL := lib
 
 # ---- The library, where the Python package of this checkout finds it ----
 
-ifeq ($(shell uname -s),Darwin)
+SYSTEM ?= $(shell $(GO) env GOOS)
+
+# The DLL names its exports itself, in capi/exports_windows.c.
+ifeq ($(SYSTEM),darwin)
 LIBRARY := libdopt.dylib
+ONLY_PUBLIC_SYMBOLS := -Wl,-exported_symbol,_dopt_*
+else ifeq ($(SYSTEM),windows)
+LIBRARY := libdopt.dll
 else
 LIBRARY := libdopt.so
-ONLY_PUBLIC_SYMBOLS := -ldflags "-extldflags \"'-Wl,--version-script=$(CURDIR)/capi/exports.map'\""
+ONLY_PUBLIC_SYMBOLS := '-Wl,--version-script=$(CURDIR)/capi/exports.map'
 endif
+
+# $(call link,FLAGS) passes flags through Go to the system's linker.
+link = -ldflags "-extldflags \"$(strip $(1))\""
 
 LIBRARY_SOURCES := go.mod include/dopt.h capi/exports.map \
 	$(shell find capi cones core internal -type f \( -name '*.go' -o -name '*.[chs]' \) ! -name '*_test.go')
@@ -22,7 +32,7 @@ LIBRARY_SOURCES := go.mod include/dopt.h capi/exports.map \
 lib: bindings/python/dopt/$(LIBRARY)
 
 build/$(LIBRARY): $(LIBRARY_SOURCES)
-	CGO_ENABLED=1 $(GO) build -trimpath -buildvcs=false -buildmode=c-shared $(ONLY_PUBLIC_SYMBOLS) -o $@ ./capi
+	CGO_ENABLED=1 $(GO) build -trimpath -buildvcs=false -buildmode=c-shared $(call link,$(ONLY_PUBLIC_SYMBOLS)) -o $@ ./capi
 	@touch $@
 
 # Writing over the file would crash a process that has it loaded.
@@ -47,6 +57,13 @@ RUN_PYTHON = PYTHONPATH="$(CURDIR)/bindings/python" "$(PYTHON)"
 	.venv/bin/python -m pip install --progress-bar off --no-compile --group $*
 	@touch $@
 
+# An environment with one group alone, for versions that must not mix with those of .venv.
+build/env-%/ready: pyproject.toml
+	python3 -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile 'pip>=25.1'
+	$(@D)/bin/python -m pip install --quiet --no-compile --group $*
+	@touch $@
+
 # ---- Running ----
 
 demo: lib $(call needs,demo)
@@ -60,6 +77,10 @@ test-go:
 
 test-python: lib $(call needs,test)
 	$(RUN_PYTHON) -m pytest $(PYTEST_ARGS)
+
+# What needs only NumPy, with the oldest versions that pyproject.toml allows.
+test-oldest: lib build/env-oldest/ready
+	PYTHONPATH="$(CURDIR)/bindings/python" build/env-oldest/bin/python -m pytest $(addprefix bindings/python/tests/test_,$(NUMPY_TESTS:=.py))
 
 lint: lint-go lint-python
 

@@ -10,7 +10,15 @@ warnings="-Wall -Wextra -pedantic -Werror"
 quietly() { "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log"; echo "failed: $*"; exit 1; }; }
 have() { command -v "$1" >/dev/null || { echo "skipped: the builds through $1, which is not installed"; false; }; }
 names() { awk 'NF == 3 && $3 !~ /^dopt_private_/ { print $3 }' | LC_ALL=C sort; }
-links_shared() { readelf -d "$1" | grep -q 'NEEDED.*\[libdopt\.so\.0\]'; }
+if [ "$(uname -s)" = Darwin ]; then
+  links_shared() { otool -L "$1" | grep -q '@rpath/libdopt\.0\.dylib'; }
+  shared_symbols() { nm -gU "$1/libdopt.dylib" | sed 's/ _/ /'; }
+  static_symbols() { nm -gU "$1/libdopt.a" | sed -n 's/ _dopt_/ dopt_/p'; } # Go's own names stay global there
+else
+  links_shared() { readelf -d "$1" | grep -q 'NEEDED.*\[libdopt\.so\.0\]'; }
+  shared_symbols() { nm -D --defined-only "$1/libdopt.so"; }
+  static_symbols() { nm -g --defined-only "$1/libdopt.a"; }
+fi
 
 # run PROGRAM KIND: it must be linked that way, and pass its own checks.
 run() {
@@ -25,9 +33,9 @@ quietly "$MAKE" install DESTDIR="$scratch/stage" PREFIX="$prefix" LIBDIR="$prefi
 quietly test ! -e "$prefix"
 mv "$scratch/stage$prefix" "$prefix"
 
-nm -D --defined-only "$prefix/lib/libdopt.so" | names | diff tests/c/symbols.txt -
-nm -g --defined-only "$prefix/lib/libdopt.a" | names | diff tests/c/symbols.txt -
-grep -oE '\bdopt_[a-z_]+\(' "$prefix/include/dopt.h" | tr -d '(' | LC_ALL=C sort -u | diff tests/c/symbols.txt -
+shared_symbols "$prefix/lib" | names | diff tests/c/symbols.txt -
+static_symbols "$prefix/lib" | names | diff tests/c/symbols.txt -
+grep -oE 'dopt_[a-z_]+\(' "$prefix/include/dopt.h" | tr -d '(' | LC_ALL=C sort -u | diff tests/c/symbols.txt -
 quietly "$prefix/bin/dopt" check tests/fixtures/qp_dense/problem.npz
 
 csdp=yes
