@@ -45,8 +45,12 @@ class Target(NamedTuple):
 
 _CROSS = {
     # Older installers know only the second name.
-    "manylinux_2_17_x86_64": Target("manylinux_2_17_x86_64.manylinux2014_x86_64", "linux", "amd64", "x86_64-linux-gnu.2.17"),
-    "manylinux_2_17_aarch64": Target("manylinux_2_17_aarch64.manylinux2014_aarch64", "linux", "arm64", "aarch64-linux-gnu.2.17"),
+    "manylinux_2_17_x86_64": Target(
+        "manylinux_2_17_x86_64.manylinux2014_x86_64", "linux", "amd64", "x86_64-linux-gnu.2.17"
+    ),
+    "manylinux_2_17_aarch64": Target(
+        "manylinux_2_17_aarch64.manylinux2014_aarch64", "linux", "arm64", "aarch64-linux-gnu.2.17"
+    ),
     "win_amd64": Target("win_amd64", "windows", "amd64", "x86_64-windows-gnu"),
 }
 

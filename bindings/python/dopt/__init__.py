@@ -14,6 +14,7 @@ from ._errors import DerivativeWarning, InputError, SolverError
 from ._files import load, save
 from ._reduction import Gradient, Point, ReducedQP, Reduction
 from ._report import Report
+from ._threads import set_threads
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ __all__ = [
     "reduce",
     "reduce_nlp",
     "save",
+    "set_threads",
     "solve",
 ]
 

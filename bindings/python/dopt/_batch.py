@@ -168,6 +168,7 @@ class Batch:
             self.close()
             index = min(self.errors)
             error = self.errors[index]
+            vars(error)["_item"] = index  # for the layers, which explain it in their own terms
             if self.numbered:
                 error.args = (self._about(index, error),)
             raise error

@@ -1,7 +1,6 @@
 """Solves a batch: by re-solving where that works, and by a forward solver elsewhere."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -14,6 +13,7 @@ from ._call import Options
 from ._errors import InputError, SolverError
 from ._solvers import Answer, Attempt, Start, plan
 from ._structure import Data, Structure
+from ._threads import threads
 
 _POLISHED = Options(polish=True)
 
@@ -154,7 +154,7 @@ def _run(
                 results.append(error.with_traceback(None))
         return results
 
-    workers = min(_cores(), len(pending)) if attempt.parallel else 1
+    workers = min(threads(), len(pending)) if attempt.parallel else 1
     if workers == 1:
         return run(pending)
     size = max(1, len(pending) // (4 * workers))
@@ -164,10 +164,6 @@ def _run(
             return [result for part in parts for result in part]
         finally:
             stopped = True
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _reduce(batch: Batch, data: Data, group: list[int], answers: list[Answer], options: Options) -> Batch:

@@ -49,11 +49,12 @@ _SIGNATURES = {
 }
 _ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
 
-_PATH = Path(__file__).with_name("libdopt.dylib" if sys.platform == "darwin" else "libdopt.so")
+_PATH = Path(__file__).with_name("libdopt." + {"darwin": "dylib", "win32": "dll"}.get(sys.platform, "so"))
 
 _lock = threading.Lock()
 _loaded: ctypes.CDLL | None = None
 _copies = 0  # loaded by this process and its ancestors
+_threads = 0  # kept here too, for a copy that is loaded later
 
 
 def library() -> ctypes.CDLL:
@@ -65,6 +66,15 @@ def library() -> ctypes.CDLL:
                 _copies += 1
                 _loaded = _load(_fresh_copy() if _copies > 1 and sys.platform == "linux" else str(_PATH))
     return _loaded
+
+
+def choose_threads(count: int) -> None:
+    """Set the number of threads, without loading the library."""
+    global _threads
+    with _lock:
+        _threads = count
+        if _loaded is not None:
+            check(_loaded, _loaded.dopt_set_threads(count))
 
 
 def _forget() -> None:
@@ -98,6 +108,7 @@ def _load(path: str) -> ctypes.CDLL:
     for name, letters in _SIGNATURES.items():
         getattr(lib, name).argtypes = [_ARGUMENTS[letter] for letter in letters]
     lib.dopt_message.restype = lib.dopt_item_message.restype = lib.dopt_warning_text.restype = c_char_p
+    lib.dopt_set_threads(_threads)
     if not os.environ.get("DOPT_BLAS"):
         _lend_blas(lib)
     return lib

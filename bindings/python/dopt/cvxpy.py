@@ -16,6 +16,7 @@ import numpy as np
 from dopt._arrays import Array, precision
 from dopt._cvxpy.canonical import canonicalise_all, check_problem
 from dopt._cvxpy.chain import set_outcome
+from dopt._cvxpy.rewrite import value_of
 from dopt._errors import InputError, SolverError
 from dopt._layers.call import Call, Settings
 from dopt._layers.interface import numeric
@@ -83,7 +84,7 @@ class Sensitivity:
         self._compiled, interface = compiled, compiled.interface
         self._values = []
         for parameter, argument in zip(compiled.parameters, interface.arguments, strict=True):
-            value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
+            value = value_of(parameter)
             if value is None:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))

@@ -12,11 +12,15 @@ import scipy.sparse as sp
 
 from dopt._cvxpy.chain import Chain
 from dopt._cvxpy.form import without_residuals
+from dopt._cvxpy.rewrite import value_of, with_constants
 from dopt._errors import InputError
-from dopt._layers.interface import Argument, Interface, Result, Source
+from dopt._layers.blame import SIGNS
+from dopt._layers.interface import Argument, Interface, Result, Source, numeric
 from dopt._layers.maps import SparseMap
-from dopt._layers.program import ONE, Program, Shape
+from dopt._layers.program import ONE, Origins, Program, Shape
 from dopt._structure import Structure
+
+_LONGEST_NAME = 60  # of a constraint in a message
 
 
 def canonicalise(
@@ -32,7 +36,8 @@ def canonicalise(
     """`variables` holds variables, constraints' dual variables, and the problem's objective."""
     check_problem(problem)
     _check_lists(problem, parameters, variables)
-    chain = Chain(problem, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
+    restated = with_constants(problem, _unlisted(problem.parameters(), parameters))
+    chain = Chain(restated, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
     return _interface(chain, problem, parameters, variables, gp)
 
 
@@ -54,10 +59,10 @@ def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables:
     arguments = tuple(
         Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
     )
-    sources, selection = _select_parameters(chain, parameters)
+    sources, selection = _select_listed(chain, parameters)
     inputs = tuple(arguments[source.argument].shape for source in sources)
     results, outputs, reading = _readout(chain, problem, variables, gp)
-    form = chain.form()
+    form, stays = chain.form(), np.ones(chain.n + chain.m, bool)
     if all(result.real is not None for result in results):  # else the objective's constant is needed
         form, stays = without_residuals(form, np.bincount(reading.indices, minlength=reading.shape[1]) > 0)
         reading = reading[:, stays]
@@ -76,17 +81,49 @@ def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables:
         f"the logarithm of {arguments[index].name}" if function == "log" else arguments[index].name
         for index, function in sources
     )
-    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout)
+    origins = _origins(chain, problem, parameters, sources, stays[chain.n :])
+    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout, origins)
     return Interface(program, arguments, sources, results)
+
+
+def _origins(chain: Chain, problem: Any, parameters: Sequence[Any], sources: Sequence[Source], rows: Any) -> Origins:
+    """`rows` marks those of the chain that the program has."""
+    declarations = tuple(
+        (k, attribute)
+        for k, (index, function) in enumerate(sources)
+        for attribute in SIGNS
+        if function in (None, "real") and parameters[index].attributes[attribute]
+    )
+    declared = [v for v in problem.variables() if any(v.attributes[a] for a in (*SIGNS, "bounds"))]
+    names = [f"constraints[{i}] ({_shortened(str(c))})" for i, c in enumerate(problem.constraints)]
+    names += [f"the attributes of the variable {v.name()}" for v in declared]
+    return Origins(declarations, tuple(names), chain.owners(problem.constraints, declared)[rows])
+
+
+def _shortened(text: str) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME // 2]} … {line[-_LONGEST_NAME // 2 :]}"
+
+
+def _unlisted(present: Sequence[Any], listed: Sequence[Any]) -> list[Any]:
+    ids = {getattr(p, "id", None) for p in listed}
+    return [p for p in present if p.id not in ids]
 
 
 def _check_lists(problem: Any, parameters: Sequence[Any], variables: Sequence[Any]) -> None:
     for name, items in (("parameters", parameters), ("variables", variables)):
         if not isinstance(items, list | tuple):
             raise InputError(f"{name} must be a list or tuple, not {type(items).__name__}")
-    if sorted(getattr(p, "id", -1) for p in parameters) != sorted(p.id for p in problem.parameters()):
-        names = ", ".join(p.name() for p in problem.parameters())
-        raise InputError(f"parameters must exactly match problem.parameters(), each once in any order: {names}")
+    own = problem.parameters()
+    listed = [getattr(p, "id", None) for p in parameters]
+    missing = [p.name() for p in _unlisted(own, parameters) if value_of(p) is None]
+    if missing or len(set(listed)) < len(listed) or not set(listed) <= {p.id for p in own}:
+        names = ", ".join(p.name() for p in own)
+        hint = f". List {', '.join(missing)}, or set a .value to make a parameter a constant" if missing else ""
+        raise InputError(
+            "parameters must exactly match problem.parameters(), each once in any order, "
+            f"less any that have a value and are meant as constants: {names}{hint}"
+        )
     known = {v.id for v in problem.variables()}
     known |= {v.id for constraint in problem.constraints for v in constraint.dual_variables}
     for i, variable in enumerate(variables):
@@ -96,6 +133,21 @@ def _check_lists(problem: Any, parameters: Sequence[Any], variables: Sequence[An
                 "variables must be a subset of problem.variables(), the constraints' "
                 f"dual_variables and problem.objective; variables[{i}] is none of these"
             )
+
+
+def _select_listed(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Source, ...], Any]:
+    """As `_select_parameters`. One that is not listed but still in the chain, as in a bound, counts with the 1."""
+    everything = [*parameters, *_unlisted(chain.parameters, parameters)]
+    sources, selection = _select_parameters(chain, everything)
+    fixed = [source for source in sources if source.argument >= len(parameters)]
+    if not fixed:
+        return sources, selection
+    functions: dict[Any, Any] = {None: np.asarray, "log": np.log, "real": np.real, "imag": np.imag}
+    values = [functions[function](numeric(value_of(everything[index]), "a parameter")) for index, function in fixed]
+    constants = np.concatenate([*map(np.ravel, values), [1.0]])
+    free = selection.shape[1] - len(constants)
+    last = sp.csr_array((selection[:, free:] @ constants)[:, None])
+    return sources[: -len(fixed)], sp.hstack([selection[:, :free], last], format="csr")
 
 
 def _select_parameters(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Source, ...], Any]:

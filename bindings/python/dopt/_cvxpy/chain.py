@@ -87,6 +87,8 @@ class Chain:
                 raise InputError(f"problem has no conic form that dOPT takes: {error}") from error
         self._conic = data[cp.settings.PARAM_PROB]
         self._steps = list(zip(chain.reductions[:-1], inverses[:-1], strict=True))
+        self._constraint_ids, self._variable_ids = chain.compose_constr_id_map(), chain.compose_var_id_map()
+        self.parameters: list[Any] = own.parameters()
         self.n: int = self._conic.x.size
         self.m: int = self._conic.constr_size
 
@@ -131,6 +133,29 @@ class Chain:
             elif isinstance(constraint, ExpCone | PowCone3D):
                 own[:] = own.reshape(-1, 3).T.flatten()
         return rows
+
+    def owners(self, constraints: list[Any], variables: list[Any]) -> Any:
+        """For each row, the place of its source among these constraints and then these variables, or −1.
+
+        A variable is the source of the rows that its attributes stand for, which are on it alone.
+        """
+        places = {self._constraint_ids.get(c.id, c.id): k for k, c in enumerate(constraints)}
+        for step, inverse in self._steps:
+            if isinstance(step, Complex2Real):
+                imaginary = {k: inverse.real2imag.get(c.id) for k, c in enumerate(constraints)}
+                places |= {self._constraint_ids.get(key, key): k for k, key in imaginary.items()}
+        declared = {
+            key: k for k, v in enumerate(variables, len(constraints)) for key in self._variable_ids.get(v.id, [v.id])
+        }
+
+        def owner(constraint: Any) -> int:
+            if constraint.id in places:
+                return places[constraint.id]
+            within = constraint.variables()
+            return declared.get(within[0].id, -1) if len(within) == 1 else -1
+
+        conic = self._conic.constraints
+        return np.repeat(np.array([owner(c) for c in conic], np.int32), [c.size for c in conic])
 
     def logarithm_ids(self) -> dict[int, int]:
         """In a geometric program, the id of each parameter's logarithm, by the parameter's id."""

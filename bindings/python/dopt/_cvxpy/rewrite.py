@@ -5,6 +5,7 @@ Constraints keep their ids, so that their dual values can still be found. The ca
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -15,6 +16,10 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 from dopt._errors import InputError
+
+
+def value_of(parameter: Any) -> Any:
+    return parameter.value if parameter.sparse_idx is None else parameter.value_sparse
 
 
 def with_constants(problem: Any, frozen: Collection[Any]) -> Any:
@@ -71,8 +76,10 @@ def _mapped(node: Any, replace: Callable[[Any], Any], done: dict[int, Any]) -> A
 
 
 def _constant(parameter: Any) -> Any:
-    constant = cp.Constant(parameter.value if parameter.sparse_idx is None else parameter.value_sparse)
+    constant = cp.Constant(copy.copy(value_of(parameter)))
     # CVXPY checked the value against this declaration, with a tolerance that a constant is not given.
+    if parameter.attributes["NSD"]:
+        return -cp.psd_wrap(-constant)
     return cp.psd_wrap(constant) if parameter.attributes["PSD"] else constant
 
 

@@ -60,18 +60,16 @@ def solve_with(
     posed = list(_pose(sp.csr_array(new_A), new_b, rewriting.cones.dictionary(), x))
     constraints = [item.constraint for item in posed]
     problem = cp.Problem(cp.Minimize(new_c @ x + _quadratic(new_P, x)), constraints)
-    try:
-        status = solve_quietly(problem, name, dict(solver_args or {}))
-    except cp.SolverError as error:
-        if name not in (installed := cp.installed_solvers()):
-            raise InputError(f"solver {name!r} is not installed; CVXPY has {', '.join(installed)}") from None
-        raise SolverError(f"{name} failed ({error}); try another solver") from error
-    except (TypeError, ValueError) as error:
-        if solver_args:
-            raise InputError(f"{name} refuses solver_args {dict(solver_args)!r} or the problem: {error}") from error
-        raise SolverError(f"{name} failed ({error}); try another solver") from error
+    status = reported = _status(problem, name, solver_args)
+    if status == cp.settings.INFEASIBLE_OR_UNBOUNDED:
+        # A presolve may find only that the dual is infeasible. With no objective it is not, so this solve tells.
+        without_objective = _status(cp.Problem(cp.Minimize(np.zeros(x.size) @ x), constraints), name, solver_args)
+        status = {cp.OPTIMAL: cp.UNBOUNDED, cp.INFEASIBLE: cp.INFEASIBLE, status: cp.INFEASIBLE}.get(
+            without_objective, status
+        )
+        x.value = None
     if status in (cp.INFEASIBLE, cp.UNBOUNDED):
-        raise no_solution(name, status, status)
+        raise no_solution(name, status, reported)
     if x.value is None:
         raise SolverError(f"{name} found no solution, and reports {status}; try another solver")
     has_y = all(v.value is not None for constraint in constraints for v in constraint.dual_variables)
@@ -81,6 +79,21 @@ def solve_with(
     solution, y, s = rewriting.point(A, b, x.value, new_y, new_b - new_A @ x.value)
     point = solution, y if has_y else None, s
     return _Stopped(point) if status == cp.USER_LIMIT else point
+
+
+def _status(problem: Any, name: str, solver_args: Mapping[str, Any] | None) -> str:
+    """Solves, and turns whatever the solver raises into one of dOPT's errors."""
+    try:
+        return solve_quietly(problem, name, dict(solver_args or {}))
+    except MemoryError:
+        raise
+    except Exception as error:  # Gurobi and MOSEK have classes of their own, for licences among other things
+        if isinstance(error, cp.SolverError) and name not in (installed := cp.installed_solvers()):
+            raise InputError(f"solver {name!r} is not installed; CVXPY has {', '.join(installed)}") from None
+        if solver_args and isinstance(error, TypeError | ValueError):
+            raise InputError(f"{name} refuses solver_args {dict(solver_args)!r} or the problem: {error}") from error
+        remedy = f"check solver_args {dict(solver_args)!r}, or try" if solver_args else "try"
+        raise SolverError(f"{name} failed ({error}); {remedy} another solver") from error
 
 
 def _quadratic(P: Any, x: Any) -> Any:

@@ -17,6 +17,7 @@ from dopt._batch import Batch
 from dopt._call import Options
 from dopt._errors import InputError, SolverError
 from dopt._layers import solver_args
+from dopt._layers.blame import explain
 from dopt._layers.maps import SparseMap
 from dopt._layers.operations import flatten, lead_of
 from dopt._layers.program import ONE, Program, Shape
@@ -77,10 +78,12 @@ class Call:
         parts = _parts(program, inputs, lead)
         try:
             batch = self._reduce(parts, lead, previous)
-        except InputError as error:
-            raise _blamed(program, inputs, parts, error) from None
-        except SolverError as error:
-            raise _also_diffcp(error) from None
+        except (InputError, SolverError) as error:
+            if "_item" in vars(error):
+                explain(program, inputs, vars(error)["_item"], error)
+            raise (
+                _also_diffcp(error) if isinstance(error, SolverError) else _blamed(program, inputs, parts, error)
+            ) from None
         run = settings.last = Run(program, batch, self._differences(batch, lambda: _data(parts)))
         if settings.warns:
             batch.warn()

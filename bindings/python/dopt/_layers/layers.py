@@ -67,7 +67,8 @@ class CvxpyLayer(Layer):
 
         Args:
             problem: A problem that follows CVXPY's DPP rules.
-            parameters: All of its parameters, in the order in which the layer takes their values.
+            parameters: The parameters whose values the layer takes, in that order. Any other needs a
+                value now, and is that constant from then on.
             variables: What the layer returns: variables, a constraint's `dual_variables[i]`, or
                 `problem.objective` for the optimal value.
             solver: The name of any solver that CVXPY has, or a callable as in `dopt.solve`.

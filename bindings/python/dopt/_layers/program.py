@@ -17,6 +17,15 @@ ONE = "one"  # the source block that holds the constant 1
 
 
 @dataclass(frozen=True, eq=False)
+class Origins:
+    """Where in a CVXPY problem the inputs and the rows come from, for the messages of `blame`."""
+
+    declarations: tuple[tuple[int, str], ...]  # an input, and an attribute of its parameter
+    constraints: tuple[str, ...]
+    owners: Any  # for each row, its place in `constraints`, or −1 if CVXPY added it for an atom
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K, and what to read off its solution.
 
@@ -31,6 +40,7 @@ class Program:
     outputs: tuple[Shape, ...]
     data: LinearMap
     readout: LinearMap
+    origins: Origins | None = None
 
 
 def covering(shape: Any, rows: Any, columns: Any) -> tuple[SparsePattern, Any]:

@@ -74,9 +74,7 @@ def _through_cvxpy(name: str, args: dict[str, Any], A: Any, b: Any, c: Any, cone
     try:
         solvers = importlib.import_module("dopt._cvxpy.solvers")
     except ImportError as error:
-        raise InputError(
-            f"solver is {name!r}, but only 'clarabel' and 'scs' can be called without CVXPY; install cvxpy"
-        ) from error
+        raise InputError(f"solver is {name!r}, which is called through CVXPY. {error}") from error
     return solvers.solve_with(name, A, b, c, cones, P, dict(args))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from .._cones import Cones
 from .._errors import InputError, SolverError
 from .._structure import Data, Structure
+from .._threads import threads
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
 from ._room import block_entries, need, room_for
@@ -69,7 +70,7 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
 
 def _settings(clarabel: Any, args: dict[str, Any]) -> Any:
     settings = clarabel.DefaultSettings()
-    for name, value in (_defaults | args).items():
+    for name, value in ({"max_threads": threads()} | _defaults | args).items():
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:

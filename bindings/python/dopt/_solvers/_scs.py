@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import InputError, SolverError
 from .._structure import Data, Structure
+from .._versions import require
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
 from ._room import need, room_for
@@ -19,6 +20,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
     """Return a function that solves an item of the data. `eps` sets both of SCS's tolerances."""
     import scs
 
+    if any(run.key == "cs" for run in structure.cones.runs):
+        require("scs")
     settings = {"verbose": False} | args
     if structure.work < _SMALL and hasattr(scs, "LinearSolver"):
         settings.setdefault("linear_solver", "qdldl")

@@ -1,0 +1,72 @@
+"""Says in a CVXPY problem's own terms why an item has no solution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dopt._arrays import Array
+from dopt._layers.program import ONE, Origins, Program
+
+# The sign that each of CVXPY's attributes gives to the entries, or to the eigenvalues.
+SIGNS = {"nonneg": 1, "pos": 1, "nonpos": -1, "neg": -1, "PSD": 1, "NSD": -1}
+
+_ROUNDING = 1e-6  # an eigenvalue this far on the wrong side, beside the largest, may come from float32
+_NAMED, _LEAST_WEIGHT = 3, 1e-3  # at most so many constraints are named, each with this share of the largest weight
+
+
+def explain(program: Program, inputs: Sequence[Any], item: int, error: Exception) -> None:
+    """Adds to an item's error the parameters that break their declarations, and the constraints in conflict.
+
+    `item` counts through the inputs' common leading axes. Nothing is looked at until a solve has failed.
+    """
+    if program.origins is None:
+        return
+    pairs = list(zip(inputs, program.inputs, strict=True))
+    lead = np.broadcast_shapes(*(np.shape(value)[: np.ndim(value) - len(shape)] for value, shape in pairs))
+    if item >= math.prod(lead):
+        return
+    place = np.unravel_index(item, lead)
+    values = [np.broadcast_to(value, lead + shape)[place].astype(float) for value, shape in pairs]
+    sentences = [
+        f"The value of {program.names[index]} has {breach}, but it is declared {attribute}=True"
+        for index, attribute in program.origins.declarations
+        if (breach := _breach(values[index], attribute))
+    ]
+    ray = getattr(getattr(error, "certificate", None), "y", None)
+    if ray is not None and (names := _heaviest(program.origins, np.abs(ray) * _row_sizes(program, values))):
+        sentences.append(f"The proof of infeasibility rests most on {'; '.join(names)}")
+    error.args = (". ".join([str(error), *sentences]),)
+
+
+def _breach(value: Array, attribute: str) -> str:
+    """The entry or eigenvalue that is furthest on the wrong side, if there is one."""
+    if value.size == 0 or not np.isfinite(value).all():
+        return ""
+    sign = SIGNS[attribute]
+    if attribute in ("PSD", "NSD"):
+        eigenvalues = np.linalg.eigvalsh(sign * (value + np.swapaxes(value, -1, -2)) / 2)
+        least = eigenvalues.min()
+        return f"the eigenvalue {sign * least:.3g}" if least < -_ROUNDING * np.abs(eigenvalues).max() else ""
+    least = (sign * value).min()
+    return f"the entry {sign * least:.3g}" if least < 0 or (least == 0 and attribute in ("pos", "neg")) else ""
+
+
+def _row_sizes(program: Program, values: Sequence[Array]) -> Array:
+    """The length of each row of [A b], by which a weight does not depend on the units of its constraint."""
+    given: dict[Any, Array] = {index: value.reshape(1, -1) for index, value in enumerate(values)}
+    A, b = (block[0] for block in program.data.apply(given | {ONE: np.ones((1, 1))}, ("A", "b")))
+    matrix = program.structure.A.csc(np.ascontiguousarray(A))
+    squares = np.bincount(matrix.indices, matrix.data**2, len(b)) + np.where(np.isfinite(b), b, 0) ** 2
+    sizes: Array = np.sqrt(squares)
+    return sizes
+
+
+def _heaviest(origins: Origins, row_weights: Array) -> list[str]:
+    owned = origins.owners >= 0
+    weights = np.bincount(origins.owners[owned], row_weights[owned], len(origins.constraints))
+    order = np.argsort(-weights, kind="stable")[:_NAMED]
+    return [origins.constraints[k] for k in order if weights[k] > _LEAST_WEIGHT * weights[order[0]]]
