@@ -11,7 +11,7 @@
 #define WIN32_LEAN_AND_MEAN
 #include <windows.h>
 #undef near
-#define OPENBLAS "libscipy_openblas.dll"
+#define OPENBLAS "scipy_openblas.dll"
 #define OPEN(name) LoadLibraryA(name)
 #define ROUTINE(library, name) (void *)(uintptr_t)GetProcAddress(library, "scipy_" name "_")
 #else

@@ -29,5 +29,7 @@ random=$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll
 [ -e "$random" ] || $CC -shared tests/platforms/random_for_wine.c -o "$random"
 
 $CC -std=c99 -O2 -Wall -Wextra -Werror -Iinclude tests/c/*.c "$build/libdopt.dll" -static -pthread -o "$build/tests.exe"
-wine "$build/tests.exe" $(dirname tests/fixtures/*/problem.npz)
+wine "$build/tests.exe" $(dirname tests/fixtures/*/problem.npz) >"$build/log" || echo failed >>"$build/log"
+cat "$build/log"
+if grep -qE '^(skipped|failed)' "$build/log"; then exit 1; fi
 $GO test -trimpath -exec wine ./internal/host/... ./internal/linalg/dense ./internal/linalg/simd

@@ -10,7 +10,7 @@ import (
 func systemLibraries() []string {
 	switch runtime.GOOS {
 	case "windows":
-		return []string{"libopenblas.dll", "openblas.dll", "libscipy_openblas.dll", "mkl_rt.2.dll", "liblapack.dll"}
+		return []string{"libopenblas.dll", "openblas.dll", "scipy_openblas.dll", "mkl_rt.2.dll", "liblapack.dll"}
 	case "darwin":
 		return []string{"libopenblas.dylib", "/System/Library/Frameworks/Accelerate.framework/Accelerate"}
 	}
