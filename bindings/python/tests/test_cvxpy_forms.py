@@ -66,6 +66,16 @@ def test_tracking_with_the_reference_and_the_weights_as_parameters():
     np.testing.assert_allclose(got[1:], np.concatenate(expected), atol=1e-9)
 
 
+def test_tracking_with_constant_weights_in_the_objective_and_in_a_constraint():
+    x, reference, factor = cp.Variable(2), cp.Parameter(2, value=[1.0, -2]), np.array([[2.0, 0.5], [0, 1]])
+
+    def tracking(cost):
+        return value_and_gradients(cost(x - reference), [cost(x + reference) <= 1], x, [reference])
+
+    expected = tracking(lambda error: cp.sum_squares(factor @ error))
+    np.testing.assert_allclose(tracking(lambda error: cp.quad_form(error, factor.T @ factor)), expected, atol=1e-8)
+
+
 def test_quadratic_terms_of_every_shape_agree_with_cvxpy():
     rng = np.random.default_rng(0)
     X, p = cp.Variable((3, 2)), cp.Parameter((3, 2), value=rng.normal(size=(3, 2)))

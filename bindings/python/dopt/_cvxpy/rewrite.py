@@ -39,13 +39,13 @@ def with_auxiliaries(problem: Any) -> Any:
     def replace(node: Any) -> Any:
         if isinstance(node, cp.perspective):
             return _perspective(node, added)
-        if isinstance(node, QuadForm) and all(argument.parameters() for argument in node.args):
+        if isinstance(node, QuadForm) and node.args[0].parameters() and node.args[0].is_affine():
             # (r − x)ᵀQ(r − x) has the product Qr of two parameters; tᵀQt with t = r − x has none.
+            # While CVXPY allows a parameter as Q, it refuses one in the vector even beside a constant Q.
             vector, matrix = node.args
-            if vector.is_affine():
-                residual = cp.Variable(vector.shape, complex=vector.is_complex())
-                added.append(residual == vector)
-                return QuadForm(residual, matrix)
+            residual = cp.Variable(vector.shape, complex=vector.is_complex())
+            added.append(residual == vector)
+            return QuadForm(residual, matrix)
         return node
 
     return _rebuilt(problem, replace, added)
