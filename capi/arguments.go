@@ -6,7 +6,6 @@ import "C"
 import (
 	"math"
 	"slices"
-	"sync/atomic"
 	"unsafe"
 
 	"dopt/core"
@@ -28,6 +27,8 @@ type arguments struct {
 	err   error
 	batch bool
 	count int
+	// given is the caller's options, once they have been read.
+	given cOptions
 }
 
 func newArguments(batch bool, count cInt64) *arguments {
@@ -167,29 +168,4 @@ func read[T any](a *arguments, name string, p *T) (value T) {
 func write[T any](dst []byte, value *T) {
 	clear(dst[copy(dst, bytesOf(value)):])
 	*(*uint32)(unsafe.Pointer(&dst[0])) = uint32(len(dst))
-}
-
-func (a *arguments) options(p *cOptions) *core.Options {
-	if p == nil {
-		return &core.Options{}
-	}
-	c := read(a, "options", p)
-	switch {
-	case c.method < C.DOPT_METHOD_AUTO || c.method > C.DOPT_METHOD_SPARSE:
-		a.refuse("options->method is %d, but must be one of DOPT_METHOD_*", c.method)
-	case c.threads < 0:
-		a.refuse("options->threads is %d, but must be positive, or 0 for one per core", c.threads)
-	case !(c.tolerance >= 0):
-		a.refuse("options->tolerance is %g, but must be positive, or 0 for the default", c.tolerance)
-	case c.memory_limit < 0:
-		a.refuse("options->memory_limit is %d, but must be positive, or 0 for what is available", c.memory_limit)
-	}
-	o := &core.Options{
-		Method: core.Method(c.method), Polish: c.polish != 0, Lazy: c.lazy != 0, Borrow: c.borrow != 0,
-		Threads: int(c.threads), Tolerance: float64(c.tolerance), MemoryLimit: int64(c.memory_limit),
-	}
-	if flag := optional(a, "options->cancel", (*int32)(unsafe.Pointer(c.cancel)), 1); flag != nil {
-		o.Cancelled = func() bool { return atomic.LoadInt32(&flag[0]) != 0 }
-	}
-	return o
 }

@@ -27,6 +27,7 @@ func (g gradients) item(i int) core.Gradient {
 func (a *arguments) differentiate(found []*core.Reduction, sizes core.Sizes, outputs []stack, options *cOptions, info *cInfo,
 	do func(i int, o *core.Options) (core.SolveInfo, error)) error {
 	o := a.options(options)
+	o.Scope = a.scope(sizes)
 	var infos []byte
 	var size int
 	if info != nil && a.count > 0 {
@@ -48,7 +49,7 @@ func (a *arguments) differentiate(found []*core.Reduction, sizes core.Sizes, out
 		if infos != nil {
 			write(infos[i*size:][:size], &cInfo{
 				warnings: cUint32(solved.Warnings), residual: cDouble(solved.Residual), inconsistent: cDouble(solved.Inconsistent),
-				status: statusOf(err),
+				error: cDouble(solved.Error), status: statusOf(err),
 			})
 		}
 		return err
@@ -88,14 +89,20 @@ func doptgoVJP(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, c
 }
 
 //export doptgoValueGradient
-func doptgoValueGradient(message **C.dopt_messages, handle C.dopt_handle, gA, gb, gc, gP *C.double) C.dopt_status {
+func doptgoValueGradient(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t, gA, gb, gc, gP *C.double,
+	options *C.dopt_options, info *C.dopt_solve_info) C.dopt_status {
 	return serve(message, func() error {
-		a := newArguments(false, 1)
-		found, sizes := a.reductions(&handle)
+		a := newArguments(batch != 0, count)
+		found, sizes := a.reductions(handles)
 		dst := a.gradients(gA, gb, gc, gP, sizes)
-		if a.err != nil {
-			return a.err
-		}
-		return outcome(found[0].ValueGradient(dst.item(0)))
+		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, o *core.Options) (core.SolveInfo, error) {
+			if o.Scope != nil { // only a factored reduction knows of a kink, and any solve factors it
+				if _, err := found[i].JVP(core.Point{}, core.Direction{}, o); err != nil {
+					return core.SolveInfo{}, err
+				}
+			}
+			warnings, err := found[i].ScopedValueGradient(dst.item(i), o)
+			return core.SolveInfo{Warnings: warnings}, err
+		})
 	})
 }

@@ -85,7 +85,7 @@ dopt_status dopt_vjp_batch(const dopt_handle *handles, int64_t count, const doub
 
 dopt_status dopt_value_gradient(dopt_handle handle, double *gA, double *gb, double *gc,
                                 double *gP) {
-  ENTER(doptgoValueGradient, handle, gA, gb, gc, gP);
+  ENTER(doptgoValueGradient, SINGLE, &handle, 1, gA, gb, gc, gP, NULL, NULL);
 }
 
 dopt_status dopt_get_solution(dopt_handle handle, double *x, double *y, double *s, double *value) {
@@ -109,6 +109,19 @@ dopt_status dopt_reduced_qp(dopt_handle handle, double *Q, double *q, double *E,
 dopt_status dopt_set_blas(const dopt_blas *blas) { ENTER(doptgoSetBLAS, IN(blas)); }
 
 dopt_status dopt_load_blas(const char *path) { ENTER(doptgoLoadBLAS, IN(path)); }
+
+dopt_status dopt_private_value_gradient_batch(const dopt_handle *handles, int64_t count, double *gA,
+                                              double *gb, double *gc, double *gP,
+                                              const dopt_options *options, dopt_solve_info *info) {
+  ENTER(doptgoValueGradient, BATCH, IN(handles), count, gA, gb, gc, gP, IN(options), info);
+}
+
+dopt_status dopt_private_check_batch(int64_t count, const dopt_problem *problem, const double *x,
+                                     const double *y, const dopt_options *options,
+                                     dopt_handle *out, dopt_status *statuses) {
+  doptc_refuse_in_child(count, out, statuses);
+  ENTER(doptgoCheck, count, IN(problem), IN(x), IN(y), IN(options), out, statuses);
+}
 
 dopt_status dopt_private_check_memory(const char *what, double bytes) {
   ENTER(doptgoCheckMemory, IN(what), bytes);

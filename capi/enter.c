@@ -1,6 +1,7 @@
 /* Checks that a call may enter Go, and keeps each thread's last messages. */
 #include "enter.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "system.h"
@@ -51,6 +52,19 @@ dopt_status doptc_finish(dopt_status status, const dopt_messages *messages) {
   int kept = have_key && set_thread_value(messages_key, messages);
   discard(kept ? old : (void *)messages);
   return status;
+}
+
+static void (*printer)(const char *line);
+
+void dopt_private_set_printer(void (*print)(const char *line)) { printer = print; }
+
+void doptc_print(const char *line) {
+  if (printer) {
+    printer(line);
+  } else {
+    puts(line);
+    fflush(stdout);
+  }
 }
 
 static const dopt_messages *last_messages(void) {

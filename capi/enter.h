@@ -15,6 +15,9 @@ void doptc_refuse_in_child(int64_t count, dopt_handle *out, dopt_status *statuse
 /* Keeps the messages, if any, for this thread, and returns the status. */
 dopt_status doptc_finish(dopt_status status, const dopt_messages *messages);
 
+/* Prints a line of progress. */
+void doptc_print(const char *line);
+
 enum { SINGLE, BATCH };
 
 /* cgo knows no const, so pointers to inputs go through IN. */

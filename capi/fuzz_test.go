@@ -147,7 +147,7 @@ func (s *source) use(t *testing.T, handles []cHandle, m, n int) {
 			s.numbers(count*m, 1), out(0), out(1), out(2), out(3), s.options(), &info[0])
 	})
 	sound(t, "value gradient", outputs, func(message **cMessages) cStatus {
-		return doptgoValueGradient(message, handles[0], out(0), out(1), out(2), out(3))
+		return doptgoValueGradient(message, single, &handles[0], 1, out(0), out(1), out(2), out(3), nil, nil)
 	})
 	sound(t, "reduced QP", nil, func(message **cMessages) cStatus {
 		return doptgoReducedQP(message, handles[0], out(0), out(1), out(2), out(3), out(4), out(5))

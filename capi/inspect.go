@@ -86,6 +86,7 @@ func convertReport(r core.Report) *cReport {
 		pinned: cInt64(r.Pinned), curved: cInt64(r.Curved), weakly_active: cInt64(r.WeaklyActive),
 		primal_unique: flag(r.PrimalUnique), dual_unique: flag(r.DualUnique),
 		method: cInt32(r.Method), newton_steps: cInt32(r.NewtonSteps), resolved: flag(r.Resolved),
+		solved: flag(r.Solved), stopped: flag(r.Stopped), iterations: cInt64(r.Iterations),
 	}
 	if r.Method == core.Auto {
 		c.primal_unique, c.dual_unique = -1, -1

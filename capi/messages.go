@@ -21,6 +21,15 @@ type proof struct {
 
 func (p *proof) Unwrap() error { return p.error }
 
+// withRays lets dopt_get_certificate find the certificate that err may be.
+func withRays(err error, sizes core.Sizes) error {
+	var certificate *core.Certificate
+	if errors.As(err, &certificate) {
+		return &proof{err, certificate.X, certificate.Y, sizes.M, sizes.N}
+	}
+	return err
+}
+
 // block is the part of a C allocation that has not been handed out yet.
 type block []byte
 

@@ -22,6 +22,20 @@ typedef struct dopt_messages {
 /* Whether this thread's last error is about the call as a whole, rather than about some items. */
 int32_t dopt_private_was_refused(void);
 
+/* dopt_value_gradient for a batch, and within the options' scope. */
+dopt_status dopt_private_value_gradient_batch(const dopt_handle *handles, int64_t count, double *gA,
+                                              double *gb, double *gc, double *gP,
+                                              const dopt_options *options, dopt_solve_info *info);
+
+/* Checks each item's data, and its rays x and y unless they are NULL. A ray that is a proof gives
+ * DOPT_ERROR_INFEASIBLE or _UNBOUNDED, and any other DOPT_OK. Every handle in `out` is 0. */
+dopt_status dopt_private_check_batch(int64_t count, const dopt_problem *problem, const double *x,
+                                     const double *y, const dopt_options *options,
+                                     dopt_handle *out, dopt_status *statuses);
+
+/* Sends the lines of options.verbose to a function, from any thread. Call it before any solve. */
+void dopt_private_set_printer(void (*print)(const char *line));
+
 /* Gives DOPT_ERROR_MEMORY, with a message about `what`, unless so many more bytes fit. */
 dopt_status dopt_private_check_memory(const char *what, double bytes);
 

@@ -80,6 +80,7 @@ func (a *arguments) results(out *cHandle, statuses *cStatus) results {
 
 // create makes the reductions of a call whose arguments have all been read.
 func (a *arguments) create(dst results, item core.Sizes, o *core.Options, do func(i int, o *core.Options) (*core.Reduction, error)) error {
+	warmStarts := optional(a, "options->warm_start", a.given.warm_start, a.count)
 	if a.err != nil {
 		for i := range dst.statuses {
 			dst.statuses[i] = statusOf(a.err)
@@ -87,9 +88,9 @@ func (a *arguments) create(dst results, item core.Sizes, o *core.Options, do fun
 		return a.err
 	}
 	outcomes := eachItem(a.count, item, o, func(i int, o *core.Options) error {
-		r, err := do(i, o)
-		if err != nil {
-			return err
+		r, err := do(i, a.forItem(i, o, warmStarts))
+		if r == nil {
+			return withRays(err, item)
 		}
 		dst.handles[i] = register(r)
 		return outcome(r.Warnings(), nil)
@@ -106,8 +107,8 @@ func doptgoSolve(message **C.dopt_messages, batch C.int, count C.int64_t, proble
 	return serve(message, func() error {
 		a := newArguments(batch != 0, count)
 		dst, o, p := a.results(out, statuses), a.options(options), a.problems(problem)
-		return a.create(dst, p.sizes, o, func(int, *core.Options) (*core.Reduction, error) {
-			return nil, core.ErrNotConverged
+		return a.create(dst, p.sizes, o, func(i int, o *core.Options) (*core.Reduction, error) {
+			return core.Solve(p.item(i), o)
 		})
 	})
 }

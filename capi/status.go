@@ -47,6 +47,9 @@ var statuses = []struct {
 	{core.ErrClosed, C.DOPT_ERROR_HANDLE},
 	{core.ErrCancelled, C.DOPT_ERROR_CANCELLED},
 	{core.ErrNotConverged, C.DOPT_ERROR_NOT_CONVERGED},
+	{core.ErrInfeasible, C.DOPT_ERROR_INFEASIBLE},
+	{core.ErrUnbounded, C.DOPT_ERROR_UNBOUNDED},
+	{core.ErrNoCentralPoint, C.DOPT_ERROR_NO_CENTRAL_POINT},
 }
 
 func statusOf(err error) cStatus {

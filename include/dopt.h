@@ -154,9 +154,9 @@ typedef struct dopt_options {
   int64_t memory_limit; /* bytes per problem; 0 for what is available */
   const volatile int32_t *cancel; /* set it nonzero, from anywhere, to stop the call */
   /* A handle for each item, 0 for none, of a nearby problem with the same sizes
-   * and cones. dopt_solve starts from it. After a failed dopt_resolve, pass that
-   * call's `previous` to dopt_solve or dopt_reduce: the new handle then counts
-   * the failures in a row, and dopt_resolve tries ever more seldom. */
+   * and cones. dopt_solve tries dopt_resolve from it first. Give dopt_reduce the
+   * handle from which dopt_resolve failed: the new one then counts the failures
+   * in a row, and after two of them dopt_resolve tries ever more seldom. */
   const dopt_handle *warm_start;
   const dopt_scope *scope;
   double data_precision;  /* the data's relative rounding: 0 for double, 6e-8 for float */

@@ -58,8 +58,5 @@ func (r *Reduced) narrowValueGradient(warnings diagnose.Warnings, scope *Scope, 
 		return warnings, nil
 	}
 	probe, err := r.jvp(model.Point{}, &scope.Parameters, env)
-	if probe.Warnings&diagnose.NoDerivative == 0 {
-		warnings = 0
-	}
-	return warnings, err
+	return probe.Warnings & diagnose.NoDerivative, err
 }

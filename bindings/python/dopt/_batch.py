@@ -15,13 +15,14 @@ from . import _library as C
 from . import _recycle
 from ._arrays import Array, address, items, leading
 from ._call import DEFAULTS, Options, call
-from ._errors import InputError, SolverError, warn
+from ._errors import Certificate, InputError, SolverError, warn
 from ._pattern import Pattern
 from ._report import INFO, Report, SolveInfo, read_report
 from ._structure import Data, Scope, Structure
 
 _FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0, 0, 0)], INFO)
 _SOLVES_KEPT = 32
+_DERIVATIVES = {"jvp": "dopt_jvp_batch", "vjp": "dopt_vjp_batch", "value": "dopt_private_value_gradient_batch"}
 
 
 class Solution(NamedTuple):
@@ -60,8 +61,7 @@ class Batch:
         self.warnings: dict[int, str] = {}  # about the points
         self.source = ["given"] * self.count
         self.stopped: set[int] = set()  # by the user's limit on the solver
-        # Per item, the warm starts in a row that did not end in a re-solve.
-        self.misses: NDArray[np.int64] | None = None
+        self.unmatched: Exception | None = None  # why the library refused the warm start
         self._solution: Solution | None = None
         # The kind, the items and the outcomes of the latest calls for derivatives.
         self._solves: collections.deque[tuple[str, Any, NDArray[Any]]] = collections.deque(maxlen=_SOLVES_KEPT)
@@ -118,6 +118,16 @@ class Batch:
         elif status:
             self.warnings[index] = text
 
+    def solve(self, data: Data, options: Options) -> None:
+        """Solve every item of a new batch by dOPT's own solver, from checked data."""
+        self._create(self.lib.dopt_solve_batch, (self.count, self.structure.problem(data)), data, options)
+        self.source = ["dopt"] * self.count
+
+    def check(self, data: Data, options: Options, x: Array | None = None, y: Array | None = None) -> None:
+        """Give errors to the items of a new batch whose data are invalid, or whose rays are certificates."""
+        before = self.count, self.structure.problem(data), address(x), address(y)
+        self._create(self.lib.dopt_private_check_batch, before, data, options)
+
     def resolve(self, previous: NDArray[np.uint64], data: Data, options: Options) -> None:
         """Re-solve every item of a new batch from a previous handle, with checked data."""
         before = self.count, address(previous), self.structure.problem(data)
@@ -145,15 +155,26 @@ class Batch:
             text = C.item_message(self.lib, i)
             if code == C.WARNING:
                 self.warnings[i] = text
+            elif code == C.ERROR_INFEASIBLE:
+                self.errors[i] = SolverError(text, "infeasible", Certificate(None, self._rays(i)[1]))
+            elif code == C.ERROR_UNBOUNDED:
+                self.errors[i] = SolverError(text, "unbounded", Certificate(self._rays(i)[0], None))
             else:
                 self.errors[i] = C.exception(code, text)
 
+    def _rays(self, index: int) -> tuple[Array, Array]:
+        x, y = np.empty(self.structure.n), np.empty(self.structure.m)
+        C.check(self.lib, self.lib.dopt_get_certificate(index, address(x), address(y)))
+        return x, y
+
     def adopt(self, index: int, other: "Batch", place: int) -> None:
-        """Swap an item for one of another batch, which then frees the old one."""
+        """Swap an item for one of another batch, or for its error. That batch then frees the old one."""
         self.handles[index], other.handles[place] = other.handles[place], self.handles[index]
         self.source[index] = other.source[place]
         self.errors.pop(index, None)
         self.warnings.pop(index, None)
+        if place in other.errors:
+            self.errors[index] = other.errors[place]
         if place in other.warnings:
             self.warnings[index] = other.warnings[place]
         if other._borrowed and not any(held is other._borrowed for held in self._borrowed):
@@ -254,7 +275,7 @@ class Batch:
         want: Container[str],
         scope: Scope | None,
     ) -> Derivatives:
-        function, names = (self.lib.dopt_jvp_batch, "xys") if kind == "jvp" else (self.lib.dopt_vjp_batch, "AbcP")
+        function, names = getattr(self.lib, _DERIVATIVES[kind]), "xys" if kind == "jvp" else "AbcP"
         handles = self.handles if index is None else self.handles[index]
         count = len(handles)
         info = _FIRST_INFO.repeat(count)
@@ -269,21 +290,13 @@ class Batch:
         status, text = call(self.lib, work, options, lambda packed: function(*before, packed, address(info)), alone)
         if status < 0:
             raise C.exception(status, text)
-        self._solves.append((kind, None if index is None else np.asarray(index), info))
+        if kind != "value":
+            self._solves.append((kind, None if index is None else np.asarray(index), info))
         return Derivatives(parts, info, text)
 
-    def value_gradient(self, want: Container[str]) -> Derivatives:
-        """Return the gradients of the optimal values in (A, b, c, P)."""
-        sizes = zip("AbcP", self.structure.sizes, strict=True)
-        parts = tuple(np.zeros((self.count, size)) if name in want else None for name, size in sizes)
-        rows = [(address(part), 0 if part is None else 8 * part.shape[1]) for part in parts]
-        first = ""
-        for i, handle in enumerate(self.handles.tolist()):
-            status = handle and self.lib.dopt_value_gradient(handle, *[start + i * step for start, step in rows])
-            C.check(self.lib, status)
-            if status and not first:
-                first = self._about(i, C.message(self.lib))
-        return Derivatives(parts, _FIRST_INFO[:0], first)
+    def value_gradient(self, want: Container[str], *, index: Any = None, scope: Scope | None = None) -> Derivatives:
+        """Return the gradients of the optimal values in (A, b, c, P), item by item as in `jvp`."""
+        return self._differentiate("value", index, (), self.structure.sizes, want, scope)
 
     def report(self, index: int) -> Report:
         """Describe an item that did not fail."""

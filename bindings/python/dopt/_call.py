@@ -1,6 +1,8 @@
 """Calls into the library in a way that Ctrl-C can stop."""
 
 import ctypes
+import math
+import numbers
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -37,6 +39,18 @@ class Options(NamedTuple):
 
 
 DEFAULTS = Options()
+
+
+def checked_smoothing(smoothing: Any) -> float:
+    """Return the option for the argument `smoothing`, which may also be a scalar array or tensor."""
+    if smoothing is None:
+        return 0.0
+    number = smoothing.item() if getattr(smoothing, "shape", None) == () else smoothing
+    if isinstance(number, bool) or not isinstance(number, numbers.Real) or not 0 <= float(number) < math.inf:
+        raise InputError(
+            f"smoothing is {smoothing!r}, but must be a positive number in the objective's units, such as 0.01, or None"
+        )
+    return float(number)
 
 
 def call(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _forward
 from ._arrays import FLOAT32, FLOAT64, precision, real, vector
 from ._batch import Batch
-from ._call import Options
+from ._call import Options, checked_smoothing
 from ._errors import InputError
 from ._pattern import split
 from ._reduction import Forms, Reduction
@@ -32,6 +32,7 @@ def reduce(
     P: Any = None,
     polish: bool = False,
     method: str = "auto",
+    smoothing: float | None = None,
 ) -> Reduction:
     """Reduce a problem at a solution from any solver.
 
@@ -49,12 +50,14 @@ def reduce(
             symmetric matrix. Any other P counts by its symmetric part.
         polish: improve the point by Newton steps first.
         method: "condensed", "cone_variables" or "sparse" forces that elimination.
+        smoothing: a positive μ moves the point to the central path, where it minimises the objective
+            plus μ times the cones' barrier. The value and all derivatives are then that problem's.
 
     Raises:
         InputError: an argument is malformed, or the point is no solution.
         MemoryError: the factorisation would not fit.
     """
-    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish)
+    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish, smoothing)
     m, n = structure.m, structure.n
     point = vector(x, "x", n), None if y is None else vector(y, "y", m), None if s is None else vector(s, "s", m)
     batch = Batch(structure, None)
@@ -76,29 +79,29 @@ def solve(
     warm_start: Reduction | None = None,
     polish: bool = True,
     method: str = "auto",
+    smoothing: float | None = None,
 ) -> Reduction:
     """Solve a problem and reduce it. The other arguments are those of `reduce`.
 
     Args:
-        solver: "clarabel", "scs", the name of any solver that CVXPY has, or a function
+        solver: "dopt", "clarabel", "scs", the name of any solver that CVXPY has, or a function
             `solver(A, b, c, cones, P=P, **solver_args)` that returns (x, y) or (x, y, s).
-            None chooses by the problem.
-        solver_args: the solver's settings.
+            None tries dOPT's own solver, and then Clarabel and SCS.
+        solver_args: the solver's settings. dOPT's own has max_iterations, time_limit and verbose.
         warm_start: the reduction of a nearby problem with the same sizes and cones.
             Newton's method from its solution is tried before the solver.
 
     Raises:
-        SolverError: the problem is infeasible or unbounded, or the solver failed.
+        SolverError: the problem is infeasible or unbounded, the solver failed, or smoothing
+            finds no central point.
     """
-    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish)
-    previous = None
-    if warm_start is not None:
-        if not isinstance(warm_start, Reduction):
-            raise InputError(f"warm_start is a {type(warm_start).__name__}, but must be a Reduction or None")
-        previous = warm_start._batch
-        if not _forward.same_shape(previous.structure, structure):
-            raise InputError("warm_start has other sizes or cones than this problem; leave it out")
+    structure, data, forms, options = _problem(A, b, c, cones, P, method, polish, smoothing)
+    if warm_start is not None and not isinstance(warm_start, Reduction):
+        raise InputError(f"warm_start is a {type(warm_start).__name__}, but must be a Reduction or None")
+    previous = None if warm_start is None else warm_start._batch
     batch = _forward.solve(structure, data, options, solver=solver, solver_args=solver_args, warm_start=previous)
+    if batch.unmatched is not None:
+        raise InputError(f"warm_start has other sizes or cones than this problem: {batch.unmatched}")
     batch.warn()
     return Reduction(batch, forms, "Abc" if P is None else "AbcP")
 
@@ -147,7 +150,7 @@ def reduce_nlp(
 
 
 def _problem(
-    A: Any, b: Any, c: Any, cones: Any, P: Any, method: str, polish: bool
+    A: Any, b: Any, c: Any, cones: Any, P: Any, method: str, polish: bool, smoothing: Any
 ) -> tuple[Structure, Data, Forms | None, Options]:
     """Convert a problem. Its sizes are held against each other before A is copied."""
     matrix = A if type(A) is np.ndarray or sp.issparse(A) else real(A, "A")
@@ -161,7 +164,10 @@ def _problem(
     private = on_A.size >= _WORTH_LENDING and _is_copy(in_A, A)
     if private and in_P is not None and not _is_copy(in_P, P):
         in_P = in_P.copy()
-    options = Options(method, bool(polish), False, private, data_precision=0.0 if plain else precision(A, b, c, P))
+    rounding = 0.0 if plain else precision(A, b, c, P)
+    options = Options(
+        method, bool(polish), False, private, data_precision=rounding, smoothing=checked_smoothing(smoothing)
+    )
     return Structure(on_A, cones, on_P), Data(in_A, in_b, in_c, in_P), None if plain else _forms(A, b, c, P), options
 
 

@@ -34,6 +34,10 @@ class SolverError(RuntimeError):
         self.status, self.certificate = status, certificate
 
 
+class NoCentralPoint(SolverError):
+    """The problem has a solution, but the smoothed one has none."""
+
+
 class DerivativeWarning(UserWarning):
     """A derivative does not exist, differs from side to side, or may be inaccurate."""
 

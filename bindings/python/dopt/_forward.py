@@ -1,19 +1,18 @@
-"""Solves a batch: by re-solving where that works, and by a forward solver elsewhere."""
+"""Solves a batch: by dOPT's own solver or by re-solving, and by outside solvers where those fail or one is named."""
 
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, leading
+from ._arrays import Array, address, leading
 from ._batch import Batch
 from ._call import Options
-from ._errors import InputError, SolverError
-from ._solvers import Answer, Attempt, Start, plan
+from ._errors import InputError, NoCentralPoint, SolverError
+from ._solvers import Answer, Attempt, Start, own_settings, plan
+from ._solvers._run import run_items
 from ._structure import Data, Structure
-from ._threads import threads
 
 _POLISHED = Options(polish=True)
 
@@ -33,160 +32,180 @@ def solve(
     A warm start that is closed, of another shape or from before a fork is ignored.
     """
     data = structure.check(data)
-    options.pack(0)  # refuses a wrong method before the solver runs
-    attempts = plan(structure, solver, solver_args, options.polish)
-    batch = Batch(structure, leading(data._asdict()))
-    pending = list(range(batch.count))
-    if warm_start is not None and fits(warm_start, batch):
-        pending = _resolve(batch, warm_start, data, options)
-    else:
+    batch, own = Batch(structure, leading(data._asdict())), own_settings(solver, solver_args)
+    if warm_start is not None and not (warm_start.usable and warm_start.count == batch.count):
         warm_start = None
-
-    if pending:
-        invalid = _invalid(structure, data, batch.count)
-        batch.errors.update(invalid)
-        if invalid and not keep_going:
-            batch.raise_first()
-        pending = [i for i in pending if i not in invalid]
-    starts: dict[int, Start] = {}
-    if pending and warm_start is not None:
-        x, y, s, _ = warm_start.solution
-        starts = {i: (x[i], y[i], s[i]) for i in pending if i not in warm_start.errors}
+    search = _Search(batch, data, options, warm_start, named=solver is not None)
+    if own is None:
+        attempts = plan(structure, solver, solver_args, options.polish)
+        pending = search.resolve()
+    else:
+        pending = search.solve(own)
+        attempts = plan(structure, solver, solver_args, options.polish) if pending else []
+    if not keep_going and batch.errors and not batch.errors.keys() <= set(pending):
+        for i in pending:  # the call fails whatever becomes of them
+            batch.errors.pop(i, None)
+        batch.raise_first()
     for attempt in attempts:
         if pending:
-            pending = _try(batch, attempt, data, pending, starts, options)
+            pending = search.attempt(attempt, pending)
     if not keep_going:
         batch.raise_first()
     return batch
 
 
-def fits(previous: Batch, batch: Batch) -> bool:
-    """Say whether a batch can be re-solved from a previous one."""
-    return previous.usable and previous.count == batch.count and same_shape(previous.structure, batch.structure)
+class _Search:
+    """Fills a batch. Each step returns the items that still have a rough point or none, and may get a better one."""
 
+    def __init__(self, batch: Batch, data: Data, options: Options, previous: Batch | None, named: bool) -> None:
+        self.batch, self.data, self.options, self.previous, self.named = batch, data, options, previous, named
+        self.starts: dict[int, Start] = {}
+        self.tried: set[int] = set()  # in vain by dOPT's own solver
 
-def same_shape(one: Structure, other: Structure) -> bool:
-    """Say whether two structures have the same sizes and cones."""
-    return one.n == other.n and (one.cones is other.cones or one.cones.runs == other.cones.runs)
+    def solve(self, settings: dict[str, Any]) -> list[int]:
+        """Run dOPT's own solver on every item, from the warm start if that matches."""
+        batch, options = self.batch, self.options._replace(**settings) if settings else self.options
+        if self.previous is None:
+            batch.solve(self.data, options)
+        else:
+            batch.solve(self.data, options._replace(warm_start=address(self.previous.handles)))
+            if refused := self._refused():
+                self.previous, refusal, cold = None, batch.errors[refused[0]], self._new(refused)
+                cold.solve(self._data(refused), options)
+                batch.unmatched = None if isinstance(cold.errors.get(0), InputError) else refusal
+                for place, i in enumerate(refused):
+                    batch.adopt(i, cold, place)
+        if not batch.errors and not batch.warnings:
+            return []
+        reports = {i: batch.report(i) for i in batch.warnings}
+        batch.stopped = {i for i, report in reports.items() if report._stopped}
+        self.tried = {i for i, report in reports.items() if "rough" in report.warnings and not report._stopped}
+        self.tried |= {i for i, error in batch.errors.items() if not _is_final(error)}
+        return sorted(self.tried)
 
+    def resolve(self) -> list[int]:
+        """Re-solve from the warm start, and check the rest, since outside solvers hang or crash on invalid data."""
+        batch, pending = self.batch, list(range(self.batch.count))
+        if self.previous is not None:
+            batch.resolve(self.previous.handles, self.data, self.options)
+            if refused := self._refused():
+                batch.unmatched = batch.errors[refused[0]]
+            pending = sorted(batch.errors)
+            batch.errors.clear()
+            if pending and batch.unmatched is None:
+                x, y, s, _ = self.previous.solution
+                self.starts = {i: (x[i], y[i], s[i]) for i in pending if i not in self.previous.errors}
+        if pending:
+            checked = self._new(pending)
+            checked.check(self._data(pending), self.options)
+            batch.errors = {pending[place]: error for place, error in checked.errors.items()}
+        return [i for i in pending if i not in batch.errors]
 
-def _resolve(batch: Batch, previous: Batch, data: Data, options: Options) -> list[int]:
-    """Re-solve the items, and return those that are left for the solver."""
-    misses = np.zeros(batch.count, np.int64) if previous.misses is None else previous.misses
-    # A failed re-solve can cost more than a solve, so an item that keeps failing tries ever more seldom.
-    worth_it = (misses < 2) | (misses == 8) | (misses % 32 == 24)
-    batch.resolve(previous.handles * worth_it, data, options)
-    batch.misses = np.where(batch.handles == 0, misses + 1, 0)
-    pending = sorted(batch.errors)
-    batch.errors.clear()
-    return pending
-
-
-def _invalid(structure: Structure, data: Data, count: int) -> dict[int, Exception]:
-    """Find the items with entries that are not finite, on which solvers hang or crash."""
-    if structure.n == 0:
-        raise InputError("c is empty, but a problem needs at least one variable")
-    errors: dict[int, Exception] = {}
-    for name, part in zip("AbcP", data, strict=True):
-        if part is None or (good := np.isfinite(part)).all():
-            continue
-        remedy = "finite"
-        if name == "b":
-            remedy = "finite, or +inf on a nonnegative row"
-            cones = structure.cones.dictionary()
-            rows = slice(cones.get("z", 0), cones.get("z", 0) + cones.get("l", 0))
-            good[..., rows] |= part[..., rows] == np.inf
-        for i in np.flatnonzero(np.broadcast_to(~good.all(axis=-1), count)).tolist():
-            first = (part[i][~good[i]] if part.ndim == 2 else part[~good])[0]
-            errors.setdefault(i, InputError(f"{name} has the entry {first}, but its entries must be {remedy}"))
-    return errors
-
-
-def _try(
-    batch: Batch, attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start], options: Options
-) -> list[int]:
-    """Run a solver on the pending items, keep what is better, and return those that are still poor."""
-    answers: dict[int, Answer] = {}
-    poor = []
-    for i, result in zip(pending, _run(attempt, data, pending, starts), strict=True):
-        if isinstance(result, Answer):
-            answers[i] = result
-            continue
-        if isinstance(result, MemoryError) or result.status == "failed":
+    def attempt(self, attempt: Attempt, pending: list[int]) -> list[int]:
+        """Run an outside solver, and keep what is better."""
+        results = dict(zip(pending, run_items(attempt, self.data, pending, self.starts), strict=True))
+        answers = {i: result for i, result in results.items() if isinstance(result, Answer)}
+        failures = {i: result for i, result in results.items() if isinstance(result, Exception)}
+        claims = {
+            i: error for i, error in failures.items() if isinstance(error, SolverError) and error.status != "failed"
+        }
+        poor = self._reduce(attempt, answers) + self._verify(attempt, claims)
+        for i in failures.keys() - claims.keys():
+            self._fail(i, failures[i])
             poor.append(i)
-        elif batch.handles[i]:  # a certificate outweighs a rough point
-            batch.adopt(i, Batch(batch.structure, 1), 0)
-        if not batch.handles[i]:
-            batch.errors[i] = result
+        return sorted(poor)
 
-    if attempt.trusted and not options.tolerance:
-        options = options._replace(tolerance=math.inf)
-    groups: dict[tuple[bool, bool], list[int]] = {}  # of items that one call can reduce
-    for i, answer in answers.items():
-        groups.setdefault((answer.y is None, answer.stopped and attempt.limited), []).append(i)
-    for (_, stopped), group in groups.items():
+    def _reduce(self, attempt: Attempt, answers: dict[int, Answer]) -> list[int]:
+        options, poor = self.options, []
+        if attempt.trusted and not options.tolerance:
+            options = options._replace(tolerance=math.inf)
         as_it_is = options._replace(polish=False, tolerance=math.inf)
-        found = _reduce(batch, data, group, [answers[i] for i in group], as_it_is if stopped else options)
-        batch.stopped.update(group if stopped else ())
-        found.source = [attempt.name] * len(group)
-        for place, i in enumerate(group):
-            if not _keep(batch, i, found, place, answers[i]):
-                poor.append(i)
-                starts[i] = answers[i][:3]
-        found.close()
-    return sorted(poor)
+        groups: dict[tuple[bool, bool], list[int]] = {}  # of items that one call can reduce
+        for i, answer in answers.items():
+            groups.setdefault((answer.y is None, answer.stopped and attempt.limited), []).append(i)
+        for (_, stopped), group in groups.items():
+            x, y, s = map(_stack, zip(*(answers[i][:3] for i in group), strict=True))
+            failed_from = None if self.previous is None else self.previous.handles[group]
+            found, own = self._new(group), as_it_is if stopped and not options.smoothing else options
+            found.fill(self._data(group), x, y, s, own._replace(warm_start=address(failed_from)))
+            found.source = [attempt.name] * len(group)
+            self.batch.stopped.update(group if stopped else ())
+            for place, i in enumerate(group):
+                if not self._keep(i, found, place, answers[i]):
+                    poor.append(i)
+                    self.starts[i] = answers[i][:3]
+            found.close()
+        return poor
+
+    def _keep(self, i: int, found: Batch, place: int, answer: Answer) -> bool:
+        """Take a new reduction if it beats what the item has, and say whether the item is settled."""
+        batch, error = self.batch, found.errors.get(place)
+        report = found.report(place) if place in found.warnings else None
+        rough = report is not None and "rough" in report.warnings
+        settled = isinstance(error, MemoryError | NoCentralPoint) or not (error or rough)
+        if rough and answer.doubt:
+            error = SolverError(answer.doubt)
+        if error is not None:
+            self._fail(i, error)
+        elif report is None or not batch.handles[i] or report.kkt_residual < batch.report(i).kkt_residual:
+            batch.adopt(i, found, place)
+        return settled
+
+    def _verify(self, attempt: Attempt, claims: dict[int, SolverError]) -> list[int]:
+        """Pass on a claim that an item has no solution only with a certificate: the solver's own, or else dOPT's."""
+        batch, unproven = self.batch, []
+        for i, claim in claims.items():
+            checked = Batch(batch.structure, 1)
+            if claim.certificate is not None:
+                checked.check(self.data.take(i), self.options, *self._rays(claim))
+            if not _is_proof(checked.errors.get(0)) and i not in self.tried:
+                checked = Batch(batch.structure, 1)
+                checked.solve(self.data.take(i), self.options)
+            proof = checked.errors.get(0)
+            solved = checked.handles[0] != 0 and not checked.warnings
+            if isinstance(proof, SolverError) and _is_proof(proof):
+                proof.args = claim.args if proof.status == claim.status else proof.args
+                batch.adopt(i, checked, 0)  # a certificate outweighs a rough point
+            elif solved and not self.named:
+                batch.adopt(i, checked, 0)
+            else:
+                reason = "dOPT's own solver solves it; pass solver=None" if solved else "no certificate bears that out"
+                self._fail(i, SolverError(f"solver {attempt.name} calls the problem {claim.status}, but {reason}"))
+                self.tried.update(() if solved else (i,))
+                unproven.append(i)
+        return unproven
+
+    def _rays(self, claim: SolverError) -> list[Array | None]:
+        """Return those of a claim's rays that are fit to be checked."""
+        sizes = self.batch.structure.n, self.batch.structure.m
+        rays = [None if ray is None else np.ascontiguousarray(ray, np.float64) for ray in claim.certificate or ()]
+        return [
+            ray if ray is not None and ray.shape == (size,) else None for ray, size in zip(rays, sizes, strict=False)
+        ]
+
+    def _fail(self, i: int, error: Exception) -> None:
+        """Record an error, unless the item has a point. An earlier one says more than that a fallback would not fit."""
+        if not self.batch.handles[i] and not (isinstance(error, MemoryError) and i in self.batch.errors):
+            self.batch.errors[i] = error
+
+    def _refused(self) -> list[int]:
+        return [i for i, error in self.batch.errors.items() if isinstance(error, InputError)]
+
+    def _new(self, items: list[int]) -> Batch:
+        return Batch(self.batch.structure, len(items))
+
+    def _data(self, items: list[int]) -> Data:
+        return self.data if len(items) == self.batch.count else self.data.take(items)
 
 
-def _run(
-    attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start]
-) -> list[Answer | SolverError | MemoryError]:
-    solve_item = attempt.prepare(data)
-    stopped = False
-
-    def run(part: list[int]) -> list[Answer | SolverError | MemoryError]:
-        results: list[Answer | SolverError | MemoryError] = []
-        for i in part:
-            if stopped:
-                break
-            try:
-                results.append(solve_item(data.take(i), starts.get(i)))
-            except (SolverError, MemoryError) as error:
-                results.append(error.with_traceback(None))
-        return results
-
-    workers = min(threads(), len(pending)) if attempt.parallel else 1
-    if workers == 1:
-        return run(pending)
-    size = max(1, len(pending) // (4 * workers))
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            parts = pool.map(run, [pending[at : at + size] for at in range(0, len(pending), size)])
-            return [result for part in parts for result in part]
-        finally:
-            stopped = True
+def _is_proof(error: Exception | None) -> bool:
+    return isinstance(error, SolverError) and error.certificate is not None
 
 
-def _reduce(batch: Batch, data: Data, group: list[int], answers: list[Answer], options: Options) -> Batch:
-    def stack(parts: tuple[Any, ...]) -> Array | None:
-        return None if any(part is None for part in parts) else np.array(parts)
-
-    xs, ys, ss, *_ = zip(*answers, strict=True)
-    found = Batch(batch.structure, len(group))
-    found.fill(data if len(group) == batch.count else data.take(group), np.array(xs), stack(ys), stack(ss), options)
-    return found
+def _is_final(error: Exception) -> bool:
+    """Say whether no other solver could change an error of dOPT's own."""
+    return isinstance(error, InputError | NoCentralPoint) or _is_proof(error)
 
 
-def _keep(batch: Batch, i: int, found: Batch, place: int, answer: Answer) -> bool:
-    """Take a new reduction if it beats what the item has, and say whether the item is settled."""
-    error = found.errors.get(place)
-    report = found.report(place) if place in found.warnings else None
-    rough = report is not None and "rough" in report.warnings
-    settled = isinstance(error, MemoryError) or not (error or rough)
-    if rough and answer.doubt:
-        error = SolverError(answer.doubt)
-    if error is not None:
-        if not batch.handles[i]:
-            batch.errors[i] = error
-    elif report is None or not batch.handles[i] or report.kkt_residual < batch.report(i).kkt_residual:
-        batch.adopt(i, found, place)
-    return settled
+def _stack(parts: tuple[Any, ...]) -> Any:
+    return None if any(part is None for part in parts) else np.array(parts)

@@ -9,7 +9,7 @@ import threading
 from ctypes import c_char_p, c_double, c_int64, c_uint32, c_uint64, c_void_p
 from pathlib import Path
 
-from ._errors import InputError
+from ._errors import InputError, NoCentralPoint, SolverError
 
 # The structs of dopt.h. Packing one is several times faster than filling a ctypes.Structure.
 MATRIX = struct.Struct("iiiiPPP")
@@ -37,7 +37,6 @@ _SIGNATURES = {
     "dopt_reduce_nlp": "ppppp",
     "dopt_jvp_batch": "pnppppppppp",
     "dopt_vjp_batch": "pnppppppppp",
-    "dopt_value_gradient": "hpppp",
     "dopt_get_solution_batch": "pnpppp",
     "dopt_get_report": "hpp",
     "dopt_reduced_qp": "hpppppp",
@@ -45,6 +44,8 @@ _SIGNATURES = {
     "dopt_set_blas": "p",
     "dopt_item_message": "n",
     "dopt_warning_text": "u",
+    "dopt_private_value_gradient_batch": "pnpppppp",
+    "dopt_private_check_batch": "npppppp",
     "dopt_private_check_memory": "pd",
 }
 _ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
@@ -109,9 +110,16 @@ def _load(path: str) -> ctypes.CDLL:
         getattr(lib, name).argtypes = [_ARGUMENTS[letter] for letter in letters]
     lib.dopt_message.restype = lib.dopt_item_message.restype = lib.dopt_warning_text.restype = c_char_p
     lib.dopt_set_threads(_threads)
+    lib.dopt_private_set_printer(_print_line)
     if not os.environ.get("DOPT_BLAS"):
         _lend_blas(lib)
     return lib
+
+
+@ctypes.CFUNCTYPE(None, c_char_p)  # type: ignore[untyped-decorator,unused-ignore]
+def _print_line(line: bytes) -> None:
+    """Show the solver's progress on sys.stdout, which in a notebook is not the process's own."""
+    print(line.decode(errors="replace") + "\n", end="", flush=True)
 
 
 def _lend_blas(lib: ctypes.CDLL) -> None:
@@ -161,6 +169,10 @@ def exception(status: int, text: str) -> Exception:
         return InputError("the reduction is closed; reduce the problem again")
     if status in (ERROR_INPUT, ERROR_NOT_SOLUTION):
         return InputError(text)
+    if status == ERROR_NOT_CONVERGED:
+        return SolverError(text)
+    if status == ERROR_NO_CENTRAL_POINT:
+        return NoCentralPoint(text)
     if status == ERROR_MEMORY:
         return MemoryError(text)
     if status == ERROR_FORKED and sys.platform == "linux":

@@ -80,11 +80,12 @@ class Report:
     newton_steps: int
     """Taken by polishing or by a re-solve."""
     source: str
-    """Where the point came from: "given", "resolve", or the solver's name."""
+    """Where the point came from: "given", "resolve", or the solver's name, such as "dopt"."""
     warnings: tuple[str, ...]
     """Those of the point."""
     solves: tuple[SolveInfo, ...]
     """The latest JVPs and VJPs, oldest first."""
+    _stopped: bool  # whether the caller's limit stopped dOPT's own solver
     _cones: Cones = field(compare=False)
     _activity: NDArray[np.int64] = field(compare=False)
 
@@ -129,7 +130,8 @@ def read_report(lib: Any, handle: int, cones: Cones, source: str, solves: tuple[
     ctypes.c_uint32.from_buffer(buffer).value = C.REPORT.size
     activity = np.empty((cones.count, 4), np.int64)
     C.check(lib, lib.dopt_get_report(handle, buffer, address(activity)))
-    _, bits, residual, pinned, curved, weak, primal, dual, method, steps, _, backend, *_ = C.REPORT.unpack(buffer)
+    _, bits, residual, pinned, curved, weak, primal, dual, method, steps, *rest = C.REPORT.unpack(buffer)
+    resolved, backend, _, stopped, _ = rest
     return Report(
         kkt_residual=residual,
         pinned=pinned,
@@ -140,9 +142,10 @@ def read_report(lib: Any, handle: int, cones: Cones, source: str, solves: tuple[
         method=C.METHODS[method],
         backend=backend.rstrip(b"\0").decode(errors="replace"),
         newton_steps=steps,
-        source=source,
+        source="resolve" if resolved else source,
         warnings=warning_names(bits),
         solves=solves,
+        _stopped=bool(stopped),
         _cones=cones,
         _activity=activity,
     )

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from dopt._arrays import Array, precision
+from dopt._call import checked_smoothing
 from dopt._cvxpy.canonical import canonicalise_all, check_problem
 from dopt._cvxpy.chain import set_outcome
 from dopt._cvxpy.rewrite import value_of
@@ -47,6 +48,7 @@ def solve(
     gp: bool = False,
     warm_start: bool = False,
     polish: bool = True,
+    smoothing: float | None = None,
     **solver_args: Any,
 ) -> Sensitivity:
     """Solves a DPP problem at its parameters' values, as `problem.solve(requires_grad=True)` does.
@@ -60,8 +62,9 @@ def solve(
         compiled = _compiled[problem] = _Compiled(problem, gp)
     settings = Settings(solver, solver_args, polish=polish)
     settings.last = compiled.last
+    call = Call(compiled.interface.program, settings, warm_start=warm_start, smoothing=checked_smoothing(smoothing))
     try:
-        solved = Sensitivity(compiled, Call(compiled.interface.program, settings, warm_start=warm_start))
+        solved = Sensitivity(compiled, call)
     except SolverError as error:
         for variable in compiled.variables:
             variable.save_value(None)

@@ -124,7 +124,7 @@ def test_forked_workers_and_their_children():
                 assert "fork" in str(error)
             else:
                 return False
-            assert problem.solve(warm_start=inherited).report.source == "clarabel"
+            assert problem.solve(warm_start=inherited).report.source == "dopt"
             inherited.close()
             if (grandchild := os.fork()) == 0:
                 os._exit(0 if works() else 1)

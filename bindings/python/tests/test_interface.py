@@ -7,9 +7,10 @@ import pytest
 import dopt
 
 SIGNATURES = {
-    dopt.reduce: "(A, b, c, cones, x, y, s=None, *, P=None, polish=False, method='auto')",
+    dopt.reduce: "(A, b, c, cones, x, y, s=None, *, P=None, polish=False, method='auto', smoothing=None)",
     dopt.solve: (
-        "(A, b, c, cones, *, P=None, solver=None, solver_args=None, warm_start=None, polish=True, method='auto')"
+        "(A, b, c, cones, *, P=None, solver=None, solver_args=None, warm_start=None, polish=True, method='auto', "
+        "smoothing=None)"
     ),
     dopt.reduce_nlp: "(hessian, jacobian, constraints, cones, z, y, *, gradient=None, method='auto')",
     dopt.Reduction.jvp: "(self, dA=None, db=None, dc=None, dP=None)",

@@ -59,16 +59,53 @@ def test_polished_solutions_give_exact_gradients(solver, args, quadratic):
     assert_close(reduction.vjp(*problem.seed(), wrt="AbcP"), problem.vjp(*problem.seed()), 1e-8)
 
 
-def test_default_solver_follows_the_problem_and_the_settings():
+@pytest.mark.parametrize(
+    ("args", "name"),
+    [
+        (None, "dopt"),
+        ({"verbose": False}, "dopt"),
+        ({"max_iterations": 90, "time_limit": 60}, "dopt"),
+        ({"eps": 1e-6}, "scs"),
+        ({"max_iters": 9000}, "scs"),
+        ({"tol_feas": 1e-9}, "clarabel"),
+        ({"max_iter": 90}, "clarabel"),
+    ],
+)
+def test_default_solver_follows_the_settings(args, name):
+    assert PROBLEM.solve(solver_args=args).report.source == name
+
+
+@pytest.fixture
+def own_solver_fails(monkeypatch):
+    """Makes dOPT's solver give up on every other item, from the first."""
+
+    def failing(self, data, options):
+        solve(self, data, options)
+        for i in range(0, self.count, 2):
+            self.adopt(i, Batch(self.structure, 1), 0)
+            self.errors[i] = dopt.SolverError("it gave up")
+
+    solve = Batch.solve
+    monkeypatch.setattr(Batch, "solve", failing)
+
+
+def test_fallback_follows_the_problem_unless_the_own_solver_is_named(own_solver_fails):
     M = np.random.default_rng(0).normal(size=(30, 30))
     large = dopt.solve(-sp.eye(465), np.zeros(465), pack(M + M.T), {"s": [30]}, P=sp.eye(465))
-    assert large.report.source == "scs"
+    assert (large.report.source, PROBLEM.solve().report.source) == ("scs", "clarabel")
     assert large.report.kkt_residual < 1e-10
-    for args, name in ((None, "clarabel"), ({"eps": 1e-6}, "scs"), ({"tol_feas": 1e-9}, "clarabel")):
-        assert PROBLEM.solve(solver_args=args).report.source == name
+    with pytest.raises(dopt.SolverError, match="it gave up"):
+        PROBLEM.solve(solver="dopt")
 
 
-def test_rough_default_is_solved_again(monkeypatch):
+def test_fallback_is_item_by_item(own_solver_fails):
+    batch = nearest_to_zero([[1, 2], [3, 4], [2, 1], [2, 1]])
+    assert [batch.report(i).source for i in (0, 1)] == ["clarabel", "dopt"]
+    assert batch.status == ["solved", "solved", "infeasible", "infeasible"]
+    assert_allclose(batch.solution.x[:2, 0], [1, 3])
+
+
+def test_rough_fallback_is_solved_again(monkeypatch, own_solver_fails):
     def hasty_first(*arguments):
         first, *rest = plan(*arguments)
         return [plan(arguments[0], "scs", {"max_iters": 3}, True)[0]._replace(limited=False), first, *rest]
@@ -80,7 +117,16 @@ def test_rough_default_is_solved_again(monkeypatch):
     assert_close([reduction.x], [PROBLEM.x], 1e-3)
 
 
-@pytest.mark.parametrize("args", [{"max_iter": 2}, {"max_iters": 5}])
+def test_verbose_shows_progress_on_pythons_own_output(capsys):
+    PROBLEM.solve()
+    assert not capsys.readouterr().out
+    PROBLEM.solve(solver_args={"verbose": True})
+    assert len(capsys.readouterr().out.splitlines()) > 3
+
+
+@pytest.mark.parametrize(
+    "args", [{"max_iter": 2}, {"max_iters": 5}, {"max_iterations": 2}, {"max_iterations": 99, "time_limit": 1e-9}]
+)
 def test_iteration_limit_returns_the_point(args):
     with pytest.warns(dopt.DerivativeWarning, match="rough"):
         reduction = PROBLEM.solve(solver_args=args)
@@ -92,7 +138,37 @@ def test_iteration_limit_returns_the_point(args):
 def test_no_solution_is_an_error(b, status, solver):
     with pytest.raises(dopt.SolverError, match=f"^the problem is {status}") as caught:
         dopt.solve([[-1], [1]], b, [1], {"l": 2}, solver=solver)
-    assert pickle.loads(pickle.dumps(caught.value)).status == status
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert error.status == status
+    if status == "infeasible":  # x ≥ 2 and x ≤ 1 add up to 0 ≤ −1
+        assert error.certificate.x is None
+        assert_allclose(error.certificate.y, [1, 1], rtol=1e-8)
+    else:
+        assert error.certificate.y is None
+        assert_allclose(error.certificate.x, [-1])
+
+
+@pytest.mark.parametrize("status", ["infeasible", "unbounded"])
+def test_a_claim_of_no_solution_needs_a_certificate(status):
+    def pessimist(*_, P):
+        raise dopt.SolverError("there is none", status)
+
+    with pytest.raises(dopt.SolverError, match=f"pessimist calls the problem {status}, but dOPT's own") as caught:
+        PROBLEM.solve(solver=pessimist)
+    assert (caught.value.status, caught.value.certificate) == ("failed", None)
+    with pytest.raises(dopt.SolverError) as caught:
+        dopt.solve([[-1], [1]], [-2, 1], [1], {"l": 2}, solver=pessimist)
+    assert caught.value.status == "infeasible"
+    assert_allclose(caught.value.certificate.y, [1, 1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_outside_solvers_own_ray_is_enough_on_cones_that_it_lacks(solver, own_solver_fails):
+    # A rotated cone (t, r, u) with t = −1, beside a PSD block in which Clarabel's rows are others.
+    A, b = -np.eye(9)[:, 1:], np.array([-1.0, *[0] * 8])
+    with pytest.raises(dopt.SolverError) as caught:
+        dopt.solve(A, b, np.zeros(8), {"r": [3], "s": [3]}, solver=solver)
+    assert_allclose(caught.value.certificate.y, np.eye(9)[0], atol=1e-8)
 
 
 @pytest.mark.parametrize("solver", [None, *SOLVERS])
@@ -121,6 +197,12 @@ def test_callable_gets_copies_in_the_packages_conventions(parts):
         ({"solver_args": [1]}, dopt.InputError, "solver_args is a list"),
         ({"solver": "clarabel", "solver_args": {"nonsense": 1}}, dopt.InputError, "solver_args.*nonsense"),
         ({"solver": "scs", "solver_args": {"nonsense": 1}}, dopt.InputError, "solver_args.*nonsense"),
+        ({"solver": "dopt", "solver_args": {"eps": 1}}, dopt.InputError, "solver_args has 'eps'"),
+        ({"solver": "dopt", "solver_args": {"max_iter": 0}}, dopt.InputError, "max_iter=0"),
+        ({"solver": "dopt", "solver_args": {"time_limit": "1"}}, dopt.InputError, "time_limit='1'"),
+        ({"smoothing": -1}, dopt.InputError, "smoothing is -1"),
+        ({"smoothing": True}, dopt.InputError, "smoothing is True"),
+        ({"solver": lambda *_, P: 1 / 0, "c": PROBLEM.c * 1e160}, dopt.InputError, r"c\[0\].*1e\+150"),
         ({"solver": lambda *_, P: PROBLEM.x}, dopt.InputError, r"must return \(x, y\)"),
         ({"solver": lambda *_, P: (PROBLEM.y, PROBLEM.y)}, dopt.InputError, "the x from solver"),
         ({"solver": lambda *_, P: (PROBLEM.x, -PROBLEM.y), "polish": False}, dopt.InputError, "sign|negated"),
@@ -145,12 +227,15 @@ def test_warm_start_solves_nearby_problems_without_the_solver():
     assert_close(previous.vjp(*PROBLEM.seed()), PROBLEM.vjp(*PROBLEM.seed()))
 
 
-def test_warm_start_must_fit_but_may_be_closed():
+@pytest.mark.parametrize("solver", [None, "clarabel"])
+def test_warm_start_must_fit_but_may_be_closed(solver):
     with pytest.raises(dopt.InputError, match="warm_start has other sizes"):
-        PROBLEM.solve(warm_start=plant({"l": 3}).reduce())
+        PROBLEM.solve(warm_start=plant({"l": 3}).reduce(), solver=solver)
+    with pytest.raises(dopt.InputError, match=r"^c\[0\]"):
+        PROBLEM.solve(c=PROBLEM.c * np.nan, warm_start=PROBLEM.reduce(), solver=solver)
     closed = PROBLEM.reduce()
     closed.close()
-    assert PROBLEM.solve(warm_start=closed).report.source == "clarabel"
+    assert PROBLEM.solve(warm_start=closed, solver=solver).report.source == (solver or "dopt")
 
 
 INTERVALS = Structure(Pattern((2, 1)), {"l": 2}, Pattern((1, 1)))
@@ -161,11 +246,12 @@ def nearest_to_zero(intervals, structure=INTERVALS, **options):
     return _forward.solve(structure, data, keep_going=True, **options)
 
 
-def test_batch_falls_back_item_by_item():
+@pytest.mark.parametrize("solver", [None, "clarabel"])
+def test_warm_start_is_item_by_item(solver):
     first = nearest_to_zero([[1, 2], [2, 1], [3, 4], [1, 2]])
-    second = nearest_to_zero([[1.1, 2], [2, 3], [4, 3], [np.nan, 2]], warm_start=first)
+    second = nearest_to_zero([[1.1, 2], [2, 3], [4, 3], [np.nan, 2]], warm_start=first, solver=solver)
     assert second.status == ["solved", "solved", "infeasible", "invalid"]
-    assert second.source[:2] == ["resolve", "clarabel"]
+    assert [second.report(i).source for i in (0, 1)] == ["resolve", solver or "dopt"]
     assert_allclose(second.solution.x[:, 0], [1.1, 2, np.nan, np.nan])
     change = second.jvp(db=np.array([-1.0, 0]), want="x", index=[1, 1, 2, 0])
     assert_allclose(change.parts[0][:, 0], [1, 1, 0, 1])
@@ -190,19 +276,16 @@ def test_solvers_see_no_stored_zeros_which_keep_their_gradients():
     assert_allclose(reduction.vjp([1, 0]).A.data, [1, 2])  # x₁ = (b − A₂x₂)/A₁
 
 
-def test_re_solving_backs_off_while_it_fails(monkeypatch):
-    tried = []
-
-    def failing(self, previous, data, options):
-        tried.append(bool(previous[0]))
-        resolve(self, 0 * previous, data, options)
-
-    resolve = Batch.resolve
-    monkeypatch.setattr(Batch, "resolve", failing)
-    batch = nearest_to_zero([[1, 2]])
-    for _ in range(60):
-        batch = nearest_to_zero([[1, 2]], warm_start=batch)
-    assert np.flatnonzero(tried).tolist() == [0, 1, 8, 24, 56]
+def test_re_solving_backs_off_after_two_failures(monkeypatch):
+    resolve, batch, sources = Batch.resolve, nearest_to_zero([[1, 2]]), []
+    with monkeypatch.context() as patch:
+        patch.setattr(Batch, "resolve", lambda self, previous, *rest: resolve(self, 0 * previous, *rest))
+        for _ in range(2):
+            batch = nearest_to_zero([[1, 2]], warm_start=batch, solver="clarabel")
+    for _ in range(8):
+        batch = nearest_to_zero([[1, 2]], warm_start=batch, solver="clarabel")
+        sources.append(batch.report(0).source)
+    assert sources == ["clarabel"] * 6 + ["resolve"] * 2
 
 
 def test_batch_in_which_every_item_fails_has_zero_derivatives():
@@ -213,7 +296,9 @@ def test_batch_in_which_every_item_fails_has_zero_derivatives():
 
 
 def test_lazy_batch_is_factored_by_its_first_derivative():
-    batch = nearest_to_zero([[1, 2]], pickle.loads(pickle.dumps(INTERVALS)), options=Options(lazy=True))
+    batch = nearest_to_zero(
+        [[1, 2]], pickle.loads(pickle.dumps(INTERVALS)), options=Options(lazy=True), solver="clarabel"
+    )
     assert batch.report(0).primal_unique is None
     assert_allclose(batch.vjp(np.ones(1), want="b").parts[1], [[-1, 0]], atol=1e-7)
     assert batch.report(0).primal_unique is True

@@ -66,6 +66,7 @@ class Call:
     solver_args: Mapping[str, Any] | None = None
     warm_start: bool = False
     return_status: bool = False
+    smoothing: float = 0.0
     data_precision: float = 0.0  # the relative rounding of the coarsest input; the front end sets it
     run: Run | None = None  # where a front end may keep what `solve` returned
 
@@ -116,7 +117,7 @@ class Call:
     def _options(self, **fields: Any) -> Options:
         # A sparse map's results are arrays of its own, which nobody else can change.
         borrow = isinstance(self.program.data, SparseMap)
-        return Options(lazy=True, borrow=borrow, data_precision=self.data_precision, **fields)
+        return Options(lazy=True, borrow=borrow, data_precision=self.data_precision, smoothing=self.smoothing, **fields)
 
     def _differences(self, batch: Batch, data: Callable[[], Data]) -> Differences | None:
         """What stands in for the derivatives, if `solver_args` ask for one of diffcp's LPGD modes."""

@@ -13,10 +13,11 @@ from dopt import _library as C
 from dopt._arrays import Array
 from dopt._batch import Batch
 from dopt._errors import warn
-from dopt._layers import envelope
+from dopt._layers import envelope, scopes
 from dopt._layers.operations import Operation, flatten, lead_of, sum_to
 from dopt._layers.program import Program, Shape
 from dopt._lpgd import Differences
+from dopt._structure import Scope
 
 # The columns of a state, which has a row for each item. Its x, y and s follow.
 SERIAL, ITEM, STATUS, VALUE = range(4)
@@ -25,7 +26,7 @@ _STATUS = {"infeasible": -1, "unbounded": -2, "failed": -3, "invalid": -4}
 _ROUGH_STATUS = 1
 
 # The library's warnings that are about a derivative, rather than about the point.
-_NO_DERIVATIVE, _KINK, _INACCURATE = 2, 4, 8
+_OF_A_DERIVATIVE = sum(1 << C.WARNINGS.index(name) for name in ("no_derivative", "kink", "inaccurate"))
 
 Blocks = dict[Any, Array]
 
@@ -104,42 +105,22 @@ class Run:
 
     # Each of these returns a row for each of `items`, in the conic problem's own terms.
 
-    def _jvp(self, items: Any, tangents: Blocks, outputs: Sequence[int]) -> Blocks:
-        directions = self._directions(tangents)
-        changes, flags = self._solve("jvp", items, directions, self.program.readout.adjoint.reach(outputs))
-        (kinked,) = np.nonzero(flags & _KINK)
-        if len(kinked):
-            # The kink may be in variables that are no output.
-            seeds = self._seeds(_noise(self.program.outputs, outputs))
-            _, again = self._solve("vjp", items[kinked], seeds, tuple(directions))
-            flags[kinked[again & (_KINK | _NO_DERIVATIVE) == 0]] -= _KINK
-        self._warn(items, flags)
-        return changes
+    def _jvp(self, items: Any, tangents: Blocks, outputs: tuple[int, ...]) -> Blocks:
+        parts, scope = self.program.readout.adjoint.reach(outputs), scopes.of_outputs(self.program, outputs)
+        return self._solve("jvp", items, self._directions(tangents), parts, scope)
 
-    def _vjp(self, items: Any, seeds: Blocks, inputs: Sequence[int]) -> Blocks:
-        gradients, flags = self._solve("vjp", items, self._seeds(seeds), self.program.data.reach(inputs))
-        (kinked,) = np.nonzero(flags & _KINK)
-        if len(kinked):
-            # The kink may be in data that the inputs cannot move.
-            flags[kinked[self._probe(items[kinked], inputs) & (_KINK | _NO_DERIVATIVE) == 0]] -= _KINK
-        self._warn(items, flags)
-        return gradients
+    def _vjp(self, items: Any, seeds: Blocks, inputs: tuple[int, ...]) -> Blocks:
+        parts, scope = self.program.data.reach(inputs), scopes.of_inputs(self.program, inputs)
+        return self._solve("vjp", items, self._seeds(seeds), parts, scope)
 
-    def _gradient(self, items: Any, _: Blocks, inputs: Sequence[int]) -> Blocks:
-        parts, batch = self.program.data.reach(inputs), self.batch
-        found = batch.value_gradient(parts)
-        if found.message:
-            # The value has a kink along a direction exactly when the solution has no derivative.
-            everything = np.arange(batch.count)
-            self._warn(everything, self._probe(everything, inputs) & _NO_DERIVATIVE)
-        gradients = _named("AbcP", found.parts) | {"d": (batch.handles != 0)[:, None] * 1.0}
-        if np.array_equal(items, np.arange(batch.count)):
-            return gradients
-        return {name: gradient[items] for name, gradient in gradients.items()}
+    def _gradient(self, items: Any, _: Blocks, inputs: tuple[int, ...]) -> Blocks:
+        parts, scope = self.program.data.reach(inputs), scopes.of_value(self.program, inputs)
+        found = self.batch.value_gradient(parts, index=items, scope=scope)
+        self._warn(items, found.info["warnings"])
+        return _named("AbcP", found.parts) | {"d": (self.batch.handles[items] != 0)[:, None] * 1.0}
 
     def _hessian(self, items: Any, tangents: Blocks, inputs: Sequence[int]) -> Blocks:
-        changes, flags = self._solve("jvp", items, self._directions(tangents), "xy")
-        self._warn(items, flags)
+        changes = self._solve("jvp", items, self._directions(tangents), "xy")
         x, y = (np.nan_to_num(part[items]) for part in self.batch.solution[:2])
         parts = self.program.data.reach(inputs)
         return envelope.change(self.program.structure, parts, x, y, changes["x"], changes["y"])
@@ -152,12 +133,8 @@ class Run:
         adjoint = self.program.readout.adjoint
         return {name: adjoint.apply(seeds, (name,))[0] for name in adjoint.reach(seeds)}
 
-    def _probe(self, items: Any, inputs: Sequence[int]) -> Any:
-        """The warnings of a JVP along one fixed, generic direction of these inputs."""
-        return self._solve("jvp", items, self._directions(_noise(self.program.inputs, inputs)), "x")[1]
-
-    def _solve(self, kind: str, items: Any, given: Blocks, want: Any) -> tuple[Blocks, Any]:
-        """One JVP or VJP for each item, and its warnings."""
+    def _solve(self, kind: str, items: Any, given: Blocks, want: Any, scope: Scope | None = None) -> Blocks:
+        """One JVP or VJP for each item."""
         names, results = ("AbcP", "xys") if kind == "jvp" else ("xys", "AbcP")
         sides = [given.get(name) for name in names]
         # An overflow upstream must reach the optimiser as NaN, as it does through other layers.
@@ -169,15 +146,16 @@ class Run:
                     spoilt |= ~finite.all(axis=1)
                     side = np.where(finite, side, 0.0)
                 sides[i] = side[0] if len(side) == 1 else side
-        found = getattr(self.differences or self.batch, kind)(*sides, want=want, index=items)
+        found = getattr(self.differences or self.batch, kind)(*sides, want=want, index=items, scope=scope)
         blocks = _named(results, found.parts)
         if spoilt.any():
             for block in blocks.values():
                 block[spoilt & (self.batch.handles[items] != 0)] = np.nan
-        return blocks, found.info["warnings"].astype(np.int64)
+        self._warn(items, found.info["warnings"])
+        return blocks
 
     def _warn(self, items: Any, flags: Any) -> None:
-        flags = flags & (_NO_DERIVATIVE | _KINK | _INACCURATE)
+        flags = flags & _OF_A_DERIVATIVE
         (flagged,) = np.nonzero(flags)
         if len(flagged):
             first, others = flagged[0], len(set(items[flagged].tolist())) - 1
@@ -188,8 +166,3 @@ class Run:
 
 def _named(names: str, parts: Sequence[Array | None]) -> Blocks:
     return {name: part for name, part in zip(names, parts, strict=True) if part is not None}
-
-
-def _noise(shapes: Sequence[Shape], keys: Sequence[int]) -> Blocks:
-    generator = np.random.default_rng(0)
-    return {key: generator.standard_normal((1, math.prod(shapes[key]))) for key in keys}

@@ -12,6 +12,7 @@ _IGNORED = ("mode", "derivative_kwargs", "n_jobs_forward", "n_jobs_backward", "u
 
 # What other solvers call SCS's `eps` and `max_iters`.
 _RENAMED: dict[str, dict[str, tuple[str, ...]]] = {
+    "DOPT": {"eps": ()},  # it always solves to rounding
     "CLARABEL": {"eps": ("tol_gap_abs", "tol_gap_rel", "tol_feas"), "max_iters": ("max_iter",)},
     "ECOS": {"eps": ("abstol", "reltol", "feastol")},
     "CVXOPT": {"eps": ("abstol", "reltol", "feastol")},

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,12 +12,16 @@ from .._structure import Data, Structure
 from . import _clarabel, _scs
 from ._items import Answer, ItemSolver, Start, matrices
 
-__all__ = ["Answer", "Attempt", "Start", "plan"]
+__all__ = ["Answer", "Attempt", "Start", "own_settings", "plan"]
 
 # Clarabel factors a dense block with a row for each row of a PSD cone. Past the first
 # of these sizes SCS with polish is faster, and past the second Clarabel is no fallback.
 _CLARABEL_BEST_UP_TO, _CLARABEL_USABLE_UP_TO = 120, 3000
 _LIMITS = ("max_iter", "max_iters", "time_limit", "time_limit_secs")
+
+# The settings of dOPT's own solver, also by the names that Clarabel and SCS have for them.
+_OWN = {"max_iterations": "max_iterations", "max_iter": "max_iterations", "max_iters": "max_iterations"}
+_OWN |= {"time_limit": "time_limit", "time_limit_secs": "time_limit", "verbose": "verbose"}
 
 
 class Attempt(NamedTuple):
@@ -29,12 +34,35 @@ class Attempt(NamedTuple):
     limited: bool = False  # whether the user set its limits, and so wants the point at which they stop it
 
 
+def own_settings(solver: Any, solver_args: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Return the options for dOPT's own solver, or None if another is meant."""
+    if solver_args is not None and not isinstance(solver_args, Mapping):
+        raise InputError(f"solver_args is a {type(solver_args).__name__}, but must be a dictionary")
+    args = solver_args or {}
+    named = isinstance(solver, str) and solver.lower() == "dopt"
+    if not named and (solver is not None or args.keys() - {"verbose"} and "max_iterations" not in args):
+        return None
+    return {_OWN.get(key, key): _own_setting(key, value) for key, value in args.items()}
+
+
+def _own_setting(key: str, value: Any) -> Any:
+    if key not in _OWN:
+        raise InputError(f"solver_args has {key!r}, but dOPT's solver takes max_iterations, time_limit and verbose")
+    if key == "verbose":
+        return bool(value)
+    if _OWN[key] == "time_limit":
+        if isinstance(value, numbers.Real) and float(value) >= 0:
+            return float(value)
+        raise InputError(f"solver_args has {key}={value!r}, but it must be a number of seconds, or 0 for no limit")
+    if isinstance(value, numbers.Real) and float(value) >= 1:
+        return int(min(float(value), 2**31 - 1))
+    raise InputError(f"solver_args has {key}={value!r}, but it must be 1 or more")
+
+
 def plan(
     structure: Structure, solver: str | Callable[..., Any] | None, solver_args: Mapping[str, Any] | None, polish: bool
 ) -> list[Attempt]:
-    """Return what to try in turn, for as long as the point stays rough."""
-    if solver_args is not None and not isinstance(solver_args, Mapping):
-        raise InputError(f"solver_args is a {type(solver_args).__name__}, but must be a dictionary")
+    """Return the outside solvers to try in turn, for as long as the point stays rough."""
     args = dict(solver_args or {})
     if callable(solver):
         name = getattr(solver, "__name__", type(solver).__name__)
@@ -52,6 +80,8 @@ def plan(
     clarabel = functools.partial(direct, "clarabel", _clarabel.prepare)
     scs = functools.partial(direct, "scs", _scs.prepare)
     name = solver.lower() if solver is not None else None
+    if name == "dopt" or name is None and "max_iterations" in tuned:
+        return []
     if name is None and tuned:
         name = "clarabel" if _clarabel.knows(tuned) else "scs"
     if name == "clarabel":

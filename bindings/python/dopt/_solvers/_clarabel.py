@@ -57,7 +57,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
             if found is None:
                 raise SolverError(gave_up("Clarabel", status))
             if status.endswith("Infeasible"):
-                refusal = no_solution("Clarabel", "infeasible" if "Primal" in status else "unbounded", status)
+                claim = "infeasible" if "Primal" in status else "unbounded"
+                refusal = no_solution("Clarabel", claim, status, rewriting.rays(claim, found.x, found.z))
                 found, status = _run(clarabel, problem, _settings(clarabel, _SCEPTICAL | args))
                 if status != "Solved":
                     raise refusal

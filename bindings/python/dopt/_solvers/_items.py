@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Array
-from .._errors import SolverError
+from .._errors import Certificate, SolverError
 from .._pattern import compressed
 from .._structure import Data, Structure
 
@@ -36,10 +36,10 @@ class Answer(NamedTuple):
 ItemSolver = Callable[[Data, Start | None], Answer]
 
 
-def no_solution(name: str, status: str, reported: object) -> SolverError:
-    """Return the error for a problem that is "infeasible" or "unbounded"."""
+def no_solution(name: str, status: str, reported: object, rays: Certificate | None = None) -> SolverError:
+    """Return a solver's claim that a problem is "infeasible" or "unbounded". It has yet to be checked."""
     remedy = "check the constraints" if status == "infeasible" else "check the objective and add bounds"
-    return SolverError(f"the problem is {status} ({name} reports {reported}); {remedy}", status)
+    return SolverError(f"the problem is {status} ({name} reports {reported}); {remedy}", status, rays)
 
 
 def gave_up(name: str, reported: object) -> str:

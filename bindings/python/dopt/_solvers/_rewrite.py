@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from .._arrays import Array
 from .._cones import Cones, Run
+from .._errors import Certificate
 from .._structure import Structure
 
 _ORDER = ("z", "l", "box", "q", "r", "s", "cs", "ep", "ed", "p", "pnd")
@@ -156,6 +157,12 @@ class Rewriting:
             return x, y, s
         x = x[: A.shape[1]]
         return x, self.M.T @ y, np.where(self.isometric, self.M.T @ s, b - A @ x)
+
+    def rays(self, status: str, x: Any, y: Any) -> Certificate:
+        """Return the ray by which a solver calls the problem "infeasible" or "unbounded", in the original terms."""
+        if status == "unbounded":
+            return Certificate(np.array(x[: len(x) - self.added]), None)
+        return Certificate(None, np.array(y) if self.M is None else self.M.T @ np.array(y))
 
 
 def rewritings(structure: Structure, lacks: Container[str]) -> Callable[[Array], Rewriting]:

@@ -53,7 +53,8 @@ def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolve
         if code == scs.SIGINT:  # SCS takes the signal for itself
             raise KeyboardInterrupt
         if code in (scs.INFEASIBLE, scs.UNBOUNDED):
-            raise no_solution("SCS", "infeasible" if code == scs.INFEASIBLE else "unbounded", status)
+            claim = "infeasible" if code == scs.INFEASIBLE else "unbounded"
+            raise no_solution("SCS", claim, status, rewriting.rays(claim, found["x"], found["y"]))
         if code not in (scs.SOLVED, scs.SOLVED_INACCURATE):
             raise SolverError(gave_up("SCS", status))
         point = rewriting.point(original, item.b, found["x"], found["y"], found["s"])

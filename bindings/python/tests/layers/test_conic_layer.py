@@ -109,7 +109,7 @@ def test_changing_the_data_after_the_call_changes_no_gradient():
         ({"A": np.ones(12)}, "A must be a matrix"),
         ({"A": np.ones((11, 6))}, "cones add up to 12"),
         ({"b": np.ones(3)}, r"b has shape \(3,\)"),
-        ({"c": np.full(6, np.inf)}, "c has the entry inf"),
+        ({"c": np.full(6, np.inf)}, r"c\[0\] is infinite"),
         ({"P": np.eye(2)}, r"P has shape \(2, 2\)"),
         ({"solution": np.ones(6)}, "solution must be a tuple"),
     ],

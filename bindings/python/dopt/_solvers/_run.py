@@ -1,0 +1,37 @@
+"""Runs an outside solver on the items of a batch."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from .._errors import SolverError
+from .._structure import Data
+from .._threads import threads
+from . import Attempt
+from ._items import Answer, Start
+
+
+def run_items(attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start]) -> list[Answer | Exception]:
+    """Return each pending item's answer, or the reason why it has none."""
+    solve_item = attempt.prepare(data)
+    stopped = False
+
+    def run(part: list[int]) -> list[Answer | Exception]:
+        results: list[Answer | Exception] = []
+        for i in part:
+            if stopped:
+                break
+            try:
+                results.append(solve_item(data.take(i), starts.get(i)))
+            except (SolverError, MemoryError) as error:
+                results.append(error.with_traceback(None))
+        return results
+
+    workers = min(threads(), len(pending)) if attempt.parallel else 1
+    if workers == 1:
+        return run(pending)
+    size = max(1, len(pending) // (4 * workers))
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            parts = pool.map(run, [pending[at : at + size] for at in range(0, len(pending), size)])
+            return [result for part in parts for result in part]
+        finally:
+            stopped = True
