@@ -13,7 +13,7 @@ func TestAnIllConditionedSystemWithoutADerivativeWarnsOnEveryElimination(t *test
 		h, _ := drawHunt(seed)
 		everyWay(t, func(t *testing.T, o *Options) {
 			change, info := jvp(t, h.reduce(t, o), h.random)
-			if size := largest(change.X) + largest(change.Y); info.Warnings&NoDerivative == 0 || !(size < math.Inf(1)) {
+			if size := largest(change.X) + largest(change.Y); info.Warnings&(NoDerivative|Kink) == 0 || !(size < math.Inf(1)) {
 				t.Errorf("seed %d: an answer of size %g has %+v", seed, size, info)
 			}
 		})

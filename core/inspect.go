@@ -40,7 +40,7 @@ func (r *Reduction) Solution(dst Point) (value float64, err error) {
 		return 0, err
 	}
 	defer r.leave()
-	s := &r.reduced.Solution
+	s := r.reduced
 	if err := fault.First(model.CheckOutput("x", dst.X, s.N), model.CheckOutput("y", dst.Y, s.M), model.CheckOutput("s", dst.S, s.M)); err != nil {
 		return 0, err
 	}
@@ -64,7 +64,7 @@ func (r *Reduction) Report() (report Report, err error) {
 	defer r.leave()
 	s := r.reduced
 	report = Report{
-		Warnings: r.warnings, KKTResidual: s.Quality.KKT(), Cones: make([]Activity, len(s.Cones)),
+		Warnings: r.warnings, KKTResidual: s.Error(), Cones: make([]Activity, len(s.Cones)),
 		NewtonSteps: s.NewtonSteps, Resolved: s.Resolved, Backend: r.env.Backend.Name(),
 		Solved: s.Solved, Stopped: s.Stopped, Iterations: s.Iterations,
 	}

@@ -67,10 +67,19 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 			return err
 		}
 	}
-	if (o.Polish && o.Smoothing == 0 || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit {
+	polish := (o.Polish && o.Smoothing == 0 || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit
+	if o.Polish {
+		if err := s.CheckConvex(env); err != nil {
+			return err
+		}
+	}
+	if polish {
 		if err := solver.Polish(s, env); err != nil {
 			return err
 		}
+	}
+	if err := solver.Balance(s, polish, env); err != nil {
+		return err
 	}
 	return diagnose.Refusal(s, hasY, limit)
 }

@@ -89,7 +89,7 @@ func trySmall(p Problem, o *Options) (*Reduction, error) {
 	}
 	defer o.WarmStart.leave()
 	from := o.WarmStart.reduced
-	return solveSmall(p, &derivative.Site{Structure: from.Structure, Y: from.Point.Y}, o)
+	return solveSmall(p, &derivative.Site{Structure: from.Stated().Structure, Y: from.Outside.Y}, o)
 }
 
 func (s *small) solve(start []float64, o *Options) {

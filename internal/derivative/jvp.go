@@ -1,6 +1,7 @@
 package derivative
 
 import (
+	"dopt/internal/diagnose"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -17,29 +18,44 @@ type Direction struct {
 
 // JVP sets dst to the change of the solution along a direction. The scope may be nil.
 func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) (Info, error) {
-	info, err := r.jvp(dst, d, env)
-	if err != nil {
-		return info, err
-	}
-	return r.narrowJVP(info, d, scope, env)
-}
-
-func (r *Reduced) jvp(dst model.Point, d *Direction, env kkt.Env) (Info, error) {
 	if err := fault.First(model.CheckOutput("dx", dst.X, r.N), model.CheckOutput("dy", dst.Y, r.M), model.CheckOutput("ds", dst.S, r.M)); err != nil {
 		return Info{}, err
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	r1, r2 := arena.Zeros(r.N), arena.Zeros(r.M)
-	if err := r.site().LoadDirection(r1, r2, d, env); err != nil {
+	l, err := r.along(d, &arena, env)
+	if err != nil {
 		return Info{}, err
 	}
-	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M), S: dst.S}
-	info, _, err := r.solve(change, r1, r2, r.gross(d.C, d.B), env)
-	if err != nil {
-		return info, err
+	l.answer.S = dst.S
+	if err := r.solve(&l, nil, &arena, env); err != nil {
+		return Info{}, err
 	}
-	copy(dst.X, change.X)
-	copy(dst.Y, change.Y)
-	return info, nil
+	// A conflict among inequalities is a kink: on each side of it, some of them let go.
+	if l.Warnings&diagnose.NoDerivative != 0 && r.System.Degenerate() {
+		if err := r.solve(&l, r.side(env), &arena, env); err != nil {
+			return Info{}, err
+		}
+		if l.Warnings&diagnose.NoDerivative == 0 {
+			l.Warnings |= diagnose.Kink
+		}
+	}
+	if err := r.narrowJVP(&l, d, scope, env); err != nil {
+		return Info{}, err
+	}
+	err = r.estimate(&l, reading{scope: scope, outputs: true, x: dst.X != nil || dst.S != nil, y: dst.Y != nil}, env)
+	r.leave(&l)
+	copy(dst.X, l.answer.X)
+	copy(dst.Y, l.answer.Y)
+	return l.Info, err
+}
+
+// along returns the solve for a direction.
+func (r *Reduced) along(d *Direction, arena *memory.Arena, env kkt.Env) (linear, error) {
+	l := r.newLinear(arena)
+	if err := r.site().LoadDirection(l.r1, l.r2, d, env); err != nil {
+		return l, err
+	}
+	r.enter(&l, d.C, d.B, arena)
+	return l, nil
 }

@@ -19,28 +19,39 @@ func (r *Reduced) suspectKinks() {
 	floats.Div(floats.SubTo(doubt, r.Point.Y, r.At.Y), r.Row)
 	floats.Scale(tolerance.ProjectionMargin*r.Cost, doubt)
 	residual := min(max(r.Quality.Primal, r.Quality.Dual), tolerance.LargestDoubt)
-	r.weak = r.At.Split.Weak(tolerance.OnKink+tolerance.ErrorMargin*residual, doubt)
+	reach := tolerance.OnKink
+	if r.Fitted {
+		reach = tolerance.NearKink
+	}
+	r.weak.Label(r.At.Split, reach+tolerance.ErrorMargin*residual, nil, doubt)
 }
 
-// confirmKinks labels them again, by a Newton step, which measures the error in v.
-func (r *Reduced) confirmKinks(system *kkt.System, env kkt.Env) error {
-	if r.weak.Empty() || r.Quality.Uncertainty() <= tolerance.Solved {
+// confirmKinks labels them again, by a Newton step, which measures the error in v. Where the
+// parts of the problem have sizes of their own, that step includes their rounding, which
+// tells a small part from the noise of a large one.
+func (r *Reduced) confirmKinks(env kkt.Env) error {
+	if r.weak.Empty() || !r.Fitted && r.Quality.Uncertainty() <= tolerance.Solved {
 		return nil
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	res := r.ResidualAt(r.At.Point, &arena, env)
-	dx, dy, dv := arena.Get(r.N), arena.Get(r.M), arena.Get(r.M)
-	if system.Regular() {
-		system.Approximate(dx, dy, res.Dual, res.Primal, env) // one digit will do
-	} else if out, err := system.Solve(dx, dy, res.Dual, res.Primal, env); err != nil || out.Inconsistent*out.Size > tolerance.Solved {
-		return err
+	var size []float64
+	noise := 0.0
+	if r.Fitted {
+		size, noise = floats.DivTo(arena.Get(r.M), r.Row, r.PrimalWeight), tolerance.KinkNoise
+		for i, inequality := range r.Inequality {
+			// An inequality's size may be that of a far bound.
+			if inequality {
+				size[i] = min(size[i], 1)
+			}
+		}
 	}
-	r.SlackChange(dv, dx, res.Primal, env)
-	r.Pack(dv, dv, dy)
-	floats.Scale(tolerance.NewtonMargin, dv)
-	r.weak = r.At.Split.Weak(tolerance.OnKink, dv)
-	return nil
+	dx, dv := arena.Get(r.N), arena.Get(r.M)
+	exists, err := r.newtonStep(dx, dv, r.System, tolerance.NewtonMargin, noise, env)
+	if exists {
+		r.weak.Label(r.At.Split, tolerance.OnKink, size, dv)
+	}
+	return err
 }
 
 // crosses reports whether a solution of the reduced system moves v through a kink.
@@ -68,6 +79,9 @@ func (r *Reduced) crosses(change model.Point) bool {
 // degenerate warns if a gradient that is asked for has a part on degenerate
 // inequalities. It is then right only along the changes that keep them degenerate.
 func (r *Reduced) degenerate(wanted moves, out kkt.Outcome) diagnose.Warnings {
+	if out.Filtered {
+		return 0
+	}
 	level := max(r.noise(), tolerance.DegenerateShare)
 	if wanted.rows && out.DegenerateRows > level || wanted.columns && out.DegenerateCols > level {
 		return diagnose.Kink

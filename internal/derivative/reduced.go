@@ -3,6 +3,7 @@
 package derivative
 
 import (
+	"math"
 	"sync"
 
 	"dopt/internal/diagnose"
@@ -15,25 +16,46 @@ import (
 // methods but Release may be called concurrently.
 type Reduced struct {
 	model.Solution
+	// Outside is the point in the terms of the caller's problem.
+	Outside model.Point
 	// Warnings are those about the point.
 	Warnings diagnose.Warnings
 
-	factoring sync.Mutex // guards System, weak and factored
-	weak      *geometry.Weak
+	factoring sync.Mutex // guards System and what follows
+	weak      geometry.Weak
 	factored  bool // whether System is set and weak is final
+	// These are made at their first need.
+	near  *neighbour
+	basic *kkt.Side
 }
 
 // Prepare judges the point and labels its weakly active directions.
 func (r *Reduced) Prepare() {
+	r.Outside = r.Outer()
 	r.Warnings = diagnose.AboutPoint(&r.Solution)
 	r.suspectKinks()
-	r.factored = r.System != nil
 }
 
 // Release recycles the solution.
 func (r *Reduced) Release() {
+	if r.near != nil && r.near.system != nil && r.near.system != r.System {
+		r.near.system.Release()
+	}
 	r.Solution.Release()
-	r.weak = nil
+	r.weak.Forget()
+	r.Outside, r.factored, r.near, r.basic = model.Point{}, false, nil, nil
+}
+
+// Write copies the point to the parts of dst that are not nil.
+func (r *Reduced) Write(dst model.Point) {
+	copy(dst.X, r.Outside.X)
+	copy(dst.Y, r.Outside.Y)
+	copy(dst.S, r.Outside.S)
+	if dst.S != nil {
+		for _, i := range r.Unbounded {
+			dst.S[i] = math.Inf(1)
+		}
+	}
 }
 
 // Factor factors the reduced system, unless that has been done.
@@ -43,16 +65,30 @@ func (r *Reduced) Factor(env kkt.Env) error {
 	if r.factored {
 		return nil
 	}
-	system, err := model.Factor(r.Model(r.At.Split, r.Quality.Uncertainty()), env)
-	if err != nil {
-		return err
+	if r.System == nil {
+		system, err := model.Factor(r.Model(r.At.Split, r.Quality.Uncertainty()), env)
+		if err != nil {
+			return err
+		}
+		r.System = system
 	}
-	if err := r.confirmKinks(system, env); err != nil {
-		system.Release()
-		return err
+	err := r.confirmKinks(env)
+	r.factored = err == nil
+	return err
+}
+
+// side returns one side of the kink that dependent inequalities make.
+func (r *Reduced) side(env kkt.Env) *kkt.Side {
+	r.factoring.Lock()
+	defer r.factoring.Unlock()
+	if r.basic != nil {
+		return r.basic
 	}
-	r.System, r.factored = system, true
-	return nil
+	side := r.System.Side(r.At.Y, env)
+	if !env.Stopped() {
+		r.basic = side
+	}
+	return side
 }
 
 // Factors returns the reduced system, or nil if it was put off.

@@ -18,6 +18,7 @@ type QP struct{ Quadratic, Linear, E, F, C, H []float64 }
 // WriteQP writes the parts of dst that are not nil.
 func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
 	m, n, split := r.M, r.N, r.At.Split
+	stated := r.Stated()
 	p := floats.Count(func(d float64) bool { return d == 0 }, split.D)
 	if err := fault.First(model.CheckOutput("Q", dst.Quadratic, n*n), model.CheckOutput("q", dst.Linear, n), model.CheckOutput("E", dst.E, p*n),
 		model.CheckOutput("f", dst.F, p), model.CheckOutput("C", dst.C, p*m), model.CheckOutput("H", dst.H, m*m)); err != nil {
@@ -41,8 +42,8 @@ func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
 		filled = 0
 	}
 	clear(dst.H)
-	r.writeP(dst.Quadratic)
-	copy(dst.Linear, r.C)
+	writeP(dst.Quadratic, stated)
+	copy(dst.Linear, stated.C)
 	unit, pinned := arena.Zeros(split.Len()), 0
 	for row, d := range split.D {
 		if d == 0 && dst.C == nil && dst.E == nil && dst.F == nil || d > 0 && dst.H == nil && dst.Quadratic == nil && dst.Linear == nil {
@@ -53,22 +54,27 @@ func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
 		split.Out(t, unit)
 		unit[row] = 0
 		floats.Mul(t, r.Row)
+		cost := r.Cost
+		if r.Restated != nil {
+			r.Restated.DualBack(t)
+			cost /= r.Restated.Cost
+		}
 		if d > 0 {
-			floats.Scale(1/math.Sqrt(r.Cost*d), t)
+			floats.Scale(1/math.Sqrt(cost*d), t)
 		} else {
 			floats.Scale(1/floats.Norm(t, 2), t)
 		}
-		r.A.Products(nil, image, nil, t, r.A.All, 1)
+		stated.A.Products(nil, image, nil, t, stated.A.All, 1)
 		if d == 0 {
 			writeRow(dst.C, pinned, t)
 			writeRow(dst.E, pinned, image)
-			writeRow(dst.F, pinned, []float64{floats.Dot(t, r.B)})
+			writeRow(dst.F, pinned, []float64{floats.Dot(t, stated.B)})
 			pinned++
 			continue
 		}
 		// The curvature acts on s − s*, and H*s* = 0, so on b − Ax.
 		if dst.Linear != nil {
-			floats.AddScaled(dst.Linear, -floats.Dot(t, r.B), image)
+			floats.AddScaled(dst.Linear, -floats.Dot(t, stated.B), image)
 		}
 		filled++
 		if filled == panel {
@@ -88,15 +94,15 @@ func writeRow(dst []float64, row int, values []float64) {
 }
 
 // writeP sets the upper triangle of dst, if it is not nil, to that of P.
-func (r *Reduced) writeP(dst []float64) {
+func writeP(dst []float64, p *model.Problem) {
 	clear(dst)
-	if dst == nil || r.P == nil {
+	if dst == nil || p.P == nil {
 		return
 	}
-	for j, value := range r.P.Diagonal {
-		dst[j*r.N+j] = value
+	for j, value := range p.P.Diagonal {
+		dst[j*p.N+j] = value
 	}
-	r.P.EachOff(func(i, j int, value float64) { dst[min(i, j)*r.N+max(i, j)] += value })
+	p.P.EachOff(func(i, j int, value float64) { dst[min(i, j)*p.N+max(i, j)] += value })
 }
 
 // mirror copies the upper triangle of a matrix, if it is not nil, to the lower.

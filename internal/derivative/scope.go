@@ -26,37 +26,33 @@ func (s *Scope) hasOutputs() bool {
 func (s *Scope) hasParameters() bool { return s != nil && s.Parameters.moves() != moves{} }
 
 // narrowJVP drops the warning of a kink that no output feels.
-func (r *Reduced) narrowJVP(info Info, d *Direction, scope *Scope, env kkt.Env) (Info, error) {
-	if info.Warnings&diagnose.Kink == 0 || !scope.hasOutputs() {
-		return info, nil
+func (r *Reduced) narrowJVP(l *linear, d *Direction, scope *Scope, env kkt.Env) error {
+	if l.Warnings&diagnose.Kink == 0 || !scope.hasOutputs() {
+		return nil
 	}
-	gc, gb := memory.Get(r.N), memory.Get(r.M)
-	defer memory.Put(gc, gb)
-	probe, err := r.adjoint(gc, gb, scope.Outputs, d.moves(), env)
+	var arena memory.Arena
+	defer arena.Release()
+	probe, err := r.adjoint(scope.Outputs, d.moves(), &arena, env)
 	if probe.Warnings&reachesKink == 0 {
-		info.Warnings &^= diagnose.Kink
+		l.Warnings &^= diagnose.Kink
 	}
-	return info, err
+	return err
 }
 
-// narrowVJP drops the warning of a kink that no parameter reaches.
-func (r *Reduced) narrowVJP(info Info, scope *Scope, env kkt.Env) (Info, error) {
-	if info.Warnings&diagnose.Kink == 0 || !scope.hasParameters() {
-		return info, nil
-	}
-	probe, err := r.jvp(model.Point{}, &scope.Parameters, env)
-	if probe.Warnings&reachesKink == 0 {
-		info.Warnings &^= diagnose.Kink
-	}
-	return info, err
-}
-
-// narrowValueGradient does the same for the optimal value, which has a kink along a
-// direction exactly when the solution has no derivative there.
-func (r *Reduced) narrowValueGradient(warnings diagnose.Warnings, scope *Scope, env kkt.Env) (diagnose.Warnings, error) {
-	if warnings == 0 || !scope.hasParameters() {
+// narrow returns the warnings without that of a kink, unless a JVP along the scope's
+// parameters has one of these warnings.
+func (r *Reduced) narrow(warnings, evidence diagnose.Warnings, scope *Scope, env kkt.Env) (diagnose.Warnings, error) {
+	if warnings&diagnose.Kink == 0 || !scope.hasParameters() {
 		return warnings, nil
 	}
-	probe, err := r.jvp(model.Point{}, &scope.Parameters, env)
-	return probe.Warnings & diagnose.NoDerivative, err
+	var arena memory.Arena
+	defer arena.Release()
+	probe, err := r.along(&scope.Parameters, &arena, env)
+	if err == nil {
+		err = r.solve(&probe, nil, &arena, env)
+	}
+	if probe.Warnings&evidence == 0 {
+		warnings &^= diagnose.Kink
+	}
+	return warnings, err
 }

@@ -17,32 +17,77 @@ type Info struct {
 	Residual, Inconsistent, Error float64
 }
 
-// solve sets dst from the reduced system, and judges the result. dst.S may be nil.
-// gross is the size of the terms that r1 and r2 were summed from.
-func (r *Reduced) solve(dst model.Point, r1, r2 []float64, gross float64, env kkt.Env) (Info, kkt.Outcome, error) {
+// linear is one solve with the reduced system, which serves a JVP and a VJP alike. All its
+// vectors are those of the restated problem, if there is one.
+type linear struct {
+	r1, r2 []float64
+	// gross is the size of the terms that r1 and r2 were summed from.
+	gross float64
+	// answer holds dx and dy, and ds = r2 − A·dx once that is needed.
+	answer  model.Point
+	outcome kkt.Outcome
+	Info
+}
+
+// newLinear returns a solve whose right-hand side is zero, for the caller to fill and enter.
+func (r *Reduced) newLinear(arena *memory.Arena) linear {
+	return linear{r1: arena.Zeros(r.N), r2: arena.Zeros(r.M), answer: model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}}
+}
+
+// enter takes a right-hand side from the caller's terms to the restated problem's. Its
+// first terms, which may be nil, were these.
+func (r *Reduced) enter(l *linear, first1, first2 []float64, arena *memory.Arena) {
+	if r.Restated != nil {
+		for _, force := range [2]*[]float64{&first1, &l.r1} {
+			if *force != nil {
+				*force = arena.Clone(*force)
+				r.Restated.Force(*force)
+			}
+		}
+		for _, shift := range [2]*[]float64{&first2, &l.r2} {
+			if *shift != nil {
+				*shift = arena.Clone(*shift)
+				r.Restated.Primal(*shift)
+			}
+		}
+	}
+	l.gross = max(r.gross(first1, first2), r.gross(l.r1, l.r2))
+}
+
+// leave takes the answer back to the caller's terms.
+func (r *Reduced) leave(l *linear) {
+	if r.Restated != nil {
+		r.Restated.Leave(l.answer)
+	}
+}
+
+// solve sets the answer, on one side of a kink if side is not nil, and warns of what keeps
+// the derivative from existing.
+func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.Env) (err error) {
 	if err := r.Factor(env); err != nil {
-		return Info{}, kkt.Outcome{}, err
+		return err
 	}
-	out, err := r.System.Solve(dst.X, dst.Y, r1, r2, env)
+	l.outcome, err = r.System.SolveOn(side, l.answer.X, l.answer.Y, l.r1, l.r2, env)
 	if err != nil {
-		return Info{}, out, err
+		return err
 	}
-	if size := model.Largest(dst.X) + model.Largest(dst.Y); math.IsNaN(size) || math.IsInf(size, 0) {
-		return Info{}, out, fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
+	if size := model.Largest(l.answer.X) + model.Largest(l.answer.Y); math.IsNaN(size) || math.IsInf(size, 0) {
+		return fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
 	}
-	info := Info{Warnings: r.judge(out, max(gross, r.gross(r1, r2))), Residual: out.Residual, Inconsistent: out.Inconsistent}
-	info.Error = max(out.Residual, r.Quality.Uncertainty()) * max(1, out.Amplification)
-	if dst.S == nil && !r.weak.Empty() {
-		dst.S = memory.Get(r.M)
-		defer memory.Put(dst.S)
+	l.Info = Info{Residual: l.outcome.Residual, Inconsistent: l.outcome.Inconsistent}
+	if r.inconsistent(l) {
+		l.Warnings |= diagnose.NoDerivative
 	}
-	if dst.S != nil {
-		r.SlackChange(dst.S, dst.X, r2, env)
+	if l.answer.S == nil && !r.weak.Empty() {
+		l.answer.S = arena.Get(r.M)
 	}
-	if r.crosses(dst) {
-		info.Warnings |= diagnose.Kink
+	if l.answer.S != nil {
+		r.SlackChange(l.answer.S, l.answer.X, l.r2, env)
 	}
-	return info, out, nil
+	if r.crosses(l.answer) {
+		l.Warnings |= diagnose.Kink
+	}
+	return nil
 }
 
 // noise returns the relative size below which an effect may be the point's error.
@@ -66,17 +111,11 @@ func (r *Reduced) gross(r1, r2 []float64) (size float64) {
 	return size
 }
 
-// judge warns about a solve. Its right-hand side came from terms of the size gross,
-// and if those cancelled, what is left is error, however inconsistent.
-func (r *Reduced) judge(out kkt.Outcome, gross float64) (warnings diagnose.Warnings) {
-	uncertainty := r.System.Uncertainty
-	if out.Inconsistent > r.noise() && out.Inconsistent*out.Size > min(tolerance.Cancellation+uncertainty, tolerance.LargestDoubt)*gross {
-		warnings |= diagnose.NoDerivative
-	}
-	// Errors in the system grow in the answer as the right-hand side did.
-	amplified := out.Amplification*uncertainty > tolerance.AmplifiedError && r.Warnings&diagnose.Rough == 0
-	if out.Filtered || out.Residual > tolerance.InaccurateSolve || amplified {
-		warnings |= diagnose.Inaccurate
-	}
-	return warnings
+// inconsistent reports whether a part of the right-hand side has no answer. If its terms
+// cancelled, what is left is error, however inconsistent. And what the filter drops may
+// only be ill-conditioned, which the error estimate reports.
+func (r *Reduced) inconsistent(l *linear) bool {
+	out := &l.outcome
+	left := min(tolerance.Cancellation+r.System.Uncertainty, tolerance.LargestDoubt)
+	return !out.Filtered && out.Inconsistent > r.noise() && out.Inconsistent*r.gross(l.r1, l.r2) > left*l.gross
 }

@@ -31,39 +31,60 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	gc, gb := arena.Get(r.N), arena.Get(r.M)
-	info, err := r.adjoint(gc, gb, seed, dst.moves(), env)
+	wanted := dst.moves()
+	l, err := r.adjoint(seed, wanted, &arena, env)
 	if err != nil {
-		return info, err
-	}
-	r.site().Spread(dst, gc, gb, 1, env)
-	return r.narrowVJP(info, scope, env)
-}
-
-// adjoint sets the gradient in c and b. The system is its own adjoint, and ds = r2 − A·dx.
-func (r *Reduced) adjoint(gc, gb []float64, seed model.Point, wanted moves, env kkt.Env) (Info, error) {
-	if err := fault.First(model.CheckOptional("dx", seed.X, r.N), model.CheckOptional("dy", seed.Y, r.M), model.CheckOptional("ds", seed.S, r.M)); err != nil {
 		return Info{}, err
 	}
-	r1 := memory.Zeros(r.N)
-	defer memory.Put(r1)
-	if seed.S != nil {
-		r.A.Products(nil, r1, nil, seed.S, r.A.All, env.Workers)
-		floats.Scale(-1, r1)
-	}
-	if seed.X != nil {
-		floats.Add(r1, seed.X)
-	}
-	info, outcome, err := r.solve(model.Point{X: gc, Y: gb}, r1, seed.Y, r.gross(seed.X, nil), env)
+	l.Warnings, err = r.narrow(l.Warnings, reachesKink, scope, env)
 	if err != nil {
-		return info, err
+		return Info{}, err
 	}
-	info.Warnings |= r.degenerate(wanted, outcome)
+	if l.Warnings&diagnose.Kink != 0 && r.degenerate(moves{rows: wanted.rows}, l.outcome) != 0 && r.System.Degenerate() {
+		if _, err := r.System.SolveOn(r.side(env), l.answer.X, l.answer.Y, l.r1, l.r2, env); err != nil {
+			return Info{}, err
+		}
+	}
+	err = r.estimate(&l, reading{scope: scope, x: wanted.columns, y: wanted.rows}, env)
+	r.leave(&l)
+	gc, gb := l.answer.X, l.answer.Y
 	if seed.S != nil {
 		floats.Add(gb, seed.S)
 	}
 	floats.Scale(-1, gc)
-	return info, nil
+	r.site().Spread(dst, gc, gb, 1, env)
+	return l.Info, err
+}
+
+// seeded returns the solve for a seed. The system is its own adjoint, and ds = r2 − A·dx.
+func (r *Reduced) seeded(seed model.Point, arena *memory.Arena, env kkt.Env) (linear, error) {
+	l := r.newLinear(arena)
+	if err := fault.First(model.CheckOptional("dx", seed.X, r.N), model.CheckOptional("dy", seed.Y, r.M), model.CheckOptional("ds", seed.S, r.M)); err != nil {
+		return l, err
+	}
+	if seed.S != nil {
+		a := r.Stated().A
+		a.Products(nil, l.r1, nil, seed.S, a.All, env.Workers)
+		floats.Scale(-1, l.r1)
+	}
+	if seed.X != nil {
+		floats.Add(l.r1, seed.X)
+	}
+	copy(l.r2, seed.Y)
+	r.enter(&l, seed.X, nil, arena)
+	return l, nil
+}
+
+// adjoint solves for a seed, and warns of a kink in the gradients that are wanted.
+func (r *Reduced) adjoint(seed model.Point, wanted moves, arena *memory.Arena, env kkt.Env) (linear, error) {
+	l, err := r.seeded(seed, arena, env)
+	if err == nil {
+		err = r.solve(&l, nil, arena, env)
+	}
+	if err == nil {
+		l.Warnings |= r.degenerate(wanted, l.outcome)
+	}
+	return l, err
 }
 
 // ValueGradient sets dst to the gradient of the optimal value, by the envelope
@@ -74,12 +95,17 @@ func (r *Reduced) ValueGradient(dst Gradient, scope *Scope, env kkt.Env) (diagno
 	}
 	gb := memory.Get(r.M)
 	defer memory.Put(gb)
-	r.site().Spread(dst, r.Point.X, floats.ScaleTo(gb, -1, r.Point.Y), 0.5, env)
+	r.site().Spread(dst, r.Outside.X, floats.ScaleTo(gb, -1, r.Outside.Y), 0.5, env)
 	system := r.Factors()
 	if system == nil {
 		return 0, nil
 	}
-	return r.narrowValueGradient(r.degenerate(dst.moves(), system.Degeneracy(r.Point.X, r.Point.Y)), scope, env)
+	// The value has a kink along a direction exactly when the solution has no derivative there.
+	warnings, err := r.narrow(r.degenerate(dst.moves(), system.Degeneracy(r.Point.X, r.Point.Y)), diagnose.NoDerivative, scope, env)
+	if warnings != 0 && scope.hasParameters() {
+		warnings = diagnose.NoDerivative
+	}
+	return warnings, err
 }
 
 func (r *Reduced) checkGradient(dst Gradient) error {

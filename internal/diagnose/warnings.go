@@ -2,7 +2,6 @@
 package diagnose
 
 import (
-	"math"
 	"strings"
 
 	"dopt/internal/model"
@@ -22,7 +21,7 @@ const (
 )
 
 var warningTexts = [...]string{
-	"the point solves the problem only roughly, so its derivatives are rough too; polish it or tighten the solver's tolerance",
+	"the point solves the problem only roughly, so its derivatives are rough too; polish it or tighten the solver's tolerance. If it was polished, that failed: the problem may have no strictly feasible point, or be too ill-conditioned",
 	"the derivative asked for does not exist, because the solution is not unique or the change makes active constraints conflict; the result is the least-squares one. A strictly convex term in the objective, or dropping redundant constraints, cures this",
 	"the solution has a kink here, because constraints are weakly active or degenerate, and the derivative asked for differs from side to side; the result is one of its possible values",
 	"the problem is too ill-conditioned for the accuracy of the point, so the derivative may be inaccurate; polish the point, or rescale or regularise the problem",
@@ -42,40 +41,11 @@ func (w Warnings) String() string {
 
 // AboutPoint returns the warnings that a solution deserves, whatever is asked of it.
 func AboutPoint(s *model.Solution) (warnings Warnings) {
-	if s.Stopped || s.Quality.KKT() > tolerance.Rough || roughBesideCones(s) {
+	if s.Stopped || !s.Sound() && (s.Polished || s.Quality.KKT() > tolerance.Rough || s.RowError > tolerance.RoughRow) {
 		warnings |= Rough
 	}
 	if s.Guessed {
 		warnings |= YGuessed
 	}
 	return warnings
-}
-
-// roughBesideCones reports whether a residual that is small beside the units is large
-// beside what sets the geometry: the s or the y of every curved cone, or all of b. If
-// polish has stalled, one such cone is enough, as it is the likely cause.
-func roughBesideCones(sol *model.Solution) bool {
-	residual := sol.Quality.KKT()
-	if residual <= tolerance.Solved {
-		return false
-	}
-	var s, y, b float64
-	for _, group := range sol.Groups {
-		if inS, inY := sol.Sides(sol.At.Point, group); inS > 0 && inY > 0 {
-			s, y = max(s, inS), max(y, inY)
-			if sol.Polished && min(inS, inY) < min(tolerance.Lopsided, residual/tolerance.StalledBesideCone) {
-				return true
-			}
-		}
-	}
-	if side := min(s, y); side > 0 && side < tolerance.Lopsided && residual > tolerance.RoughBesideCone*side {
-		return true
-	}
-	if sol.Units.Primal != 1 || model.Largest(sol.Point.X) > tolerance.NoisyPrimal {
-		return false
-	}
-	for i, value := range sol.B {
-		b = max(b, math.Abs(value)*sol.Row[i])
-	}
-	return b > tolerance.VanishingB && residual > tolerance.RoughBesideB*b
 }

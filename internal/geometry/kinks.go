@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/host/memory"
 	"dopt/internal/tolerance"
 )
 
@@ -53,24 +54,56 @@ type weakBlock struct {
 	directions []int
 }
 
-// Weak labels the kinks that are no further away than tol plus the part of blur
-// that crosses them, where blur is the uncertainty of v.
-func (g *Split) Weak(tol float64, blur []float64) *Weak {
-	w := &Weak{split: g}
+// Label sets w to the kinks of a split that are no further away than tol plus the part of
+// blur that crosses them, where blur is the uncertainty of v. If size is not nil, tol
+// is relative to its entry in each kink's first row. A used Weak allocates no more.
+func (w *Weak) Label(g *Split, tol float64, size, blur []float64) {
+	w.split, w.kinks, w.blocks = g, w.kinks[:0], nil
 	if g.Smoothing > 0 {
-		return w // a smoothed projection has no kinks
+		return // a smoothed projection has no kinks
+	}
+	scale := func(row int) float64 {
+		if size == nil {
+			return 1
+		}
+		return size[row]
 	}
 	for _, k := range g.kinks {
-		if k.margin <= tol+g.across(k, blur) {
+		if k.margin <= tol*scale(int(k.start))+g.across(k, blur) {
 			w.kinks = append(w.kinks, k)
 		}
 	}
-	for _, b := range slices.Concat(g.Blocks, g.idle) {
-		if list := b.Basis.Weak(max(tol, tolerance.ZeroEigenvalue), blur[b.Offset:b.Offset+b.Basis.Dim()]); len(list) > 0 {
-			w.blocks = append(w.blocks, weakBlock{b, list})
+	for _, blocks := range [2][]Block{g.Blocks, g.idle} {
+		for _, b := range blocks {
+			list := b.Basis.Weak(max(tol, tolerance.ZeroEigenvalue)*scale(b.Offset), blur[b.Offset:b.Offset+b.Basis.Dim()])
+			if len(list) > 0 {
+				w.blocks = append(w.blocks, weakBlock{b, list})
+			}
 		}
 	}
+}
+
+// Forget lets go of the split.
+func (w *Weak) Forget() { w.split, w.blocks = nil, nil }
+
+// Weak returns the kinks that Label finds.
+func (g *Split) Weak(tol float64, blur []float64) *Weak {
+	w := new(Weak)
+	w.Label(g, tol, nil, blur)
 	return w
+}
+
+// HasKinkWithin reports whether some kink is no further away than tol.
+func (g *Split) HasKinkWithin(tol float64) bool {
+	if slices.ContainsFunc(g.kinks, func(k kink) bool { return k.margin <= tol }) {
+		return true
+	}
+	near := func(b Block) bool {
+		none := memory.Zeros(b.Basis.Dim())
+		defer memory.Put(none)
+		return len(b.Basis.Weak(max(tol, tolerance.ZeroEigenvalue), none)) > 0
+	}
+	return slices.ContainsFunc(g.Blocks, near) || slices.ContainsFunc(g.idle, near)
 }
 
 // Empty reports whether there are no weakly active directions.

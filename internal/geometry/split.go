@@ -178,3 +178,9 @@ func (g *Split) Transform(c *Congruence) {
 		g.Ptr, g.D = append(g.Ptr, len(g.Idx)), append(g.D, 1)
 	}
 }
+
+// Same reports whether two splits are known to give one reduced system.
+func (g *Split) Same(h *Split) bool {
+	return g == h || len(g.Blocks)+len(h.Blocks)+len(g.Deflations)+len(h.Deflations) == 0 &&
+		slices.Equal(g.Ptr, h.Ptr) && slices.Equal(g.Idx, h.Idx) && slices.Equal(g.Val, h.Val) && slices.Equal(g.D, h.D)
+}

@@ -39,6 +39,9 @@ func (s *System) equilibrate(env Env) {
 	simd.Mul(weight, s.Row)
 
 	before := s.Row
+	if s.splitRow != nil {
+		before = s.splitRow
+	}
 	s.Col, s.Row = s.arena.Clone(s.Col), s.arena.Clone(s.Row)
 	s.A.ColumnSquares(squares, weight, s.touched)
 	if s.P != nil {
@@ -53,7 +56,8 @@ func (s *System) equilibrate(env Env) {
 			uneven = true
 		}
 	}
-	if uneven {
+	// A model with a splitRow has been scaled for this very system.
+	if uneven && s.splitRow == nil {
 		for j, square := range squares {
 			s.Col[j] *= shrink(square)
 		}
@@ -62,17 +66,7 @@ func (s *System) equilibrate(env Env) {
 	s.findVariableBlocks()
 
 	s.d = s.arena.Clone(g.D)
-	rescale := func(r, i int) { s.d[r] *= (s.Row[i] / before[i]) * (s.Row[i] / before[i]) }
-	for r, d := range g.D {
-		if d > 0 && g.Ptr[r] < g.Ptr[r+1] {
-			rescale(r, int(g.Idx[g.Ptr[r]]))
-		}
-	}
-	for _, b := range g.Blocks {
-		for r := range b.Active {
-			rescale(b.First+r, b.Offset)
-		}
-	}
+	s.eachCurvedRow(func(r, i int) { s.d[r] *= (s.Row[i] / before[i]) * (s.Row[i] / before[i]) })
 }
 
 // shrink returns the factor that takes a squared length towards 1.

@@ -12,8 +12,8 @@ import (
 	"dopt/internal/tolerance"
 )
 
-// probe is the state of Probe: a random right-hand side, its answer and its residual.
-type probe struct {
+// prober is the state of a probe: a random right-hand side, its answer and its residual.
+type prober struct {
 	*System
 	env          Env
 	rhs, z, rest []float64
@@ -21,11 +21,9 @@ type probe struct {
 	trusted float64
 }
 
-// Probe solves for a random right-hand side, to find out whether K is regular,
-// singular with a spectral gap, or without one. It factors again if δ does not suit. It is
-// not for concurrent use.
-func (s *System) Probe(env Env) error {
-	p := probe{System: s, env: env, rhs: memory.Get(s.order()), z: memory.Get(s.order()), rest: memory.Get(s.order())}
+// probe is Probe in the present scale. It solves for a random right-hand side.
+func (s *System) probe(env Env) error {
+	p := prober{System: s, env: env, rhs: memory.Get(s.order()), z: memory.Get(s.order()), rest: memory.Get(s.order())}
 	defer memory.Put(p.rhs, p.z, p.rest)
 	s.randomise(p.rhs)
 	if s.Uncertainty > tolerance.ExactGeometry {
@@ -80,11 +78,11 @@ func (s *System) randomise(rhs []float64) {
 
 // above reports whether the eigenvalues that z has met are above a level. The answer
 // is as large as the least one's inverse.
-func (p *probe) above(level float64) bool { return norm(p.z)*level < 1 }
+func (p *prober) above(level float64) bool { return norm(p.z)*level < 1 }
 
 // classify iterates with the present factors. It reports whether that showed K to be
 // regular or to have a spectral gap, and how the iteration ended.
-func (p *probe) classify() (settled bool, end ending) {
+func (p *prober) classify() (settled bool, end ending) {
 	it := iteration{System: p.System, env: p.env, limit: probeSteps, probing: true}
 	copy(p.rest, p.rhs)
 	end = it.minimise(p.z, p.rest, tolerance.ProbeResidual)
@@ -105,14 +103,15 @@ func (p *probe) classify() (settled bool, end ending) {
 	if end > null || !p.above(max(p.trusted, tolerance.SpectralGap*tolerance.NullEigenvalue)) {
 		return false, end
 	}
-	p.accuracy = tolerance.SingularResidual
+	p.accuracy, p.InverseNorm = tolerance.SingularResidual, norm(p.z)
 	p.describeNull(p.rest, p.env)
 	return true, end
 }
 
-func (p *probe) acceptRegular() {
+func (p *prober) acceptRegular() {
 	p.PrimalUnique, p.DualUnique, p.accuracy = true, true, tolerance.FinestResidual
 	size := norm(p.z)
+	p.InverseNorm = size
 	if size > 0 {
 		p.accuracy = max(p.accuracy, min(tolerance.CoarsestResidual, tolerance.SolveError*norm(p.rhs)/size))
 	}
@@ -123,7 +122,7 @@ func (p *probe) acceptRegular() {
 
 // acceptGapless prepares for the filter, which drops the eigenvalues below δ. That is
 // at least the last but one of the schedule, whose rounding is small.
-func (p *probe) acceptGapless() error {
+func (p *prober) acceptGapless() error {
 	p.gapless = true
 	schedule := p.elim.schedule()
 	least := max(schedule[len(schedule)-2].Delta, tolerance.SpectralGap*p.trusted)
@@ -135,6 +134,7 @@ func (p *probe) acceptGapless() error {
 		}
 	}
 	p.refineFixed(p.z, p.rest, p.rhs, p.env)
+	p.InverseNorm = 1 / p.regularisation.Delta
 	p.describeNull(p.rest, p.env)
 	if p.env.Stopped() {
 		return ErrCancelled

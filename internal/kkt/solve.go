@@ -2,6 +2,7 @@ package kkt
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -22,6 +23,8 @@ type Outcome struct {
 	Size float64
 	// Amplification is the size of the answer over that of the right-hand side.
 	Amplification float64
+	// Error estimates the relative error of the answer, as a whole.
+	Error float64
 	// DegenerateRows and DegenerateCols are the relative parts of dy and dx that lie on
 	// degenerate inequalities.
 	DegenerateRows, DegenerateCols float64
@@ -30,23 +33,58 @@ type Outcome struct {
 // Solve sets dx and dy for the right-hand side r1 and r2; a nil r2 is zero. The
 // map from (r1, r2) to (dx, dy) is symmetric, so it is its own adjoint.
 func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
-	order := s.order()
-	rhs, z, rest := memory.Get(order), memory.Get(order), memory.Get(order)
+	return s.SolveOn(nil, dx, dy, r1, r2, env)
+}
+
+// SolveOn is Solve on one side of a kink. The side may be nil.
+func (s *System) SolveOn(side *Side, dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
+	rhs, z := memory.Get(s.order()), memory.Get(s.order())
+	defer memory.Put(rhs, z)
+	s.load(rhs, r1, r2)
+	side.relax(rhs[s.A.N:])
+	out, unit := s.solveScaled(z, rhs, env)
+	if env.Stopped() {
+		return out, ErrCancelled
+	}
+	s.measureDegeneracy(&out, dy, z)
+	side.release(z[s.A.N:])
+	floats.Scale(unit, z)
+	s.store(dx, dy, z)
+	return out, nil
+}
+
+// Correction sets ex and ey to one more step of refinement after Solve. Its residual is all
+// rounding by then, so that is a sample of the answer's error, entry by entry.
+func (s *System) Correction(ex, ey, r1, r2 []float64, env Env) {
+	rhs, z, rest := memory.Get(s.order()), memory.Get(s.order()), memory.Get(s.order())
 	defer memory.Put(rhs, z, rest)
 	s.load(rhs, r1, r2)
-	unit := largest(rhs)
+	_, unit := s.solveScaled(z, rhs, env)
+	s.apply(rest, z, env)
+	random := rand.NewPCG(3, 4)
+	for i, value := range rhs {
+		rest[i] = value - rest[i] + tolerance.Rounding*value*float64(int64(random.Uint64()))/(1<<62)
+	}
+	_, small := s.solveScaled(z, rest, env)
+	floats.Scale(unit*small, z)
+	s.store(ex, ey, z)
+}
+
+// solveScaled divides rhs by its largest entry, which it returns, and solves for z.
+func (s *System) solveScaled(z, rhs []float64, env Env) (out Outcome, unit float64) {
+	unit = largest(rhs)
 	if unit == 0 {
-		clear(dx)
-		clear(dy)
-		return Outcome{}, nil
+		clear(z)
+		return out, 0
 	}
 	for i := range rhs {
 		rhs[i] /= unit
 	}
+	rest := memory.Get(len(z))
+	defer memory.Put(rest)
 	size := norm(rhs)
 	it := iteration{System: s, env: env, limit: solveSteps}
 	copy(rest, rhs)
-	out := Outcome{Size: size * unit}
 	removed, solved := 0.0, !s.gapless
 	if solved {
 		end := it.minimise(z, rest, s.accuracy*size)
@@ -57,18 +95,15 @@ func (s *System) Solve(dx, dy, r1, r2 []float64, env Env) (Outcome, error) {
 	if !solved {
 		removed, out.Filtered = s.filter(z, rest, rhs, env), true
 	}
-	out.Inconsistent = removed / size
-	if env.Stopped() {
-		return out, ErrCancelled
-	}
+	out.Size, out.Inconsistent, out.Amplification = size*unit, removed/size, norm(z)/size
 	// The iteration's own residual leaves out the rounding in its answer.
-	out.Amplification = norm(z) / size
 	out.Residual = max(norm(rest)/size, tolerance.Rounding*out.Amplification)
-	s.measureDegeneracy(&out, dy, z)
-	floats.Scale(unit, z)
-	s.store(dx, dy, z)
-	return out, nil
+	out.Error = out.Residual * max(1, s.TypicalGain()) / max(1, out.Amplification)
+	return out, unit
 }
+
+// TypicalGain returns the factor by which a solve enlarges a random right-hand side.
+func (s *System) TypicalGain() float64 { return s.InverseNorm / math.Sqrt(float64(s.order())) }
 
 // leastSquares finishes a solve that left the residual rest. It takes the null
 // part out of the right-hand side, and out of the answer z, and returns the size of

@@ -39,6 +39,8 @@ type Model struct {
 	Rigid []bool
 	// Uncertainty is the relative error in the split.
 	Uncertainty float64
+	// splitRow is the Row in which the split was made, if that is no longer Row.
+	splitRow []float64
 }
 
 // Env is what one call may use.
@@ -73,8 +75,11 @@ type System struct {
 	Method Method
 	// PrimalUnique and DualUnique say that K has no null vector in dx, and in λ.
 	PrimalUnique, DualUnique bool
+	// InverseNorm estimates the Frobenius norm of K's inverse, or of its pseudo-inverse.
+	InverseNorm float64
 
 	Model
+	given          Model         // as it was before this system scaled it
 	d              []float64     // D in the system's own scale
 	touched        matrix.Subset // the rows of A that T reads
 	elim           elimination
@@ -143,7 +148,7 @@ func (s *System) Refactor(m Model, env Env) error {
 func (s *System) adopt(m Model, env Env) error {
 	m.Split.Hold()
 	s.forget()
-	s.Model = m
+	s.Model, s.given = m, m
 	s.equilibrate(env)
 	s.findSupports()
 	return s.choose(env)

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/conic"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -42,7 +43,30 @@ func (p *Problem) CheckRay(ray Point, env kkt.Env) error {
 }
 
 // Certify is CheckRay for a ray of the right lengths. It returns nil if that proves nothing.
+// A certificate is in the terms of the caller's problem.
 func (p *Problem) Certify(ray Point, env kkt.Env) *Certificate {
+	c := p.certify(ray, env)
+	if c == nil {
+		return nil
+	}
+	// A sum and a difference must each hold by itself.
+	if r := p.Turning(); r != nil {
+		turned, err := p.Restate(r, env)
+		if err != nil {
+			return nil
+		}
+		r.Enter(Point{X: c.X, Y: c.Y})
+		return turned.Certify(Point{X: c.X, Y: c.Y}, env)
+	}
+	if p.Restated != nil {
+		p.Restated.Leave(Point{X: c.X, Y: c.Y})
+		floats.Scale(p.Restated.Cost, c.X)
+		floats.Scale(p.Restated.Cost, c.Y)
+	}
+	return c
+}
+
+func (p *Problem) certify(ray Point, env kkt.Env) *Certificate {
 	var arena memory.Arena
 	defer arena.Release()
 	for noise := tolerance.LeastRayNoise; noise < 2*tolerance.MostRayNoise; noise *= tolerance.RayNoiseStep {
@@ -82,14 +106,14 @@ func dropNoise(values, units []float64, part float64) {
 // provesInfeasible moves y into K*, checks Aᵀy = 0 and bᵀy < 0, and makes bᵀy = −1.
 func (p *Problem) provesInfeasible(y []float64, arena *memory.Arena, env kkt.Env) bool {
 	floats.Scale(-1, y)
-	p.splitRay(arena.Get(p.M), y, env)
+	p.splitRay(y, env)
 	gain, gross := -floats.Dot(p.B, y), magnitudeDot(p.B, y)
 	if !(gain > 0) {
 		return false
 	}
 	residual, terms := arena.Get(p.N), arena.Zeros(p.N)
 	p.A.Products(nil, residual, nil, y, p.A.All, env.Workers)
-	p.A.AddMagnitudes(nil, terms, nil, p.envelope(arena.Get(p.M), y))
+	p.A.AddMagnitudes(nil, terms, nil, magnitudes(arena.Get(p.M), y))
 	floats.Scale(1/gain, y)
 	return p.convinces(worstRatio(residual, terms), gain/gross)
 }
@@ -102,9 +126,9 @@ func (p *Problem) provesUnbounded(x []float64, arena *memory.Arena, env kkt.Env)
 	}
 	outside, terms, sizes := arena.Get(p.M), arena.Zeros(p.M), magnitudes(arena.Get(p.N), x)
 	p.SlackChange(outside, x, nil, env)
-	p.splitRay(arena.Get(p.M), outside, env)
+	p.splitRay(outside, env)
 	p.A.AddMagnitudes(terms, nil, sizes, nil)
-	worst := worstRatio(outside, p.envelope(terms, terms))
+	worst := worstRatio(outside, terms)
 	if p.P != nil {
 		curvature, terms := arena.Zeros(p.N), arena.Zeros(p.N)
 		p.P.AddProduct(curvature, x, env.Workers)
@@ -120,7 +144,7 @@ func (p *Problem) convinces(residual, gain float64) bool {
 }
 
 // splitRay writes v as s − y with s in K and y in K*, and replaces v by y.
-func (p *Problem) splitRay(s, v []float64, env kkt.Env) {
+func (p *Problem) splitRay(v []float64, env kkt.Env) {
 	ones := memory.Get(p.M)
 	defer memory.Put(ones)
 	for i := range ones {
@@ -128,14 +152,27 @@ func (p *Problem) splitRay(s, v []float64, env kkt.Env) {
 	}
 	it := Frame{Problem: p, Scale: kkt.Scale{Row: ones, Cost: 1}}.Project(nil, v, 0, env)
 	defer it.Release()
-	copy(s, it.S)
+	for k, cone := range p.Cones {
+		if block, ok := cone.(conic.Packed); ok {
+			lo, hi := p.Offsets[k], p.Offsets[k+1]
+			keepZeroRows(block, it.Y[lo:hi], v[lo:hi])
+		}
+	}
 	copy(v, it.Y)
 }
 
-// envelope sets dst to the magnitudes of v, with the largest of each cone for all its rows.
-func (p *Problem) envelope(dst, v []float64) []float64 {
-	shareLargest(magnitudes(dst, v), p.Groups)
-	return dst
+// keepZeroRows clears the rounding that projecting leaves in the rows where a matrix was zero.
+func keepZeroRows(block conic.Packed, projected, v []float64) {
+	order, row := block.Packing()
+	for i := range order {
+		zero := true
+		for j := 0; zero && j < order; j++ {
+			zero = v[row(i, j)] == 0
+		}
+		for j := 0; zero && j < order; j++ {
+			projected[row(i, j)] = 0
+		}
+	}
 }
 
 func magnitudes(dst, v []float64) []float64 {

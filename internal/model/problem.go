@@ -35,6 +35,9 @@ type Problem struct {
 	// the inequalities that it treats as equalities, and may be nil.
 	Smoothing float64
 	Tight     []bool
+	// Restated is nil for the caller's problem. Else it leads here from that one, original.
+	Restated *Restatement
+	original *Problem
 	// Arena holds whatever lives as long as the problem.
 	Arena memory.Arena
 }
@@ -121,6 +124,11 @@ func (p *Problem) checkConvex() error {
 		return fault.Input("P[%d, %d] is %g, so the problem is not convex; P must be positive semidefinite", j, j, least)
 	}
 	return nil
+}
+
+// SolvedRow returns the error up to which a row of a polished point is right.
+func (p *Problem) SolvedRow() float64 {
+	return max(tolerance.SolvedRow, tolerance.DataRoundings*p.Precision)
 }
 
 // Objective returns ½xᵀPx + cᵀx.

@@ -42,17 +42,17 @@ func (p *Problem) ResidualAt(at Point, arena *memory.Arena, env kkt.Env) Residua
 }
 
 // parts returns the largest scaled entries of a residual's two halves, and the sum
-// of all their squares.
-func (f Frame) parts(r *Residual) (primal, dual, squares float64) {
+// of all their squares. No weight counts above most.
+func (f Frame) parts(r *Residual, most float64) (primal, dual, squares float64) {
 	for j, value := range r.Dual {
-		value = math.Abs(value * f.Cost * f.Col[j])
+		value = math.Abs(value * min(f.DualWeight[j], most))
 		squares += value * value
 		if value > dual {
 			dual = value
 		}
 	}
 	for i, value := range r.Primal {
-		value = math.Abs(value * f.PrimalWeight[i])
+		value = math.Abs(value * min(f.PrimalWeight[i], most))
 		squares += value * value
 		if value > primal {
 			primal = value
@@ -61,9 +61,17 @@ func (f Frame) parts(r *Residual) (primal, dual, squares float64) {
 	return primal, dual, squares
 }
 
+// largestWeight bounds the weights in a Quality, which is about the problem as a whole.
+func (f Frame) largestWeight() float64 {
+	if f.Fitted {
+		return 1
+	}
+	return math.Inf(1)
+}
+
 // Weigh sets a residual's sizes.
 func (f Frame) Weigh(r *Residual) {
-	primal, dual, squares := f.parts(r)
+	primal, dual, squares := f.parts(r, math.Inf(1))
 	r.Worst, r.Merit = max(primal, dual), math.Sqrt(squares)
 	if math.IsNaN(squares) {
 		r.Worst, r.Merit = math.Inf(1), math.Inf(1)
@@ -87,14 +95,14 @@ func (q Quality) Uncertainty() float64 { return max(q.Primal, q.Dual, q.Move) }
 
 // QualityOf returns that of an iterate, whose s and y are exactly complementary.
 func (f Frame) QualityOf(it *Iterate) Quality {
-	primal, dual, _ := f.parts(&it.Residual)
+	primal, dual, _ := f.parts(&it.Residual, f.largestWeight())
 	return Quality{Primal: primal, Dual: dual}
 }
 
 // Assess projects a point with the residual r, and judges it.
 func (f Frame) Assess(at Point, r *Residual, env kkt.Env) (*Iterate, Quality) {
 	var q Quality
-	q.Primal, q.Dual, _ = f.parts(r)
+	q.Primal, q.Dual, _ = f.parts(r, f.largestWeight())
 	v := memory.Get(f.M)
 	defer memory.Put(v)
 	f.Pack(v, at.S, at.Y)
@@ -104,7 +112,7 @@ func (f Frame) Assess(at Point, r *Residual, env kkt.Env) (*Iterate, Quality) {
 	it := f.Project(at.X, v, 0, env)
 	for i := range f.M {
 		if f.Equality[i] {
-			q.Primal = max(q.Primal, math.Abs(at.S[i]*f.PrimalWeight[i]))
+			q.Primal = max(q.Primal, math.Abs(at.S[i]*min(f.PrimalWeight[i], f.largestWeight())))
 		} else if f.Inequality[i] {
 			f.assessCone(&q, at, it, i, i+1)
 		}

@@ -18,8 +18,11 @@ type Frame struct {
 	*Problem
 	kkt.Scale
 	// PrimalWeight weighs each row's residual: Row, or less where b is large.
-	PrimalWeight []float64
-	Units        Units
+	// DualWeight does so for stationarity.
+	PrimalWeight, DualWeight []float64
+	// Fitted says that the weights are each equation's own, so that they may be far above the scale.
+	Fitted bool
+	Units  Units
 }
 
 // equilibrate finds factors that give the rows of A unit length and its columns
@@ -115,7 +118,7 @@ func GeometricMean(values []float64) float64 {
 type Units struct{ Primal, Dual float64 }
 
 // UnitsAt measures a point. If unitX is set, x is taken for a solver's noise around
-// 0, which says nothing of its unit.
+// 0, which says nothing of its unit, and the data give one.
 func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {
 	scratch := memory.Zeros(p.N)
 	defer memory.Put(scratch)
@@ -133,7 +136,7 @@ func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {
 		}
 	}
 	if unitX || u.Primal < tolerance.VanishingPrimal {
-		u.Primal = 1
+		u.Primal = max(u.Primal, p.unitOfData())
 	}
 	if p.P != nil {
 		for j, c := range p.ColUnit {
@@ -161,7 +164,9 @@ func (u Units) Like(other Units) bool {
 // FrameFor completes the equilibration with the sizes of a point.
 func (p *Problem) FrameFor(u Units) Frame {
 	col, row, primal := p.ColUnit, p.RowUnit, u.Primal
-	f := Frame{p, kkt.Scale{Col: p.Arena.Get(p.N), Row: p.Arena.Get(p.M), Cost: 1 / (primal * u.Dual)}, p.Arena.Get(p.M), u}
+	f := Frame{Problem: p, PrimalWeight: p.Arena.Get(p.M), DualWeight: p.Arena.Get(p.N), Units: u}
+	f.Scale = kkt.Scale{Col: p.Arena.Get(p.N), Row: p.Arena.Get(p.M), Cost: 1 / (primal * u.Dual)}
+	floats.ScaleTo(f.DualWeight, 1/u.Dual, col)
 	floats.ScaleTo(f.Col, primal, col)
 	bound := f.PrimalWeight
 	for i, b := range p.B {
@@ -189,11 +194,22 @@ func shareLargest(values []float64, groups [][2]int) {
 	}
 }
 
-// Sides returns the largest scaled entries of s and of y in rows that share a scale.
-func (f Frame) Sides(at Point, group [2]int) (s, y float64) {
-	lo, hi := group[0], group[1]
-	if lo == hi {
-		return 0, 0
+// MayBeNoise reports whether an x in such units is so small beside the data that it may
+// be all error, as solvers' tolerances have an absolute part.
+func (p *Problem) MayBeNoise(u Units) bool { return u.Primal <= tolerance.NoisyPrimal*p.unitOfData() }
+
+// unitOfData returns the size of x that b, or c and P, suggest. It is 1 if they suggest none.
+func (p *Problem) unitOfData() float64 {
+	sizes := memory.Get(p.M + p.N)
+	defer memory.Put(sizes)
+	for i, b := range p.B {
+		sizes[i] = math.Abs(b) * p.RowUnit[i]
 	}
-	return Largest(at.S[lo:hi]) * f.Row[lo], Largest(at.Y[lo:hi]) * f.Cost / f.Row[lo]
+	for j, c := range p.C {
+		sizes[p.M+j] = 0
+		if p.P != nil && p.P.Diagonal[j] > 0 {
+			sizes[p.M+j] = math.Abs(c) / p.P.Diagonal[j] / p.ColUnit[j]
+		}
+	}
+	return cmp.Or(GeometricMean(sizes), 1)
 }

@@ -1,10 +1,9 @@
 package model
 
 import (
-	"math"
-
 	"dopt/internal/fault"
 	"dopt/internal/kkt"
+	"dopt/internal/tolerance"
 )
 
 // Solution is a problem with the point that is taken to solve it. It owns the problem,
@@ -16,6 +15,8 @@ type Solution struct {
 	// At is its projection, which has the geometry.
 	At      *Iterate
 	Quality Quality
+	// RowError is the largest error of a row relative to its own terms, or 0 if all pass.
+	RowError float64
 	// System is the reduced system at At, or nil if that is not factored yet.
 	System *kkt.System
 	History
@@ -27,6 +28,10 @@ type History struct {
 	NewtonSteps, Iterations int
 	// Solved says that the core's solver found the point, and Stopped that a limit ended its search.
 	Solved, Stopped bool
+	// Converged says that the solver took the point for a solution.
+	Converged bool
+	// Given is the caller's point, if there is one.
+	Given Point
 	// Polished says that polish was asked for, and Resolved that a re-solve found the point.
 	Polished, Resolved bool
 	// Guessed says that y was recovered from an x that does not determine it.
@@ -52,6 +57,7 @@ func (s *Solution) Adopt(at Point) error {
 	s.Point = Point{s.Arena.Clone(at.X), s.Arena.Zeros(s.M), s.Arena.Zeros(s.M)}
 	copy(s.Point.Y, at.Y)
 	copy(s.Point.S, at.S)
+	s.Given = s.Point
 	return nil
 }
 
@@ -66,21 +72,59 @@ func (s *Solution) MoveTo(it *Iterate, q Quality) {
 	s.At, s.Quality, s.System = it, q, nil
 }
 
+// Drop recycles the iterate and the system, and keeps the problem.
+func (s *Solution) Drop() { s.MoveTo(nil, Quality{}) }
+
+// Replace takes over all of another solution of the same problem, however that is stated.
+func (s *Solution) Replace(other *Solution) {
+	s.Drop()
+	*s = *other
+	other.At, other.System = nil, nil
+}
+
 // Release recycles all that the solution owns.
 func (s *Solution) Release() {
-	s.MoveTo(nil, Quality{})
-	s.Problem.Release()
+	s.Drop()
+	s.Stated().Release()
 	*s = Solution{}
 }
 
-// Write copies the point to the parts of dst that are not nil.
-func (s *Solution) Write(dst Point) {
-	copy(dst.X, s.Point.X)
-	copy(dst.Y, s.Point.Y)
-	copy(dst.S, s.Point.S)
-	if dst.S != nil {
-		for _, i := range s.Unbounded {
-			dst.S[i] = math.Inf(1)
-		}
+// Error returns the residual as a whole or row by row, whichever is the larger.
+func (s *Solution) Error() float64 { return max(s.Quality.KKT(), s.RowError) }
+
+// Sound reports whether a judged point is as accurate as it can be expected to be: to
+// rounding if it was polished, and else to a solver's tolerance.
+func (s *Solution) Sound() bool {
+	if s.Polished {
+		return s.Error() <= s.SolvedRow()
 	}
+	return s.RowError == 0 && s.Quality.KKT() <= tolerance.Rough
+}
+
+// NearKink reports whether some direction may be weakly active, as far as the frame can tell.
+func (s *Solution) NearKink() bool {
+	return s.Smoothing == 0 && s.At.Split.HasKinkWithin(tolerance.OnKink)
+}
+
+// Outer returns the point in the terms of the caller's problem. A point that was not to be
+// polished is the caller's own.
+func (s *Solution) Outer() Point {
+	if s.Restated == nil {
+		return s.Point
+	}
+	if !s.Polished && s.Given.X != nil {
+		return s.Given
+	}
+	return s.stated(s.Point)
+}
+
+// Projected returns a copy of the iterate's point, in the terms of the caller's problem.
+func (s *Solution) Projected() Point { return s.stated(s.At.Point) }
+
+func (s *Solution) stated(at Point) Point {
+	at = Point{s.Arena.Clone(at.X), s.Arena.Clone(at.Y), s.Arena.Clone(at.S)}
+	if s.Restated != nil {
+		s.Restated.Leave(at)
+	}
+	return at
 }

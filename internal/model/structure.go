@@ -63,6 +63,14 @@ type Structure struct {
 	patterns memory.Arena
 }
 
+// withCones returns the structure with other cones of the same sizes and kinds of row.
+func (s *Structure) withCones(list []cones.Cone) *Structure {
+	return &Structure{
+		Names: s.Names, M: s.M, N: s.N, APattern: s.APattern, PPattern: s.PPattern, HasP: s.HasP, PAbove: s.PAbove, PBelow: s.PBelow,
+		Cones: list, Offsets: s.Offsets, Groups: s.Groups, Equality: s.Equality, Inequality: s.Inequality,
+	}
+}
+
 // Nonlinear reports whether this is the local model of a nonlinear program.
 func (s *Structure) Nonlinear() bool { return s.Names == NonlinearNames }
 

@@ -27,7 +27,7 @@ func Locate(s *model.Solution, hasY, hasS bool, env kkt.Env) error {
 			residual.Dual = s.ResidualAt(s.Point, &arena, env).Dual
 		}
 		s.MoveTo(s.Assess(s.Point, &residual, env))
-		if s.Quality.Uncertainty() <= tolerance.Suspect || model.Largest(s.Point.X) > tolerance.NoisyPrimal {
+		if s.Quality.Uncertainty() <= tolerance.Suspect || !s.MayBeNoise(s.Units) {
 			break
 		}
 	}

@@ -4,12 +4,10 @@ package solver
 
 import (
 	"errors"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/fault"
-	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
@@ -70,14 +68,9 @@ func (n *newton) deliver(s *model.Solution) {
 	s.MoveTo(n.at.Hold(), n.QualityOf(n.at))
 	s.Point = n.at.Point
 	s.NewtonSteps += n.steps
-	if n.own != nil && sameSystem(n.own.Split, n.at.Split) {
+	if n.own != nil && n.own.Split.Same(n.at.Split) {
 		s.System, n.own = n.own, nil
 	}
-}
-
-func sameSystem(a, b *geometry.Split) bool {
-	return a == b || len(a.Blocks)+len(b.Blocks)+len(a.Deflations)+len(b.Deflations) == 0 &&
-		slices.Equal(a.Ptr, b.Ptr) && slices.Equal(a.Idx, b.Idx) && slices.Equal(a.Val, b.Val) && slices.Equal(a.D, b.D)
 }
 
 // tryFrom descends from another iterate, which it takes over, and moves to the result

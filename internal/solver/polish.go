@@ -8,6 +8,7 @@ import (
 
 // Polish improves a solution's point, or leaves it as it is.
 func Polish(s *model.Solution, env kkt.Env) error {
+	s.Polished = true
 	if err := polishAtFixedScale(s, env); err != nil {
 		return err
 	}
@@ -40,9 +41,6 @@ func polishAtFixedScale(s *model.Solution, env kkt.Env) error {
 	defer n.release()
 	n.given = true
 	err := n.converge()
-	if err == nil && !n.solved() {
-		err = n.rebalance(s.Point)
-	}
 	if err != nil {
 		return err
 	}

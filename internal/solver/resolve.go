@@ -28,7 +28,7 @@ func (w WarmStart) CheckSizes(m, n int) error {
 // CheckCones compares kinds and sizes. Exponents and a box's bounds may move.
 func (w WarmStart) CheckCones(s *model.Structure) error {
 	for k := range max(len(w.Cones), len(s.Cones)) {
-		if k >= min(len(w.Cones), len(s.Cones)) || w.Offsets[k+1] != s.Offsets[k+1] || reflect.TypeOf(w.Cones[k]) != reflect.TypeOf(s.Cones[k]) {
+		if k >= min(len(w.Cones), len(s.Cones)) || w.Offsets[k+1] != s.Offsets[k+1] || reflect.TypeOf(w.Stated().Cones[k]) != reflect.TypeOf(s.Cones[k]) {
 			return fault.Input("the warm start's cones differ from the problem's, first at cones[%d]; use one from a problem with the same cones", k)
 		}
 	}
@@ -44,11 +44,16 @@ func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
 	if !warm.worthTrying() {
 		return fault.ErrNotConverged
 	}
+	if err := s.CheckConvex(env); err != nil {
+		return err
+	}
 	if s.Smoothing > 0 {
 		return resolveSmoothed(s, warm, env)
 	}
 	from := warm.At.Point
-	s.Frame = s.FrameFor(s.UnitsAt(from, warm.Units.Primal == 1, env))
+	if err := warm.lendFrame(s, env); err != nil {
+		return err
+	}
 	slack, v := memory.Get(s.M), memory.Get(s.M)
 	defer memory.Put(slack, v)
 	copy(slack, from.S)
@@ -73,9 +78,26 @@ func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
 		return fault.ErrNotConverged
 	}
 	n.deliver(s)
-	s.Resolved = true
-	if err := polishAtOwnScale(s, env); err != nil || s.Quality.Uncertainty() <= tolerance.Solved {
+	s.Resolved, s.Polished = true, true
+	if err := polishAtOwnScale(s, env); err != nil {
+		return err
+	}
+	if err := Balance(s, true, env); err != nil || s.Sound() {
 		return err
 	}
 	return fault.ErrNotConverged
+}
+
+// lendFrame states and scales s's problem as the warm start's was.
+func (w WarmStart) lendFrame(s *model.Solution, env kkt.Env) error {
+	if w.Restated != nil {
+		p, err := s.RestateLike(w.Problem, env)
+		if err != nil {
+			return err
+		}
+		s.Problem = p
+	}
+	u := s.UnitsAt(w.At.Point, false, env)
+	s.Frame = s.FrameFor(s.UnitsAt(w.At.Point, u.Primal < w.Units.Primal/tolerance.LikeUnits, env))
+	return nil
 }

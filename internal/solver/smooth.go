@@ -23,22 +23,30 @@ var errBlocked = errors.New("the way to the central point is blocked")
 
 // Smooth moves a solution of the exact problem to the central point at mu.
 func Smooth(s *model.Solution, mu float64, env kkt.Env) error {
-	s.Smoothing = mu
-	from := model.Point{X: s.Arena.Clone(s.Point.X), Y: s.Arena.Clone(s.At.Y), S: s.Arena.Clone(s.At.S)}
-	s.MoveTo(nil, model.Quality{})
+	from := s.Projected()
+	s.Drop()
+	s.Frame = model.Frame{Problem: s.Stated()}
+	s.Smoothing, s.Polished = mu, true
 	err := centreFrom(s, from, nil, env)
 	if errors.Is(err, fault.ErrNotConverged) {
-		return solveSmoothed(s, Settings{}, env)
+		err = solveSmoothed(s, Settings{}, env)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return Balance(s, true, env)
 }
 
 // resolveSmoothed is Resolve for a smoothed problem. The warm start may have any μ.
 func resolveSmoothed(s *model.Solution, warm WarmStart, env kkt.Env) error {
-	if warm.Tight != nil && slices.Equal(s.B, warm.B) && slices.Equal(s.Unbounded, warm.Unbounded) && s.A.Equal(warm.A) {
-		s.Tighten(warm.Tight)
+	before, from := warm.Stated(), warm.At.Point
+	if before.Tight != nil && slices.Equal(s.B, before.B) && slices.Equal(s.Unbounded, before.Unbounded) && s.A.Equal(before.A) {
+		s.Tighten(before.Tight)
 	}
-	from := warm.At.Point
+	if warm.Restated != nil {
+		from, warm.Factors = clone(from), nil
+		warm.Restated.Leave(from)
+	}
 	if len(warm.Unbounded) > 0 {
 		// A bound that was infinite has no slack to start from.
 		slack := s.Arena.Get(s.M)
@@ -49,8 +57,11 @@ func resolveSmoothed(s *model.Solution, warm WarmStart, env kkt.Env) error {
 		}
 	}
 	err := centreFrom(s, from, warm.Factors, env)
-	s.Resolved = err == nil
-	return err
+	if err != nil {
+		return err
+	}
+	s.Resolved, s.Polished = true, true
+	return Balance(s, true, env)
 }
 
 // centreFrom finds the central point from a nearby point, which may come with its factors.

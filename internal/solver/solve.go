@@ -7,6 +7,7 @@ import (
 	"dopt/internal/fault"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
+	"dopt/internal/tolerance"
 )
 
 // Settings limit a solve, and follow it. The zero value sets no limit.
@@ -17,6 +18,30 @@ type Settings struct {
 	Progress func(line string)
 }
 
+// A statement gives the problem to start a cold solve on, or nil if it has none to offer.
+// best holds the best point so far, if there is one.
+type statement func(best *model.Solution, env kkt.Env) (*model.Problem, error)
+
+// statements lists what is tried, in order, until a point is right row by row.
+var statements = []statement{asStated, withBalancedData, fittedToPoint, fittedToPoint}
+
+func asStated(best *model.Solution, _ kkt.Env) (*model.Problem, error) { return best.Stated(), nil }
+
+func withBalancedData(best *model.Solution, env kkt.Env) (*model.Problem, error) {
+	return best.Stated().Balanced(env)
+}
+
+func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
+	if best.At == nil {
+		return nil, nil
+	}
+	if err := turn(best, env); err != nil {
+		return nil, err
+	}
+	best.Complete(best.At, env)
+	return best.Restate(best.FitTo(best.At).Restatement, env)
+}
+
 // Solve solves s's problem: from the warm start, if there is one and that works, and
 // else from nothing.
 func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
@@ -25,12 +50,66 @@ func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) er
 		if !errors.Is(err, fault.ErrNotConverged) {
 			return err
 		}
-		s.MoveTo(nil, model.Quality{})
-		s.History = model.History{Misses: warm.Misses + 1}
+		s.Drop()
+		s.Frame, s.History = model.Frame{Problem: s.Stated()}, model.History{Misses: warm.Misses + 1}
+	}
+	if err := s.CheckConvex(env); err != nil {
+		return err
 	}
 	s.Solved, s.Polished = true, true
 	if s.Smoothing > 0 {
-		return solveSmoothed(s, settings, env)
+		if err := solveSmoothed(s, settings, env); err != nil || s.Stopped {
+			return err
+		}
+		return Balance(s, true, env)
 	}
-	return solveCold(s, settings, env)
+	for _, state := range statements {
+		p, err := state(s, env)
+		if err := ignoreFailure(err); err != nil {
+			return err
+		}
+		if p == nil {
+			continue
+		}
+		if err := attempt(s, p, settings, env); err != nil || s.Stopped || s.At != nil && s.Sound() {
+			return err
+		}
+	}
+	return settleFor(s)
+}
+
+// attempt solves a statement of the problem, and moves best to the result if that is better.
+func attempt(best *model.Solution, p *model.Problem, settings Settings, env kkt.Env) error {
+	s := &model.Solution{Frame: model.Frame{Problem: p}, History: best.History}
+	defer s.Drop()
+	if p.Restated != nil && settings.Progress != nil {
+		settings.Progress("solving again, with the problem balanced")
+	}
+	err := solveCold(s, settings, env)
+	best.Iterations = s.Iterations
+	if err != nil && !errors.Is(err, fault.ErrNotConverged) {
+		return err
+	}
+	if s.At == nil {
+		return nil
+	}
+	s.Converged = err == nil
+	if s.Stopped || !s.Converged {
+		Judge(s, env)
+	} else if err := Balance(s, true, env); err != nil {
+		return err
+	}
+	if best.At == nil || s.Converged && !best.Converged || s.Converged == best.Converged && s.Error() < best.Error() {
+		best.Replace(s)
+	}
+	best.Stopped = s.Stopped
+	return nil
+}
+
+// settleFor accepts a point that is as good as another solver's would be. It draws a warning.
+func settleFor(s *model.Solution) error {
+	if s.At != nil && s.Converged && s.RowError <= tolerance.Refusal {
+		return nil
+	}
+	return fault.New(fault.ErrNotConverged, "dOPT's solver stopped after %d iterations with neither a solution nor a proof that the problem is infeasible or unbounded; check that it has a solution, or try another solver", s.Iterations)
 }

@@ -16,7 +16,7 @@ const (
 	ConstantRow = 1e-9
 	// VanishingPrimal is the size below which x is rounding around 0 and gives no unit.
 	VanishingPrimal = 1e-13
-	// NoisyPrimal is the size below which x may be all error, because solvers' tolerances
+	// NoisyPrimal is the part of the data's size below which x may be all error, because solvers' tolerances
 	// have an absolute part.
 	NoisyPrimal = 1e-3
 	// VanishingDual is the size below which the objective counts as absent.
@@ -28,11 +28,4 @@ const (
 	LikeUnits = 10
 	// Lopsided is the scaled size below which s or y is out of step with its unit.
 	Lopsided = 1e-3
-
-	// A residual is rough beside a curved cone's s or y above this part of it, and
-	// above the second after a polish that stalled, as that cone is the likely cause.
-	RoughBesideCone, StalledBesideCone = 1e-4, 1e-5
-	// Where x is taken for noise, a residual is rough above the first part of b, unless b
-	// is below the second and so is noise too.
-	RoughBesideB, VanishingB = 1e-2, 1e-12
 )

@@ -1,0 +1,190 @@
+package derivative
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/diagnose"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
+)
+
+// A derivative has two errors: that of the linear solve, and that of the point, which shifts
+// the system. A rough estimate of both costs nothing, and clears most derivatives. For the
+// others both are measured, on the entries that the caller reads: by one more step of
+// refinement, and by solving again at the point that one more Newton step leads to.
+
+// reading says which entries of an answer count.
+type reading struct {
+	scope *Scope
+	// outputs says that the answer is a JVP's. x and y say which of its halves are read.
+	outputs, x, y bool
+}
+
+// estimate sets a solve's Error, and warns if that is large.
+func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
+	out := &l.outcome
+	pointError := max(r.Quality.Uncertainty(), tolerance.Rounding) * max(1, r.System.TypicalGain())
+	l.Error = max(out.Error, r.RowError)
+	if len(r.Groups) > 0 || r.At.Split.Smoothing > 0 {
+		l.Error += pointError
+	} else {
+		l.Error += max(r.Quality.KKT(), tolerance.Rounding)
+	}
+	if out.Size > 0 && l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
+		l.Error, err = r.measure(l, read, env)
+	}
+	if out.Filtered {
+		l.Error += min(1, out.Inconsistent/tolerance.DroppedEigenvalue/max(1, out.Amplification))
+	}
+	if out.Size == 0 {
+		l.Error = 0
+	}
+	if !(l.Error <= tolerance.Inaccurate) {
+		l.Warnings |= diagnose.Inaccurate
+	}
+	return err
+}
+
+func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error) {
+	var arena memory.Arena
+	defer arena.Release()
+	weights, err := r.weights(read, &arena, env)
+	if err != nil {
+		return 0, err
+	}
+	natural := r.gross(l.r1, l.r2) * (floats.Dot(weights.X, r.Col) + floats.Dot(weights.Y, r.Row)/r.Cost)
+	size := max(weighed(weights, l.answer), tolerance.ZeroDerivative*natural)
+	if size == 0 {
+		return 0, nil
+	}
+	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
+	r.System.Correction(change.X, change.Y, l.r1, l.r2, env)
+	sample := weighed(weights, change) / size
+	near, err := r.neighbour(env)
+	if err != nil {
+		return 0, err
+	}
+	// At a kink the neighbour may lie on another side, which is no error.
+	if l.Warnings&reachesKink == 0 && near.system != r.System {
+		if near.system == nil {
+			return 1, nil
+		}
+		if _, err := near.system.SolveOn(nil, change.X, change.Y, l.r1, l.r2, env); err != nil {
+			return 0, err
+		}
+		floats.Sub(change.X, l.answer.X)
+		floats.Sub(change.Y, l.answer.Y)
+		sample += weighed(weights, change) / size
+	}
+	return tolerance.SampleMargin*sample + near.distance + tolerance.Rounding, nil
+}
+
+// weights returns how much each entry of an answer counts: as much as it does in the scope's
+// generic vector, or else as much as any other in the scaled problem.
+func (r *Reduced) weights(read reading, arena *memory.Arena, env kkt.Env) (model.Point, error) {
+	var generic linear
+	var err error
+	switch {
+	case read.outputs && read.scope.hasOutputs():
+		generic, err = r.seeded(read.scope.Outputs, arena, env)
+	case !read.outputs && read.scope.hasParameters():
+		generic, err = r.along(&read.scope.Parameters, arena, env)
+	default:
+		generic = r.newLinear(arena)
+		for j := 0; j < r.N && (read.x || !read.y); j++ {
+			generic.r1[j] = 1 / r.Col[j]
+		}
+		for i := 0; i < r.M && (read.y || !read.x); i++ {
+			generic.r2[i] = r.Cost / r.Row[i]
+		}
+	}
+	for _, values := range [2][]float64{generic.r1, generic.r2} {
+		for i, value := range values {
+			values[i] = math.Abs(value)
+		}
+	}
+	return model.Point{X: generic.r1, Y: generic.r2}, err
+}
+
+func weighed(weights, change model.Point) (sum float64) {
+	for j, weight := range weights.X {
+		sum += weight * math.Abs(change.X[j])
+	}
+	for i, weight := range weights.Y {
+		sum += weight * math.Abs(change.Y[i])
+	}
+	return sum
+}
+
+// neighbour is the solution after one more Newton step, for its residual and for rounding.
+type neighbour struct {
+	// system is the reduced system there. It is the solution's own if the step changes
+	// nothing, and nil if there is none.
+	system *kkt.System
+	// distance is the relative length of the step in x and y, which enter the derivatives in A and P.
+	distance float64
+}
+
+func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
+	r.factoring.Lock()
+	defer r.factoring.Unlock()
+	if r.near != nil {
+		return r.near, nil
+	}
+	var arena memory.Arena
+	defer arena.Release()
+	dx, dv := arena.Get(r.N), arena.Get(r.M)
+	if _, err := r.newtonStep(dx, dv, r.System, 1, tolerance.PointNoise, env); err != nil {
+		return nil, err
+	}
+	near := &neighbour{system: r.System, distance: min(1, model.Largest(floats.DivTo(arena.Get(r.N), dx, r.Col)))}
+	floats.Add(dx, r.At.X)
+	floats.Add(dv, r.At.V)
+	if !(model.Largest(dv) < tolerance.LargestScaled) {
+		near.system, r.near = nil, near
+		return near, nil
+	}
+	there := r.Project(dx, dv, r.At.Split.Smoothing, env)
+	defer there.Release()
+	if !there.Split.Same(r.At.Split) {
+		var err error
+		near.system, err = model.Factor(r.Model(there.Split, r.Quality.Uncertainty()), env)
+		if errors.Is(err, kkt.ErrCancelled) {
+			return nil, err
+		}
+	}
+	r.near = near
+	return near, nil
+}
+
+// newtonStep sets the step for so many times the point's residual, plus a random change of
+// each equation by a part of its size. It reports whether the system has such a step.
+func (r *Reduced) newtonStep(dx, dv []float64, system *kkt.System, times, noise float64, env kkt.Env) (bool, error) {
+	var arena memory.Arena
+	defer arena.Release()
+	res, dy, random := r.ResidualAt(r.At.Point, &arena, env), arena.Get(r.M), rand.NewPCG(7, 8)
+	for _, half := range [2][2][]float64{{res.Dual, r.DualWeight}, {res.Primal, r.PrimalWeight}} {
+		for i, weight := range half[1] {
+			half[0][i] = times*half[0][i] + noise*float64(int64(random.Uint64()))/(1<<62)/weight
+		}
+	}
+	exists := true
+	if system.WellConditioned() {
+		system.Approximate(dx, dy, res.Dual, res.Primal, env) // one digit will do
+	} else {
+		out, err := system.Solve(dx, dy, res.Dual, res.Primal, env)
+		if err != nil {
+			return false, err
+		}
+		exists = out.Inconsistent*r.gross(res.Dual, res.Primal) <= times*tolerance.Solved
+	}
+	r.SlackChange(dv, dx, res.Primal, env)
+	r.Pack(dv, dv, dy)
+	return exists, nil
+}

@@ -1,0 +1,149 @@
+package kkt
+
+import (
+	"errors"
+	"math"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/linalg/scaling"
+	"dopt/internal/tolerance"
+)
+
+// Probe finds out whether K is regular, singular with a spectral gap, or without one. It
+// factors again if δ does not suit. It is not for concurrent use.
+//
+// Small is not null. If K looks singular or nearly so and has tiny entries, its scale may
+// be to blame, so it is tried again in a scale that does not depend on the problem's units.
+func (s *System) Probe(env Env) error {
+	if err := s.probe(env); err != nil || s.WellConditioned() {
+		return err
+	}
+	m, ok := s.unitFreeModel(env)
+	if !ok {
+		return nil
+	}
+	original, before := s.given, s.standing()
+	original.Split.Hold()
+	defer original.Split.Release()
+	err := s.probeModel(m, env)
+	if err == nil && s.standing() <= before || errors.Is(err, ErrCancelled) {
+		return err
+	}
+	return s.probeModel(original, env)
+}
+
+func (s *System) probeModel(m Model, env Env) error {
+	if err := s.Refactor(m, env); err != nil {
+		return err
+	}
+	return s.probe(env)
+}
+
+// WellConditioned reports whether Probe found K far from singular.
+func (s *System) WellConditioned() bool {
+	return s.Regular() && s.InverseNorm <= tolerance.WellConditioned
+}
+
+// standing ranks the outcomes of a probe, the best lowest.
+func (s *System) standing() float64 {
+	switch {
+	case s.gapless:
+		return math.Inf(1)
+	case !s.Regular():
+		return math.MaxFloat64
+	}
+	return s.InverseNorm
+}
+
+// unitFreeModel returns the model in that scale, unless it is much like the present one.
+func (s *System) unitFreeModel(env Env) (Model, bool) {
+	entries := s.A.N + len(s.d) + s.A.SampleSize(s.touched)
+	if s.P != nil && s.P.Coupled != nil {
+		entries += s.P.M.SampleSize(s.P.M.All)
+	}
+	if memory.Short("scaling the reduced system", scaling.BytesPerEntry*float64(entries), env.MemoryLimit) != nil {
+		return Model{}, false
+	}
+	node := s.rowNodes()
+	g := s.magnitudes(node)
+	if g.Spread() <= tolerance.PlainEntries {
+		return Model{}, false
+	}
+	logs := g.Fit()
+	g.Even(logs)
+	if largest(logs) <= math.Log(tolerance.WorthRescaling) {
+		return Model{}, false
+	}
+	// The model's own vectors outlive this system's arena, and so must these.
+	m := s.given
+	m.Col, m.Row, m.splitRow = make([]float64, s.A.N), make([]float64, s.A.M), m.Row
+	for j, col := range s.Col {
+		m.Col[j] = col * factorOf(logs[j])
+	}
+	for i, row := range s.Row {
+		m.Row[i] = row * factorOf(logs[node[i]])
+	}
+	return m, true
+}
+
+func factorOf(log float64) float64 {
+	return math.Exp(min(max(log, -tolerance.LargestLogarithm), tolerance.LargestLogarithm))
+}
+
+// rowNodes numbers the rows after the variables. The rows of one cone share a node.
+func (s *System) rowNodes() []int {
+	node := make([]int, s.A.M)
+	for i := range node {
+		node[i] = s.A.N + i
+	}
+	for _, group := range s.Groups {
+		for i := group[0]; i < group[1]; i++ {
+			node[i] = s.A.N + group[0]
+		}
+	}
+	return node
+}
+
+// magnitudes returns the entries of K before T mixes its rows.
+func (s *System) magnitudes(node []int) *scaling.Graph {
+	g := scaling.NewGraph(s.A.N + s.A.M)
+	for _, rows := range [2][]int32{s.touched.Dense, s.touched.Sparse} {
+		for _, i := range rows {
+			s.A.Sample(int(i), len(s.touched.Dense), func(j int, value float64) { g.Add(node[i], j, s.Row[i]*value*s.Col[j]) })
+		}
+	}
+	if s.P != nil {
+		s.P.Sample(func(i, j int, value float64) { g.Add(i, j, s.Cost*s.Col[i]*value*s.Col[j]) })
+	}
+	// Each cone's curved rows count once, by the geometric mean of their D.
+	logs, counts := make([]float64, s.A.N+s.A.M), make([]float64, s.A.N+s.A.M)
+	s.eachCurvedRow(func(r, i int) {
+		if d := s.Split.D[r]; d > 1/tolerance.OrdinaryCurvature && d < tolerance.OrdinaryCurvature {
+			logs[node[i]] += math.Log(s.d[r])
+			counts[node[i]]++
+		}
+	})
+	for k, count := range counts {
+		if count > 0 {
+			g.Add(k, k, math.Exp(logs[k]/count))
+		}
+	}
+	return g
+}
+
+// eachCurvedRow visits the curved rows r of T, each with a row i of its cone.
+func (s *System) eachCurvedRow(visit func(r, i int)) {
+	g := s.Split
+	for r, d := range g.D {
+		if d > 0 && g.Ptr[r] < g.Ptr[r+1] {
+			visit(r, int(g.Idx[g.Ptr[r]]))
+		}
+	}
+	for _, b := range g.Blocks {
+		for r := b.First; r < b.First+b.Active; r++ {
+			if g.D[r] > 0 {
+				visit(r, b.Offset)
+			}
+		}
+	}
+}

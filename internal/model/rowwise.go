@@ -1,0 +1,85 @@
+package model
+
+import (
+	"math"
+
+	"dopt/internal/conic"
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/tolerance"
+)
+
+// JudgeRows judges a residual row by row, each entry relative to the size of its own
+// equation at an iterate. It returns the largest such error, or 0 if all are within level.
+func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) float64 {
+	var arena memory.Arena
+	defer arena.Release()
+	// The data and the slack bound the sizes from below, which spares most points a pass over A.
+	primal, dual := f.coneFloor(arena.Get(f.M), at.S), magnitudes(arena.Get(f.N), f.C)
+	for i, b := range f.B {
+		primal[i] += math.Abs(b)
+	}
+	if max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)) <= level {
+		return 0
+	}
+	f.Complete(at, env)
+	t := f.sumTerms(at, &arena)
+	if len(f.Groups) > 0 {
+		f.A.AddMagnitudes(nil, dual, nil, f.coneFloor(t.Y, at.Y))
+	}
+	raise(primal, t.primal)
+	raise(dual, t.dual)
+	if max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)) <= level {
+		return 0
+	}
+	t.handOn()
+	t.fillGaps()
+	raise(primal, t.Primal)
+	raise(dual, t.Dual)
+	if worst := max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)); !(worst <= level) {
+		return worst
+	}
+	return 0
+}
+
+// coneFloor sets dst to the magnitudes of v, raised to a part of the largest of their cone.
+func (p *Problem) coneFloor(dst, v []float64) []float64 {
+	magnitudes(dst, v)
+	for _, group := range p.Groups {
+		part := dst[group[0]:group[1]]
+		floor := tolerance.ConeFloor * Largest(part)
+		for i, value := range part {
+			part[i] = max(value, floor)
+		}
+	}
+	return dst
+}
+
+func raise(dst, values []float64) {
+	for i, value := range values {
+		if value > dst[i] {
+			dst[i] = value
+		}
+	}
+}
+
+// Lopsided reports whether some second-order cone holds a sum and a difference of very
+// different sizes. No test of its rows can then see an error in the smaller.
+func (p *Problem) Lopsided(at Point) bool {
+	if p.Restated != nil {
+		return false
+	}
+	for k, cone := range p.Cones {
+		lo, hi := p.Offsets[k], p.Offsets[k+1]
+		if _, ok := cone.(conic.Lorentz); !ok || hi-lo < 3 {
+			continue
+		}
+		for _, other := range [2]int{lo + 1, hi - 1} {
+			narrow := func(v []float64) bool { return v[lo] != 0 && v[lo]-math.Abs(v[other]) < v[lo]/tolerance.Misfit }
+			if (narrow(at.S) || narrow(at.Y)) && p.cancels(lo, other) {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,200 @@
+package model
+
+import (
+	"math"
+	"slices"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/tolerance"
+)
+
+// terms holds the local sizes at a point, which follow any change of units.
+//
+// An equation's size is the sum of the magnitudes of its terms (Oettli and Prager). A
+// variable's is the least change that would upset some equation by that equation's size.
+// An equation without data may hold because all its terms vanish, and then consists of
+// noise. It takes its size from its variables instead (Arioli, Demmel and Duff).
+type terms struct {
+	// Primal is for the rows of Ax + s = b, and Dual for those of Px + Aᵀy + c = 0.
+	Primal, Dual []float64
+	// X and Y are for the variables.
+	X, Y []float64
+	// Objective is the largest product of a variable and the equation that it is conjugate to.
+	Objective float64
+
+	frame Frame
+	at    *Iterate
+	// primal and dual are the sums of magnitudes, and the flags say which stand as they are.
+	primal, dual       []float64
+	ownPrimal, ownDual []bool
+	// factors are those that balance the cones' rows, and conesY the sizes of y that go with them.
+	factors, conesY []float64
+}
+
+var unknown = math.Inf(1)
+
+// sumTerms starts to measure an iterate that has its residual. The result lives in the arena.
+func (f Frame) sumTerms(at *Iterate, arena *memory.Arena) terms {
+	t := terms{
+		Primal: arena.Get(f.M), Dual: arena.Get(f.N), X: arena.Get(f.N), Y: arena.Get(f.M),
+		frame: f, at: at, ownPrimal: arena.Flags(f.M), ownDual: arena.Flags(f.N),
+	}
+	t.primal, t.dual = magnitudes(arena.Get(f.M), at.S), magnitudes(arena.Get(f.N), f.C)
+	x := magnitudes(t.X, at.X)
+	f.A.AddMagnitudes(t.primal, t.dual, x, magnitudes(t.Y, at.Y))
+	if f.P != nil {
+		f.P.AddMagnitudes(t.dual, x)
+	}
+	for i, b := range f.B {
+		t.primal[i] += math.Abs(b)
+		t.ownPrimal[i] = b != 0 || math.Abs(at.Primal[i]) < tolerance.SelfSupporting*t.primal[i]
+		if t.ownPrimal[i] {
+			t.Objective = max(t.Objective, t.primal[i]*math.Abs(at.Y[i]))
+		}
+	}
+	for j, c := range f.C {
+		t.ownDual[j] = c != 0 || math.Abs(at.Dual[j]) < tolerance.SelfSupporting*t.dual[j]
+		if t.ownDual[j] {
+			t.Objective = max(t.Objective, t.dual[j]*x[j])
+		}
+	}
+	return t
+}
+
+// inactive reports whether a row is an inequality with slack, which sets no unit: a
+// bound may be any distance away.
+func (t *terms) inactive(i int) bool { return t.frame.Inequality[i] && t.at.Y[i] == 0 }
+
+// handOn finds the sizes of the variables from the equations that have their own, then
+// those of the other equations from the variables, and so on.
+func (t *terms) handOn() {
+	start := func(dst, sums []float64, own []bool) {
+		for i, sum := range sums {
+			dst[i] = unknown
+			if own[i] {
+				dst[i] = sum
+			}
+		}
+	}
+	start(t.Primal, t.primal, t.ownPrimal)
+	start(t.Dual, t.dual, t.ownDual)
+	for _, sizes := range [2][]float64{t.X, t.Y} {
+		for i := range sizes {
+			sizes[i] = unknown
+		}
+	}
+	for i, size := range t.conesY {
+		if size > 0 {
+			t.Y[i] = size
+		}
+	}
+	for range tolerance.UnitSweeps {
+		t.sizeVariables()
+		if !t.sizeEquations() {
+			return
+		}
+	}
+}
+
+// sizeVariables gives a size to each variable that has none, if an equation with one holds it.
+func (t *terms) sizeVariables() {
+	f := t.frame
+	x := memory.Zeros(f.N) // the inverse sizes
+	defer memory.Put(x)
+	for i := range f.M {
+		y, weight := 0.0, 1/t.Primal[i]
+		if t.inactive(i) {
+			weight = 0
+		}
+		f.A.Each(i, func(j int, value float64) {
+			x[j], y = max(x[j], math.Abs(value)*weight), max(y, math.Abs(value)/t.Dual[j])
+		})
+		if t.Y[i] == unknown {
+			t.Y[i] = 1 / y
+		}
+	}
+	f.eachCurvature(func(j, k int, value float64) { x[k] = max(x[k], math.Abs(value)/t.Dual[j]) })
+	for j, inverse := range x {
+		if t.X[j] == unknown {
+			t.X[j] = 1 / inverse
+		}
+	}
+}
+
+// sizeEquations gives a size to each equation that has none, if one of its variables has
+// one, and reports whether any got one.
+func (t *terms) sizeEquations() (progress bool) {
+	f := t.frame
+	if !slices.Contains(t.Primal, unknown) && !slices.Contains(t.Dual, unknown) {
+		return false
+	}
+	dual := memory.Zeros(f.N)
+	defer memory.Put(dual)
+	for i := range f.M {
+		primal := 0.0
+		f.A.Each(i, func(j int, value float64) {
+			primal, dual[j] = max(primal, term(value, t.X[j])), max(dual[j], term(value, t.Y[i]))
+		})
+		if t.Primal[i] == unknown && primal > 0 {
+			t.Primal[i], progress = max(primal, t.primal[i]), true
+		}
+	}
+	f.eachCurvature(func(j, k int, value float64) { dual[j] = max(dual[j], term(value, t.X[k])) })
+	for j, size := range dual {
+		if t.Dual[j] == unknown && size > 0 {
+			t.Dual[j], progress = max(size, t.dual[j]), true
+		}
+	}
+	return progress
+}
+
+func term(coefficient, size float64) float64 {
+	if size == unknown {
+		return 0
+	}
+	return math.Abs(coefficient) * size
+}
+
+// eachCurvature visits the entries of P, on both sides of its diagonal.
+func (p *Problem) eachCurvature(visit func(j, k int, value float64)) {
+	if p.P == nil {
+		return
+	}
+	for j, value := range p.P.Diagonal {
+		visit(j, j, value)
+	}
+	p.P.EachOff(func(j, k int, value float64) {
+		visit(j, k, value)
+		visit(k, j, value)
+	})
+}
+
+// fillGaps sizes what no equation has reached: by its conjugate, so that their product is
+// the objective's size, or else by the frame.
+func (t *terms) fillGaps() {
+	f := t.frame
+	if t.Objective == 0 {
+		t.Objective = 1 / f.Cost
+	}
+	fill := func(first, second *float64, unit float64) {
+		if *first == unknown && *second == unknown {
+			*first = unit * math.Sqrt(t.Objective*f.Cost)
+		}
+		if *first == unknown {
+			*first = t.Objective / *second
+		} else if *second == unknown {
+			*second = t.Objective / *first
+		}
+		if lift := math.Sqrt(tolerance.LeastPart * t.Objective / *first / *second); lift > 1 {
+			*first, *second = lift**first, lift**second
+		}
+	}
+	for j, col := range f.Col {
+		fill(&t.X[j], &t.Dual[j], col)
+		t.Dual[j] = max(t.Dual[j], t.dual[j])
+	}
+	for i, row := range f.Row {
+		fill(&t.Primal[i], &t.Y[i], 1/row)
+		t.Primal[i] = max(t.Primal[i], t.primal[i])
+	}
+}
