@@ -29,13 +29,7 @@ type reading struct {
 // estimate sets a solve's Error, and warns if that is large.
 func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 	out := &l.outcome
-	pointError := max(r.Quality.Uncertainty(), tolerance.Rounding) * max(1, r.System.TypicalGain())
-	l.Error = max(out.Error, r.RowError)
-	if len(r.Groups) > 0 || r.At.Split.Smoothing > 0 {
-		l.Error += pointError
-	} else {
-		l.Error += max(r.Quality.KKT(), tolerance.Rounding)
-	}
+	l.Error = max(out.Error, r.RowError) + r.pointError
 	if out.Size > 0 && l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
 		l.Error, err = r.measure(l, read, env)
 	}
@@ -49,6 +43,24 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 		l.Warnings |= diagnose.Inaccurate
 	}
 	return err
+}
+
+// roughPointError estimates the relative error that the point puts in a derivative. Flat
+// cones pass it on only through x and y themselves. A curved one passes on the error in v,
+// relative to its own s and y.
+func (r *Reduced) roughPointError() float64 {
+	least := math.Inf(1)
+	for _, group := range r.Groups {
+		lo, hi := group[0], group[1]
+		if s, y := model.Largest(r.At.S[lo:hi]), model.Largest(r.At.Y[lo:hi]); s > 0 && y > 0 {
+			least = min(least, 1, s*r.Row[lo], y*r.Cost/r.Row[lo])
+		}
+	}
+	if r.Smoothing > 0 {
+		least = min(least, 1)
+	}
+	flat := max(r.Quality.KKT(), tolerance.Rounding)
+	return max(flat, max(r.Quality.Uncertainty(), tolerance.Rounding)*max(1, r.System.TypicalGain())/least)
 }
 
 func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error) {

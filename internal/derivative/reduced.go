@@ -21,9 +21,10 @@ type Reduced struct {
 	// Warnings are those about the point.
 	Warnings diagnose.Warnings
 
-	factoring sync.Mutex // guards System and what follows
-	weak      geometry.Weak
-	factored  bool // whether System is set and weak is final
+	factoring  sync.Mutex // guards System and what follows
+	weak       geometry.Weak
+	factored   bool // whether System is set and weak is final
+	pointError float64
 	// These are made at their first need.
 	near  *neighbour
 	basic *kkt.Side
@@ -72,6 +73,7 @@ func (r *Reduced) Factor(env kkt.Env) error {
 		}
 		r.System = system
 	}
+	r.pointError = r.roughPointError()
 	err := r.confirmKinks(env)
 	r.factored = err == nil
 	return err

@@ -57,6 +57,9 @@ func (s *System) standing() float64 {
 
 // unitFreeModel returns the model in that scale, unless it is much like the present one.
 func (s *System) unitFreeModel(env Env) (Model, bool) {
+	if s.plainEntries() {
+		return Model{}, false
+	}
 	entries := s.A.N + len(s.d) + s.A.SampleSize(s.touched)
 	if s.P != nil && s.P.Coupled != nil {
 		entries += s.P.M.SampleSize(s.P.M.All)
@@ -66,9 +69,6 @@ func (s *System) unitFreeModel(env Env) (Model, bool) {
 	}
 	node := s.rowNodes()
 	g := s.magnitudes(node)
-	if g.Spread() <= tolerance.PlainEntries {
-		return Model{}, false
-	}
 	logs := g.Fit()
 	g.Even(logs)
 	if largest(logs) <= math.Log(tolerance.WorthRescaling) {
@@ -104,21 +104,51 @@ func (s *System) rowNodes() []int {
 	return node
 }
 
-// magnitudes returns the entries of K before T mixes its rows.
-func (s *System) magnitudes(node []int) *scaling.Graph {
-	g := scaling.NewGraph(s.A.N + s.A.M)
+// eachEntry visits a sample of K's entries before T mixes its rows, but for D. The rows
+// of A are numbered after the variables.
+func (s *System) eachEntry(visit func(i, j int, value float64)) {
 	for _, rows := range [2][]int32{s.touched.Dense, s.touched.Sparse} {
 		for _, i := range rows {
-			s.A.Sample(int(i), len(s.touched.Dense), func(j int, value float64) { g.Add(node[i], j, s.Row[i]*value*s.Col[j]) })
+			s.A.Sample(int(i), len(s.touched.Dense), func(j int, value float64) { visit(s.A.N+int(i), j, s.Row[i]*value*s.Col[j]) })
 		}
 	}
 	if s.P != nil {
-		s.P.Sample(func(i, j int, value float64) { g.Add(i, j, s.Cost*s.Col[i]*value*s.Col[j]) })
+		s.P.Sample(func(i, j int, value float64) { visit(i, j, s.Cost*s.Col[i]*value*s.Col[j]) })
 	}
+}
+
+// plainEntries reports whether all of K's entries are near enough to 1.
+func (s *System) plainEntries() bool {
+	plain := true
+	check := func(_, _ int, value float64) {
+		value = math.Abs(value)
+		plain = plain && (value == 0 || value >= 1/tolerance.PlainEntries && value <= tolerance.PlainEntries)
+	}
+	s.eachEntry(check)
+	s.eachCurvedRow(func(r, _ int) {
+		if ordinary(s.Split.D[r]) {
+			check(r, r, s.d[r])
+		}
+	})
+	return plain
+}
+
+func ordinary(d float64) bool {
+	return d > 1/tolerance.OrdinaryCurvature && d < tolerance.OrdinaryCurvature
+}
+
+func (s *System) magnitudes(node []int) *scaling.Graph {
+	g := scaling.NewGraph(s.A.N + s.A.M)
+	s.eachEntry(func(i, j int, value float64) {
+		if i >= s.A.N {
+			i = node[i-s.A.N]
+		}
+		g.Add(i, j, value)
+	})
 	// Each cone's curved rows count once, by the geometric mean of their D.
 	logs, counts := make([]float64, s.A.N+s.A.M), make([]float64, s.A.N+s.A.M)
 	s.eachCurvedRow(func(r, i int) {
-		if d := s.Split.D[r]; d > 1/tolerance.OrdinaryCurvature && d < tolerance.OrdinaryCurvature {
+		if ordinary(s.Split.D[r]) {
 			logs[node[i]] += math.Log(s.d[r])
 			counts[node[i]]++
 		}

@@ -19,7 +19,8 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	for i, b := range f.B {
 		primal[i] += math.Abs(b)
 	}
-	if max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)) <= level {
+	worst := func() float64 { return max(f.worstRow(at, r.Primal, primal, level), worstRatio(r.Dual, dual)) }
+	if worst() <= level {
 		return 0
 	}
 	f.Complete(at, env)
@@ -29,17 +30,34 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	}
 	raise(primal, t.primal)
 	raise(dual, t.dual)
-	if max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)) <= level {
+	if worst() <= level {
 		return 0
 	}
 	t.handOn()
 	t.fillGaps()
 	raise(primal, t.Primal)
 	raise(dual, t.Dual)
-	if worst := max(worstRatio(r.Primal, primal), worstRatio(r.Dual, dual)); !(worst <= level) {
-		return worst
+	if found := worst(); !(found <= level) {
+		return found
 	}
 	return 0
+}
+
+// worstRow is worstRatio for the constraints. The s of a curved cone sets the geometry, so
+// there a residual must be small beside s too, unless it is the rounding of larger terms.
+func (p *Problem) worstRow(at *Iterate, residual, terms []float64, level float64) float64 {
+	worst := worstRatio(residual, terms)
+	for _, group := range p.Groups {
+		lo, hi := group[0], group[1]
+		s := Largest(at.S[lo:hi])
+		if s == 0 || Largest(at.Y[lo:hi]) == 0 {
+			continue
+		}
+		for i := lo; i < hi; i++ {
+			worst = max(worst, math.Abs(residual[i])/(s+terms[i]*tolerance.RowRounding/level))
+		}
+	}
+	return worst
 }
 
 // coneFloor sets dst to the magnitudes of v, raised to a part of the largest of their cone.

@@ -33,6 +33,8 @@ const (
 	SolvedRow = 1e-10
 	// RoughRow is the error above which a row draws a warning, and its derivative may be as wrong.
 	RoughRow = 1e-4
+	// RowRounding is the most that rounding leaves of the terms of a row.
+	RowRounding = 1e-14
 	// SelfSupporting is the error below which a row without data is taken to hold in earnest.
 	// The terms of one that misses by more are noise around zero, and give no unit.
 	SelfSupporting = 1e-3

@@ -74,10 +74,11 @@ def test_solution_at_the_origin_of_x_keeps_its_curved_cones(seed, size):
     assert_right(problem.solve(), problem, 1e-7)
 
 
-def test_point_that_is_all_error_beside_a_tiny_b_is_rough():
-    # The solution is x = −(0.6, 0.8)·1e-7, on the surface of the ball.
-    with pytest.warns(dopt.DerivativeWarning, match="roughly"):
-        dopt.reduce(-np.eye(3, 2, -1), [1e-7, 0, 0], [3, 4], {"q": [3]}, [0, 0], [6, 3, 4], [0, 0, 0])
+@pytest.mark.parametrize("radius", [1e-7, 1, 1e7])
+def test_point_that_is_all_error_beside_b_is_refused_in_any_units(radius):
+    # The solution is x = −(0.6, 0.8)·radius, on the surface of the ball.
+    with pytest.raises(dopt.InputError, match="does not satisfy the constraints"):
+        dopt.reduce(-np.eye(3, 2, -1), [radius, 0, 0], [3, 4], {"q": [3]}, [0, 0], [6, 3, 4], [0, 0, 0])
 
 
 def test_residual_that_is_small_only_beside_an_offset_in_x_is_rough():
