@@ -26,6 +26,13 @@ func (f Frame) FitTo(at *Iterate) Fit {
 	var arena memory.Arena
 	defer arena.Release()
 	t := f.sumTerms(at, &arena)
+	for _, group := range f.Groups {
+		// As in worstRow, a curved cone's own s sizes its rows.
+		s := at.curvedSlack(group[0], group[1])
+		for i := group[0]; s > 0 && i < group[1]; i++ {
+			t.primal[i] = min(t.primal[i], s+t.primal[i]*tolerance.RowRounding/tolerance.SolvedRow)
+		}
+	}
 	t.handOn()
 	if len(f.Groups) > 0 {
 		t.balanceCones()

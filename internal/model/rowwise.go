@@ -49,15 +49,20 @@ func (p *Problem) worstRow(at *Iterate, residual, terms []float64, level float64
 	worst := worstRatio(residual, terms)
 	for _, group := range p.Groups {
 		lo, hi := group[0], group[1]
-		s := Largest(at.S[lo:hi])
-		if s == 0 || Largest(at.Y[lo:hi]) == 0 {
-			continue
-		}
-		for i := lo; i < hi; i++ {
+		s := at.curvedSlack(lo, hi)
+		for i := lo; s > 0 && i < hi; i++ {
 			worst = max(worst, math.Abs(residual[i])/(s+terms[i]*tolerance.RowRounding/level))
 		}
 	}
 	return worst
+}
+
+// curvedSlack returns the largest entry of a cone's s, or 0 unless it has a y too.
+func (it *Iterate) curvedSlack(lo, hi int) float64 {
+	if Largest(it.Y[lo:hi]) == 0 {
+		return 0
+	}
+	return Largest(it.S[lo:hi])
 }
 
 // coneFloor sets dst to the magnitudes of v, raised to a part of the largest of their cone.

@@ -48,7 +48,7 @@ def test_rough_point_gets_one_warning_at_the_callers_line():
         reduction = dopt.reduce(**vars(PROBLEM) | rough_point())
     assert [warning.filename for warning in caught] == [__file__]
     assert reduction.report.warnings == ("rough",)
-    assert 1e-5 < reduction.report.kkt_residual < 1e-2
+    assert 1e-5 < reduction.report.kkt_residual < 0.05  # relative to the terms of the worst row
 
 
 def test_polish_makes_a_rough_point_exact():
