@@ -271,7 +271,7 @@ func (f *dualSchur) solve(z []float64, env Env) {
 		border[k] = force[j]
 	}
 
-	f.saddle.solve(lambda, border, env.Backend)
+	f.solveSaddle(lambda, border, env)
 
 	for place, r := range f.kept {
 		g[r] = lambda[place]

@@ -139,7 +139,10 @@ func (f *primalSchur) assemble(delta float64, env Env) {
 	}
 	s.eachCoupling(func(i, j int, value float64) { q[min(i, j)*n+max(i, j)] += value })
 	for r := f.equalities; r < g.Len(); r++ {
-		f.weights[r] = 1 / (g.D[r] + delta)
+		f.weights[r] = 1
+		if g.Ptr[r] < g.Ptr[r+1] {
+			f.weights[r] = 1 / (g.D[r] + delta)
+		}
 	}
 	clear(f.merger.at)
 	f.merger = merger{at: f.merger.at, idx: f.merger.idx[:0], val: f.merger.val[:0]}
@@ -185,7 +188,7 @@ func (f *primalSchur) solve(z []float64, env Env) {
 	split.Out(f.dy, floats.MulTo(f.ax[:len(g)], g, f.weights))
 	a.Products(nil, f.sum, nil, f.dy, a.All, env.Workers)
 	floats.Add(x, f.sum)
-	f.saddle.solve(x, g[:f.equalities], env.Backend)
+	f.solveSaddle(x, g[:f.equalities], env)
 	a.Products(f.dy, nil, x, nil, a.All, env.Workers)
 	split.In(f.ax[:len(g)], f.dy)
 	for r := f.equalities; r < len(g); r++ {

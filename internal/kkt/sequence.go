@@ -9,6 +9,7 @@ import (
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/matrix"
+	"dopt/internal/linalg/simd"
 	"dopt/internal/linalg/sparse"
 	"dopt/internal/tolerance"
 )
@@ -31,7 +32,8 @@ type Sequence struct {
 	schur            schurForm
 	gram, less       gram
 	saddle           saddle
-	level            int // the place in the regularisation schedule
+	unit             float64 // of the Schur complement
+	level            int     // the place in the regularisation schedule
 	arena            memory.Arena
 }
 
@@ -135,38 +137,31 @@ func (q *Sequence) Release() {
 	q.arena.Release()
 }
 
-// Regularise moves on to a larger δ for later factorisations, and reports whether there is one.
-func (q *Sequence) Regularise() bool {
-	if q.level+1 == len(q.schedule()) {
-		return false
-	}
-	q.level++
-	return true
-}
+// Shift is the regularisation Δ: what is added to P's diagonal, and to D.
+type Shift struct{ Primal, Dual float64 }
 
-func (q *Sequence) schedule() []float64 {
-	if q.schur != nil {
-		return tolerance.SchurSchedule
-	}
-	return tolerance.PathSchedule
-}
-
-// Factor factors the system for the split as it now stands.
-func (q *Sequence) Factor(env Env) error {
-	s, delta := q.system, q.schedule()[q.level]
+// Factor factors the system for the split as it now stands. A Schur complement needs no
+// regularisation for stability, and reads only the ratio of the shift's two parts.
+func (q *Sequence) Factor(shift Shift, env Env) error {
+	s := q.system
 	s.d = s.Split.D
 	if q.schur != nil {
-		return q.factorSchur(env)
+		return q.factorSchur(math.Sqrt(shift.Primal/shift.Dual), env)
 	}
-	e := &s.bySparseLDL
-	if len(s.d) == q.axes {
-		floats.ScaleTo(e.diagonal[s.A.N:], -1, s.d)
-	} else {
+	e, n := &s.bySparseLDL, s.A.N
+	if len(s.d) > q.axes {
 		e.release()
 		err := e.setUp(s, q.entries, env)
 		if err != nil {
 			return err
 		}
+	}
+	delta := min(shift.Primal, shift.Dual)
+	for j := range n {
+		e.diagonal[j] = s.curvature(j) + (shift.Primal - delta)
+	}
+	for r, d := range s.d {
+		e.diagonal[n+r] = -d - (shift.Dual - delta)
 	}
 	s.regularisation = regularisation{Delta: delta, Gamma: 1, Exact: true}
 	err := e.factor(s.regularisation, env)
@@ -176,12 +171,17 @@ func (q *Sequence) Factor(env Env) error {
 	return err
 }
 
-// factorSchur shifts the diagonal by a growing share of itself until Cholesky's method succeeds.
-func (q *Sequence) factorSchur(env Env) error {
+// factorSchur raises the diagonal by a growing share of itself until Cholesky's method
+// succeeds. The complement is divided by its unit, which follows from the ratio of y to x.
+func (q *Sequence) factorSchur(ratio float64, env Env) error {
 	g, s := &q.gram, &q.saddle
 	clear(g.q)
 	g.backend, q.less.backend = env.Backend, env.Backend
-	q.schur.assemble(tolerance.SchurSchedule[0], env)
+	q.unit = ratio
+	if q.Method == ConeVariables {
+		q.unit = 1 / ratio
+	}
+	q.schur.assemble(tolerance.SchurSchedule[0]/q.unit, env)
 	e := memory.Get(g.border)
 	defer memory.Put(e)
 	for {
@@ -193,18 +193,27 @@ func (q *Sequence) factorSchur(env Env) error {
 			e[k] = delta
 		}
 		s.reset(g.n, e, regularisation{Delta: delta, Gamma: 1, Exact: true})
-		copy(s.q, g.q)
-		for j := range s.diagonal {
-			s.diagonal[j] = delta * (1 + tolerance.SchurShare*math.Abs(g.q[j*g.n+j]))
+		for j := range g.n {
+			row := g.q[j*g.n+j : (j+1)*g.n]
+			simd.Combine(s.q[j*g.n+j:(j+1)*g.n], 1/q.unit, row, 0, row)
+			s.diagonal[j] = delta * (1 + tolerance.SchurShare*math.Abs(row[0])/q.unit)
 		}
 		for k := range e {
 			q.schur.borderRow(s.row(k), k)
 		}
 		err := s.factor(env)
-		if !errors.Is(err, ErrIndefinite) || !q.Regularise() {
+		if !errors.Is(err, ErrIndefinite) || q.level+1 == len(tolerance.SchurSchedule) {
 			return err
 		}
+		q.level++
 	}
+}
+
+// solveSaddle is the saddle's solve for the complement in its true unit.
+func (q *Sequence) solveSaddle(f, g []float64, env Env) {
+	floats.Scale(1/q.unit, f)
+	q.saddle.solve(f, g, env.Backend)
+	floats.Scale(q.unit, g)
 }
 
 // Solve sets z = M⁻¹z, where z holds the entries for x and then those for the split's rows.

@@ -48,26 +48,36 @@ func solveCold(s *model.Solution, settings Settings, env kkt.Env) error {
 	return c.settle()
 }
 
-// dataUnits guesses the sizes of x and y from the typical entries of b, c and P.
+// dataUnits guesses the sizes of x and y from the data. The rows have unit length, so x is at
+// least as large as the most by which the origin violates one. If that is next to nothing, the
+// typical slack at the origin stands in.
 func dataUnits(p *model.Problem) model.Units {
-	sizes := memory.Get(max(p.M, p.N))
+	sizes := memory.Zeros(max(p.M, p.N))
 	defer memory.Put(sizes)
-	typical := func(values, units []float64, power int) float64 {
-		for i, value := range values {
-			sizes[i] = math.Abs(value) * units[i]
-			if power == 2 {
-				sizes[i] *= units[i]
-			}
+	var u model.Units
+	for i, b := range p.B {
+		size := math.Abs(b) * p.RowUnit[i]
+		if p.Inequality[i] && b > 0 {
+			sizes[i] = size
+		} else {
+			u.Primal = max(u.Primal, size)
 		}
-		return model.GeometricMean(sizes[:len(values)])
 	}
-	u := model.Units{Primal: typical(p.B, p.RowUnit, 1), Dual: typical(p.C, p.ColUnit, 1)}
-	curvature := 0.0
+	slack, curvature := model.GeometricMean(sizes[:p.M]), 0.0
+	for j, unit := range p.ColUnit {
+		u.Dual = max(u.Dual, math.Abs(p.C[j])*unit)
+		if p.P != nil {
+			sizes[j] = p.P.Diagonal[j] * unit * unit
+		}
+	}
 	if p.P != nil {
-		curvature = typical(p.P.Diagonal, p.ColUnit, 2)
+		curvature = model.GeometricMean(sizes[:p.N])
 	}
-	if u.Primal == 0 && curvature > 0 {
-		u.Primal = u.Dual / curvature
+	if curvature > 0 && u.Dual > 0 {
+		slack = min(cmp.Or(slack, math.Inf(1)), u.Dual/curvature)
+	}
+	if u.Primal < tolerance.SmallObjective*tolerance.SmallObjective*slack {
+		u.Primal = slack
 	}
 	u.Primal = cmp.Or(u.Primal, 1)
 	u.Dual = cmp.Or(max(u.Dual, curvature*u.Primal), 1)

@@ -1,14 +1,9 @@
 package tolerance
 
-// The linear systems of the interior-point method. Refinement removes δ from each step.
-var (
-	// PathSchedule lists the δ of the sparse factorisation. It moves on when refinement fails.
-	PathSchedule = []float64{1e-9, 1e-8, 1e-7, 1e-6}
-	// SchurSchedule lists the δ of a dense Schur complement, which needs none for stability.
-	// It moves on when Cholesky's method fails.
-	SchurSchedule = []float64{1e-13, 1e-12, 1e-11, 1e-10, 1e-8, 1e-6, 1e-4}
-)
+// SchurSchedule lists the δ of a dense Schur complement. It moves on when Cholesky's method fails.
+var SchurSchedule = []float64{1e-13, 1e-12, 1e-11, 1e-10, 1e-8, 1e-6, 1e-4}
 
+// The linear systems of the interior-point method. Refinement removes δ from each step.
 const (
 	// SchurShare times δ is the share of itself by which the diagonal of a Schur complement is
 	// raised. At the first δ that is a few roundings.
@@ -22,8 +17,12 @@ const (
 	// Refinements bounds the solves that refine one step, and RefinementGain is the share of the
 	// error that one must remove for another to be tried.
 	Refinements, RefinementGain = 8, 0.1
-	// PoorStep is the share of the residual above which a step's error calls for a larger δ.
-	PoorStep = 0.5
+	// FirstDelta is the first δ of a sparse factorisation: about where its own effect equals that
+	// of rounding, ε/δ. It then moves by DeltaStep at a time, between LeastDelta and MostDelta.
+	FirstDelta, DeltaStep, LeastDelta, MostDelta = 1e-9, 10, 1e-16, 1e-6
+	// SmallObjective is the size, in the units of the data, below which an objective or an
+	// iterate counts as zero.
+	SmallObjective = 1e-3
 )
 
 // The steps of the interior-point method.

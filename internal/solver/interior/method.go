@@ -55,9 +55,11 @@ type Method struct {
 	predictor, corrector, perTau step
 	tauPivot                     float64
 	aim, work                    []float64
-	refinement                   refinement
-	shortSteps                   int
-	feasible                     bool // whether a whole step has removed the residual
+	// delta is the regularisation, for an x and a y of one size, and used is that in the factors.
+	delta, used kkt.Shift
+	refinement  refinement
+	shortSteps  int
+	feasible    bool // whether a whole step has removed the residual
 
 	Progress
 }
@@ -87,7 +89,7 @@ func (p *Progress) Error() float64 { return max(p.Primal, p.Dual, p.Gap) }
 
 // New sets the method up for a frame's problem. The path ends at the problem's smoothing.
 func New(f model.Frame, env kkt.Env) (*Method, error) {
-	m := &Method{env: env, Progress: Progress{Blocked: 1}}
+	m := &Method{env: env, Progress: Progress{Blocked: 1}, delta: kkt.Shift{Primal: tolerance.FirstDelta, Dual: tolerance.FirstDelta}}
 	err := m.restate(f, env)
 	if err != nil {
 		m.Release()
@@ -158,11 +160,11 @@ func (m *Method) Predict() error {
 // Correct finds the corrector, and takes the step.
 func (m *Method) Correct() error {
 	aim := m.chooseGoal()
-	t, poor := m.correct(aim)
+	t := m.correct(aim)
 	if t < tolerance.CorrectorShare*m.Predicted || t < tolerance.ShortStep {
 		// The second-order term misleads far from the path, so this step only moves towards it.
 		aim = m.goalAt(max(aim.mu, tolerance.SafeCentring*m.mu()), 0)
-		t, poor = m.correct(aim)
+		t = m.correct(aim)
 	}
 	if t > 0 {
 		m.advance(&m.corrector, t)
@@ -172,9 +174,6 @@ func (m *Method) Correct() error {
 	m.shortSteps++
 	if t > tolerance.ShortStep {
 		m.shortSteps = 0
-	}
-	if poor {
-		m.system.Regularise()
 	}
 	if m.shortSteps == tolerance.ShortSteps {
 		return ErrStalled
@@ -186,15 +185,15 @@ func (m *Method) Correct() error {
 	return nil
 }
 
-// correct finds the corrector for a goal, and returns its length and whether it is inaccurate.
-func (m *Method) correct(aim goal) (t float64, poor bool) {
+// correct finds the corrector for a goal, and returns its length.
+func (m *Method) correct(aim goal) float64 {
 	m.solve(&m.corrector, aim)
-	poor = m.refine(&m.corrector, aim) > tolerance.PoorStep
+	m.refine(&m.corrector, aim)
 	m.finish(&m.corrector)
 	if !m.corrector.finite() {
-		return 0, true
+		return 0
 	}
-	return m.stepLength(&m.corrector), poor
+	return m.stepLength(&m.corrector)
 }
 
 // centre records a step that aimed at the target. From the first on, τ stays fixed.
@@ -252,7 +251,7 @@ func (m *Method) factor() (err error) {
 			return err
 		}
 	}
-	err = m.system.Factor(m.env)
+	err = m.system.Factor(m.shift(), m.env)
 	if errors.Is(err, kkt.ErrIndefinite) {
 		return ErrStalled
 	}
@@ -333,7 +332,7 @@ func (m *Method) measure() {
 		m.Primal = max(m.Primal, math.Abs(value)/(size+math.Abs(m.b[i])))
 	}
 	m.Dual = model.Largest(dual) / max(1, model.Largest(m.c), model.Largest(m.curvature), model.Largest(m.y))
-	m.Gap = m.complementarity / max(1, math.Abs(cx), xpx)
+	m.Gap = m.complementarity / max(tolerance.SmallObjective, math.Abs(cx), xpx)
 	m.Objective, m.Mu = (cx+xpx/2)/m.cost, m.mu()/m.cost
 	m.Offset = math.Inf(1)
 }

@@ -42,11 +42,11 @@ func (m *Method) Start() error {
 		m.eliminate(dual)
 	}
 	copy(m.x, primal.dx)
-	m.shift(primal.ds, dual.dy)
+	m.shiftInside(primal.ds, dual.dy)
 	m.unscale(m.s, m.y, primal.ds, dual.dy)
 	m.kappa = max(simd.Dot(m.s, m.y), tolerance.Exact) / max(m.degree, 1)
 	if m.degree == 0 {
-		m.kappa = 1
+		m.kappa = max(1, floats.Norm(m.x, 2)*floats.Norm(m.y, 2))
 	}
 	if lift := tolerance.StartAbove * m.target / m.kappa; lift > 1 {
 		// The embedding needs room above the end of the path to find the size of the solution.
@@ -59,9 +59,9 @@ func (m *Method) Start() error {
 	return nil
 }
 
-// shift adds multiples of the scaled point to a scaled s and y, which take them well inside
+// shiftInside adds multiples of the scaled point to a scaled s and y, which take them well inside
 // their cones and even out their products.
-func (m *Method) shift(s, y []float64) {
+func (m *Method) shiftInside(s, y []float64) {
 	if m.degree == 0 {
 		return
 	}

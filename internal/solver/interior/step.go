@@ -6,7 +6,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/linalg/simd"
-	"dopt/internal/tolerance"
 )
 
 // step is a solution of the Newton system. With α = dτ, the whole step is α times the iterate
@@ -133,75 +132,4 @@ func (m *Method) unscale(slack, multipliers, ds, dy []float64) {
 		b.Unscale(slack[b.lo:b.hi], ds[b.first:b.end])
 	}
 	m.split.Out(multipliers, floats.MulTo(m.work, dy, m.inverseRoot))
-}
-
-// refinement is the state of refine.
-type refinement struct {
-	corrections []step
-	// rest is the step's error. weights makes its two parts comparable.
-	rest    []float64
-	weights [2]float64
-}
-
-// apply sets a step's slack, multipliers and image.
-func (m *Method) apply(st *step) {
-	n := len(m.x)
-	m.unscale(st.slack, st.multipliers, st.ds, st.dy)
-	m.a.Products(st.image[n:], st.image[:n], st.dx, st.multipliers, m.a.All, m.env.Workers)
-	if m.p != nil {
-		m.p.AddProduct(st.image[:n], st.dx, m.env.Workers)
-	}
-	floats.Add(st.image[n:], st.slack)
-	simd.AddScaled(st.image, st.tau(), m.residual)
-}
-
-// inner is the inner product of two residuals.
-func (m *Method) inner(p, q []float64) float64 {
-	n, w := len(m.x), &m.refinement.weights
-	return w[0]*simd.Dot(p[:n], q) + w[1]*simd.Dot(p[n:], q[n:])
-}
-
-// refine removes a step's error by the generalised conjugate residual method, with the
-// factors as its preconditioner. It returns the error that is left, relative to the
-// residual, or to what would change the duality gap by its own size if that is more.
-func (m *Method) refine(st *step, g goal) float64 {
-	r, n := &m.refinement, len(m.x)
-	if r.rest == nil {
-		r.rest = m.arena.Get(len(m.residual))
-	}
-	for k, side := range [2][2][]float64{{m.residual[:n], m.x}, {m.residual[n:], m.y}} {
-		size := 1 + simd.Dot(side[1], side[1])
-		r.weights[k] = 1 / (simd.Dot(side[0], side[0]) + m.complementarity*m.complementarity/size + tolerance.Exact*tolerance.Exact)
-	}
-	m.apply(st)
-	simd.Combine(r.rest, -g.removed, m.residual, -1, st.image)
-	left := math.Sqrt(m.inner(r.rest, r.rest))
-	for k := 0; k < tolerance.Refinements && left > tolerance.StepAccuracy && !m.env.Stopped(); k++ {
-		if k == len(r.corrections) {
-			r.corrections = append(r.corrections, m.newStep())
-		}
-		c := &r.corrections[k]
-		m.toScaled(c.z, r.rest)
-		clear(c.ds)
-		m.eliminate(c)
-		m.addTau(c, 0)
-		m.apply(c)
-		for _, earlier := range r.corrections[:k] {
-			simd.AddScaled(c.all, -m.inner(c.image, earlier.image), earlier.all)
-		}
-		length := math.Sqrt(m.inner(c.image, c.image))
-		if !(length > 0 && length < math.MaxFloat64) {
-			break
-		}
-		floats.Scale(1/length, c.all)
-		share := m.inner(c.image, r.rest)
-		simd.AddScaled(st.all, share, c.all)
-		simd.AddScaled(r.rest, -share, c.image)
-		before := left
-		left = math.Sqrt(m.inner(r.rest, r.rest))
-		if k > 0 && left > (1-tolerance.RefinementGain)*before {
-			break
-		}
-	}
-	return left
 }
