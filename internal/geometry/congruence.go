@@ -18,6 +18,8 @@ type Congruence struct {
 	Order   int
 	F       []float64
 	Backend dense.Backend
+	// Triangular says that F is upper triangular.
+	Triangular bool
 	// Dual is the transpose of the inverse map, where that is known.
 	Dual *Congruence
 }
@@ -70,7 +72,12 @@ func (c *Congruence) apply(dst, src []float64, left, right blas.Transpose) {
 	work := memory.Get(2 * n * n)
 	full, half := work[:n*n], work[n*n:]
 	UnpackHalf(full, src, n)
-	c.Backend.Dgemm(left, blas.NoTrans, n, n, n, 1, c.F, n, full, n, 0, half, n)
+	// By strips of columns, the first product skips most of the triangle's zeros.
+	strip := max(32, (n/4+7)&^7)
+	for lo := 0; lo < n; lo += strip {
+		hi := min(lo+strip, n)
+		c.Backend.Dgemm(left, blas.NoTrans, n, hi-lo, hi, 1, c.F, n, full[lo:], n, 0, half[lo:], n)
+	}
 	c.Backend.Dgemm(blas.NoTrans, right, n, n, n, 1, half, n, c.F, n, 0, full, n)
 	PackSum(dst, full, n)
 	memory.Put(work)
@@ -98,11 +105,19 @@ func (c *Congruence) InColumns(dst, src blas64.General) {
 			copy(slab[i*w:(i+1)*w], src.Data[(start(min(i, j))+max(i, j)-min(i, j))*src.Stride:])
 		}
 		floats.Scale(math.Sqrt2, slab[j*w:(j+1)*w])
-		c.Backend.Dgemm(blas.NoTrans, blas.NoTrans, n, w, n, 1, c.F, n, slab, w, 0, half[j*w:], n*w)
+		rows := n
+		if c.Triangular {
+			rows = j + 1 // the second product reads no others
+		}
+		c.Backend.Dgemm(blas.NoTrans, blas.NoTrans, rows, w, n, 1, c.F, n, slab, w, 0, half[j*w:], n*w)
 	}
 	for i := range n {
 		out := dst.Data[start(i)*dst.Stride:]
-		c.Backend.Dgemm(blas.NoTrans, blas.NoTrans, n-i, w, n, 1, c.F[i*n:], n, half[i*n*w:], w, 0, out, dst.Stride)
+		first := 0
+		if c.Triangular {
+			first = i
+		}
+		c.Backend.Dgemm(blas.NoTrans, blas.NoTrans, n-i, w, n-first, 1, c.F[i*n+first:], n, half[(i*n+first)*w:], w, 0, out, dst.Stride)
 		floats.Scale(1/math.Sqrt2, out[:w])
 	}
 }

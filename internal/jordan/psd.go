@@ -10,6 +10,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/tolerance"
 )
 
 // PSD is the scaling of a matrix cone: the congruence by G with G·S·Gᵀ = G⁻ᵀ·Y·G⁻¹ = Λ,
@@ -55,12 +56,21 @@ func (k *PSD) Scale(s, y, point []float64, g *geometry.Split) bool {
 		clear(u[i*n : i*n+i])
 	}
 	geometry.Unpack(v, y, n)
-	be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 1, u, n, v, n, 0, other, n)
-	be.Dgemm(blas.NoTrans, blas.Trans, n, n, n, 1, other, n, u, n, 0, v, n)
+	// By strips, the products skip most of U's zeros.
+	strip := max(32, (n/4+7)&^7)
+	for lo := 0; lo < n; lo += strip {
+		be.Dgemm(blas.NoTrans, blas.NoTrans, min(strip, n-lo), n, n-lo, 1, u[lo*n+lo:], n, v[lo*n:], n, 0, other[lo*n:], n)
+	}
+	for lo := 0; lo < n; lo += strip {
+		be.Dgemm(blas.NoTrans, blas.Trans, n, min(strip, n-lo), n-lo, 1, other[lo:], n, u[lo*n+lo:], n, 0, v[lo:], n)
+	}
 	if !be.Eigen(n, v, k.values) || !(k.values[0] > 0) {
 		return false
 	}
-	be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 1, v, n, u, n, 0, other, n)
+	for lo := 0; lo < n; lo += strip {
+		hi := min(lo+strip, n)
+		be.Dgemm(blas.NoTrans, blas.NoTrans, n, hi-lo, hi, 1, v, n, u[lo:], n, 0, other[lo:], n)
+	}
 	be.Dtrsm(blas.Right, blas.Upper, blas.Trans, blas.NonUnit, n, n, 1, u, n, v, n)
 	clear(point)
 	for i, at := 0, 0; i < n; i, at = i+1, at+n-i {
@@ -103,8 +113,9 @@ func (k *PSD) MaxStep(ds, dy []float64, limit float64) float64 {
 	return k.maxStep(dy, k.maxStep(ds, limit))
 }
 
-// maxStep is MaxStep for one side. Most blocks allow the whole step, which a Cholesky
-// factorisation shows far sooner than their eigenvalues.
+// maxStep is MaxStep for one side. Most blocks allow the whole step, and for the others
+// Lanczos's method nearly finds it. A Cholesky factorisation confirms either, far sooner
+// than the eigenvalues would.
 func (k *PSD) maxStep(d []float64, limit float64) float64 {
 	n, be := len(k.values), k.forward.Backend
 	work := memory.Get(2*n*n + n)
@@ -119,12 +130,19 @@ func (k *PSD) maxStep(d []float64, limit float64) float64 {
 		simd.Mul(row, roots)
 		floats.Scale(root, row)
 	}
-	copy(trial, relative)
-	for i := range n {
-		trial[i*n+i] += 1 / limit
+	allows := func(t float64) bool {
+		copy(trial, relative)
+		for i := range n {
+			trial[i*n+i] += 1 / t
+		}
+		return be.Dpotrf(blas.Upper, n, trial, n)
 	}
-	if be.Dpotrf(blas.Upper, n, trial, n) {
+	if allows(limit) {
 		return limit
+	}
+	estimate := (1 - tolerance.StepResolution/2) / max(1/limit, -leastRitzValue(relative, n, trial))
+	if allows(estimate) {
+		return estimate
 	}
 	if !be.Eigenvalues(n, relative, roots) {
 		return 0

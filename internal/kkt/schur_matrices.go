@@ -30,7 +30,7 @@ type constraintMatrices struct {
 	terms  []term
 	// These are the arguments of the addition in progress.
 	gram       *gram
-	congruence *geometry.Congruence
+	congruence geometry.Congruence
 	theta      []float64 // FᵀF
 	images     []float64
 }
@@ -43,7 +43,8 @@ type member struct {
 
 // term stands for value·(eᵢeₖᵀ + eₖeᵢᵀ).
 type term struct {
-	i, k  int32
+	i, k  uint16
+	j     int32 // of the matrix that this term ends, or −1
 	value float64
 }
 
@@ -81,12 +82,12 @@ func (b *constraintMatrices) plan(counts []int, weighted bool) (flops, bytes flo
 	}
 	dim := n * (n + 1) / 2
 	b.width = min(max(1<<16/(b.order*b.order)&^7, 24), 128)
-	whole := count*(3*n*n*n+scalarCost*n*n+count*dim) + 2*n*callCost*math.Ceil(count/float64(b.width))
+	whole := count*(2*n*n*n+scalarCost*n*n+count*dim) + 2*n*callCost*math.Ceil(count/float64(b.width))
 	b.dense = weighted || whole < flops
 	if b.dense {
 		return whole, 8 * (count*(2*dim+count) + 2*n*n*float64(b.width))
 	}
-	return flops, 16*float64(total) + 64*n*n
+	return flops, 32*float64(total) + 64*n*n
 }
 
 // prepare stores the matrices. places has an entry for each j, which it overwrites.
@@ -106,10 +107,10 @@ func (b *constraintMatrices) prepare(places []int, arena *memory.Arena) {
 		return
 	}
 	entries := memory.Records[term](arena, dim)[:0]
-	for i := range int32(n) {
-		entries = append(entries, term{i, i, 0.5})
-		for k := i + 1; k < int32(n); k++ {
-			entries = append(entries, term{i, k, 1 / math.Sqrt2})
+	for i := range uint16(n) {
+		entries = append(entries, term{i, i, -1, 0.5})
+		for k := i + 1; k < uint16(n); k++ {
+			entries = append(entries, term{i, k, -1, 1 / math.Sqrt2})
 		}
 	}
 	for _, m := range b.members {
@@ -117,11 +118,12 @@ func (b *constraintMatrices) prepare(places []int, arena *memory.Arena) {
 	}
 	b.terms = memory.Records[term](arena, b.members[count-1].end)
 	b.each(func(at, j int, value float64) {
-		b.terms[places[j]] = term{entries[at].i, entries[at].k, entries[at].value * value}
+		b.terms[places[j]] = term{entries[at].i, entries[at].k, -1, entries[at].value * value}
 		places[j]++
 	})
 	for _, m := range b.members {
-		slices.SortFunc(b.terms[m.first:m.end], func(p, q term) int { return int(p.i - q.i) })
+		slices.SortFunc(b.terms[m.first:m.end], func(p, q term) int { return int(p.i) - int(q.i) })
+		b.terms[m.end-1].j = int32(m.j)
 	}
 }
 
@@ -131,14 +133,21 @@ func (b *constraintMatrices) addTo(g *gram, c *geometry.Congruence, roots []floa
 	if count == 0 {
 		return
 	}
-	b.gram, b.congruence = g, c
-	if b.dense {
-		b.addDense(roots, env)
-		return
-	}
+	b.gram, b.congruence = g, *c
 	b.theta = memory.Get(n * n)
 	defer memory.Put(b.theta)
 	env.Backend.Dgemm(blas.Trans, blas.NoTrans, n, n, n, 1, c.F, n, c.F, n, 0, b.theta, n)
+	if b.dense {
+		// Without weights any factor of Θ serves, and a triangular one saves nearly half the work.
+		if roots == nil && count > n && env.Backend.Dpotrf(blas.Upper, n, b.theta, n) {
+			for i := range n {
+				clear(b.theta[i*n : i*n+i])
+			}
+			b.congruence.F, b.congruence.Triangular = b.theta, true
+		}
+		b.addDense(roots, env)
+		return
+	}
 	parts := min(count, 4*parallel.Parts(count*(len(b.terms)+n*n/8)/2)-3)
 	parallel.Over(env.Workers, parts, count, b, (*constraintMatrices).addSparse)
 }
@@ -183,7 +192,7 @@ func (b *constraintMatrices) transform(lo, hi int) {
 // addSparse adds the products of some members with themselves and with all later ones.
 func (b *constraintMatrices) addSparse(lo, hi int) {
 	n, g := b.order, b.gram
-	work := memory.Get(3 * n * n)
+	work := memory.Get(3*n*n + len(b.terms))
 	defer memory.Put(work)
 	for p := lo; p < hi; p++ {
 		m := b.members[p]
@@ -191,22 +200,36 @@ func (b *constraintMatrices) addSparse(lo, hi int) {
 		if m.byProduct {
 			b.halfProduct(work, own)
 		}
-		for _, other := range b.members[p:] {
-			sum := 0.0
-			if m.byProduct {
-				for _, t := range b.terms[other.first:other.end] {
-					sum += t.value * (work[int(t.i)*n+int(t.k)] + work[int(t.k)*n+int(t.i)])
-				}
-			} else {
-				for _, s := range own {
-					first, second := b.theta[int(s.i)*n:][:n], b.theta[int(s.k)*n:][:n]
-					for _, t := range b.terms[other.first:other.end] {
-						sum += s.value * t.value * (first[t.i]*second[t.k] + first[t.k]*second[t.i])
-					}
-				}
+		later, sums := b.terms[m.first:], work[3*n*n:][:len(b.terms)-m.first]
+		if m.byProduct {
+			for r, t := range later {
+				sums[r] = work[int(t.i)*n+int(t.k)] + work[int(t.k)*n+int(t.i)]
 			}
-			g.q[min(m.j, other.j)*g.n+max(m.j, other.j)] += 2 * sum
+		} else {
+			clear(sums)
+			for _, s := range own {
+				addPairs(sums, s.value, b.theta[int(s.i)*n:][:n], b.theta[int(s.k)*n:][:n], later)
+			}
 		}
+		row, sum := g.q[m.j*g.n:][:g.n], 0.0
+		for r, t := range later {
+			sum += t.value * sums[r]
+			switch j := int(t.j); {
+			case j >= m.j:
+				row[j], sum = row[j]+2*sum, 0
+			case j >= 0:
+				g.q[j*g.n+m.j], sum = g.q[j*g.n+m.j]+2*sum, 0
+			}
+		}
+	}
+}
+
+// addPairs adds to sums what a term, with these two rows of Θ, makes with each of some others.
+func addPairs(sums []float64, value float64, first, second []float64, terms []term) {
+	sums, second = sums[:len(terms)], second[:len(first)]
+	for r := range terms {
+		i, k := terms[r].i, terms[r].k
+		sums[r] += value * (first[i]*second[k] + first[k]*second[i])
 	}
 }
 

@@ -7,6 +7,8 @@ import (
 
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
+	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/simd"
 )
 
@@ -17,11 +19,13 @@ type primalSchur struct {
 	matrices []constraintMatrices // of each block
 	// grams holds, for each deflation with many dense rows, the sum of their outer products
 	// as a packed triangle. The rows share one D, so an iteration only scales that sum.
-	grams   [][]float64
-	weights []float64 // 1/(D + δ), and 0 for an equality
-	merger  merger
-	sum     []float64
-	dy, ax  []float64
+	grams, keptWeights []float64
+	keptList           []int32   // the deflations that have one
+	kept               []bool    // whether each deflation has one
+	weights            []float64 // 1/(D + δ), and 0 for an equality
+	merger             merger
+	sum                []float64
+	dy, ax             []float64
 }
 
 // rowsOf returns the rows of A that some rows of T₀ read.
@@ -84,27 +88,42 @@ func (f *primalSchur) prepare(env Env) (order, border int) {
 	for k := range f.matrices {
 		f.matrices[k].prepare(places, &f.arena)
 	}
-	f.grams = make([][]float64, len(g.Deflations))
-	full := gram{n: n, sign: 1, backend: env.Backend, arena: &f.arena}
+	f.kept = f.arena.Flags(len(g.Deflations))
+	f.keptList = f.arena.Indices(len(g.Deflations))[:0]
 	for k, d := range g.Deflations {
-		if !f.keepsGram(d) || env.Stopped() {
-			continue
-		}
-		if full.q == nil {
-			full.q = memory.Zeros(n * n)
-		}
-		for r := range d.F {
-			full.add(s.source(g.Ptr[d.First+r]), 1)
-		}
-		full.flush()
-		f.grams[k] = f.arena.Get(n * (n + 1) / 2)[:0]
-		for i := range n {
-			f.grams[k] = append(f.grams[k], full.q[i*n+i:(i+1)*n]...)
-			clear(full.q[i*n+i : (i+1)*n])
+		f.kept[k] = f.keepsGram(d)
+		if f.kept[k] {
+			f.keptList = append(f.keptList, int32(k))
 		}
 	}
-	memory.Put(full.q)
+	count := len(f.keptList)
+	f.grams, f.keptWeights = f.arena.Get(count*n*(n+1)/2), f.arena.Get(count)
+	parallel.Ranges(env.Workers, min(count, parallel.Parts(4*len(f.grams))), count, func(_, lo, hi int) { f.keepGrams(lo, hi, env) })
 	return n, f.equalities
+}
+
+// keepGrams works out some of the kept sums.
+func (f *primalSchur) keepGrams(lo, hi int, env Env) {
+	var arena memory.Arena
+	defer arena.Release()
+	s, n := f.system, f.system.A.N
+	full := gram{n: n, sign: 1, backend: dense.Spread(env.Backend, 1), arena: &arena, q: arena.Zeros(n * n)}
+	packed := f.grams[lo*n*(n+1)/2:]
+	for _, k := range f.keptList[lo:hi] {
+		if env.Stopped() {
+			return
+		}
+		d := s.Split.Deflations[k]
+		for r := range d.F {
+			full.add(s.source(s.Split.Ptr[d.First+r]), 1)
+		}
+		full.flush()
+		for i := range n {
+			row := full.q[i*n+i : (i+1)*n]
+			packed = packed[copy(packed, row):]
+			clear(row)
+		}
+	}
 }
 
 // combination returns a weighted sum of rows of A, which lasts until the next call.
@@ -113,22 +132,34 @@ func (f *primalSchur) combination(rows []int32, weights []float64) vector {
 	for _, i := range rows {
 		stored += a.Stored(int(i))
 	}
-	wide := 4*stored > a.N
-	if wide {
+	if 4*stored > a.N {
 		clear(f.sum)
+		a.AddRows(f.sum, rows, weights)
+		return vector{nil, f.sum, 1}
 	}
 	for p, i := range rows {
 		idx, val := a.Row(int(i))
-		if wide {
-			vector{idx, val, weights[p]}.addTo(f.sum, 1)
-		} else {
-			f.merger.add(vector{idx, val, weights[p]})
-		}
-	}
-	if wide {
-		return vector{nil, f.sum, 1}
+		f.merger.add(vector{idx, val, weights[p]})
 	}
 	return f.merger.take()
+}
+
+// addKept adds the kept sums of outer products, each times its weight.
+func (f *primalSchur) addKept(env Env) {
+	n, size := f.gram.n, f.gram.n*(f.gram.n+1)/2
+	if len(f.keptWeights) == 0 {
+		return
+	}
+	sum := memory.Zeros(size)
+	defer memory.Put(sum)
+	parallel.SumOver(env.Workers, min(parallel.Parts(len(f.grams)), len(f.keptWeights)), len(f.keptWeights), sum, f, func(f *primalSchur, sum []float64, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			simd.AddScaled(sum, f.keptWeights[k], f.grams[k*len(sum):])
+		}
+	})
+	for i, rest := 0, sum; i < n; i, rest = i+1, rest[n-i:] {
+		simd.AddScaled(f.gram.q[i*n+i:(i+1)*n], 1, rest)
+	}
 }
 
 func (f *primalSchur) assemble(delta float64, env Env) {
@@ -146,17 +177,15 @@ func (f *primalSchur) assemble(delta float64, env Env) {
 	}
 	clear(f.merger.at)
 	f.merger = merger{at: f.merger.at, idx: f.merger.idx[:0], val: f.merger.val[:0]}
+	f.keptWeights = f.keptWeights[:0]
 	next := 0 // the next deflation
 	for r := f.equalities; r < g.Len() && (r%gramPanel != 0 || !env.Stopped()); r++ {
 		if next < len(g.Deflations) && g.Deflations[next].First == r {
-			d, kept := g.Deflations[next], f.grams[next]
+			d, kept := g.Deflations[next], f.kept[next]
 			next++
 			f.less.add(f.combination(s.rowsOf(r, r+len(d.F)), d.F), f.weights[r])
-			if kept != nil {
-				for i := range n {
-					simd.AddScaled(q[i*n+i:(i+1)*n], f.weights[r], kept)
-					kept = kept[n-i:]
-				}
+			if kept {
+				f.keptWeights = append(f.keptWeights, f.weights[r])
 				r += len(d.F) - 1
 				continue
 			}
@@ -170,6 +199,7 @@ func (f *primalSchur) assemble(delta float64, env Env) {
 	}
 	f.gram.flush()
 	f.less.flush()
+	f.addKept(env)
 	for k, b := range g.Blocks {
 		if !env.Stopped() {
 			f.matrices[k].addTo(&f.gram, congruence(b), nil, env)

@@ -23,6 +23,8 @@ import (
 type Sequence struct {
 	// Method is Sparse, Condensed for the Schur complement in x, or ConeVariables for that in y.
 	Method Method
+	// SolvesPerFactor is about how many solves cost as much as scaling and factoring once.
+	SolvesPerFactor float64
 
 	system           *System
 	equalities, axes int // where those rows end
@@ -122,12 +124,36 @@ func (q *Sequence) choose(env Env) error {
 		q.less.setUp(order, -1, &q.arena)
 		q.gram.q = q.arena.Get(order * order)
 		q.gram.border, q.less.q = border, q.gram.q
-	case q.Method != Sparse && c.refusal != nil:
+		size := float64(order + border)
+		q.compare(best, size*size/2+s.storedEntries()/2)
+	case q.Method == Sparse:
+		symbolic := s.bySparseLDL.symbolic
+		q.compare(gatherFlops+sparseFlop*symbolic.Flops(), symbolic.Bytes()/8)
+	case c.refusal != nil:
 		return c.refusal
-	case q.Method != Sparse:
+	default:
 		return ErrTooLarge
 	}
 	return nil
+}
+
+// compare sets SolvesPerFactor, from the cost of factoring and the numbers that a solve reads.
+func (q *Sequence) compare(factor, numbers float64) {
+	const readCost, rowCost, eigenCost = 30, 500, 50
+	solve := readCost*numbers + rowCost*float64(q.system.order())
+	for _, b := range q.system.Split.Blocks {
+		product := b.Basis.Flops(b.Active)/2 + callCost
+		factor, solve = factor+eigenCost*product, solve+8*product
+	}
+	q.SolvesPerFactor = factor / solve
+}
+
+// storedEntries returns how many values A stores.
+func (s *System) storedEntries() (count float64) {
+	for i := range s.A.M {
+		count += float64(s.A.Stored(i))
+	}
+	return count
 }
 
 // Release recycles the sequence, which must not be touched again.

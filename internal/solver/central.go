@@ -69,7 +69,7 @@ func (p *centralPath) due() bool {
 		p.offset = max(p.Offset, tolerance.Rounding)
 		return p.Offset <= p.handOver || p.Offset < tolerance.Centred && p.Offset > last/2
 	}
-	level := p.Error() * max(1-p.Predicted, 1-tolerance.BoundaryShare)
+	level := p.Error() * max(1-p.Predicted, 1.0/tolerance.PredictorGain)
 	if level > p.handOver {
 		return false
 	}

@@ -25,10 +25,16 @@ const (
 	SmallObjective = 1e-3
 )
 
+// The share of the way to the boundary that a step goes runs from the first of a pair, after a
+// short predictor, to the second after a whole one. Near a curved boundary the later steps
+// are short, so there it pays to stay further off.
+var (
+	PolyhedralShare = [2]float64{0.97, 0.999}
+	CurvedShare     = [2]float64{0.9, 0.99}
+)
+
 // The steps of the interior-point method.
 const (
-	// BoundaryShare is the share of the way to the boundary that a step goes.
-	BoundaryShare = 0.99
 	// StepResolution is the relative accuracy of the longest step in a nonsymmetric cone.
 	StepResolution = 0.004
 	// OffCentre is the least distance from the central path, squared, at which a nonsymmetric
@@ -39,6 +45,8 @@ const (
 	Neighbourhood = 0.02
 	// Backtrack shortens a step that would leave that neighbourhood.
 	Backtrack = 0.8
+	// FurtherCentring is the share of its μ at which a corrector aims that follows a whole one.
+	FurtherCentring = 0.6
 	// CorrectorShare is the share of the predictor's length below which the corrector is replaced
 	// by a step without the second-order term, which keeps at least SafeCentring of μ.
 	CorrectorShare, SafeCentring = 0.3, 0.3
@@ -58,6 +66,8 @@ const (
 	// PolyhedralHandOver is HandOver for linear and quadratic programs. There a step along the
 	// path costs less than Newton's, which needs a new analysis for each active set.
 	PolyhedralHandOver = 1e-10
+	// PredictorGain is the most by which a predictor is taken to cut the error.
+	PredictorGain = 100
 	// HandOverGain is how many times the error must fall before the next try.
 	HandOverGain = 100
 	// FinishingFactorisations bounds those of one try.

@@ -146,6 +146,10 @@ func (a *Rows) addSparseTransposed(aty, y []float64, rows []int32) {
 
 // denseProducts is Products for some dense rows, except that it adds to aty.
 func (a *Rows) denseProducts(ax, aty, x, y []float64, rows []int32) {
+	if a.N <= shortRow {
+		a.shortProducts(ax, aty, x, y, rows)
+		return
+	}
 	for _, i := range rows {
 		row := a.dense[int(a.slot[i])*a.N:][:a.N]
 		if ax != nil {

@@ -30,6 +30,9 @@ import (
 // steps have become too short.
 var ErrStalled = errors.New("the interior-point method has stalled")
 
+// An iteration tries one more corrector for each so many solves that a factorisation costs.
+const solvesPerCorrector, mostCorrectors = 4, 4
+
 // Method is the state of the method on one problem.
 type Method struct {
 	problem
@@ -58,6 +61,7 @@ type Method struct {
 	// delta is the regularisation, for an x and a y of one size, and used is that in the factors.
 	delta, used kkt.Shift
 	refinement  refinement
+	correctors  int // how many more than one an iteration may try
 	shortSteps  int
 	feasible    bool // whether a whole step has removed the residual
 
@@ -160,10 +164,15 @@ func (m *Method) Predict() error {
 // Correct finds the corrector, and takes the step.
 func (m *Method) Correct() error {
 	aim := m.chooseGoal()
+	m.solve(&m.corrector, aim)
+	if m.correctors > 0 && m.target == 0 {
+		aim = m.improve(aim)
+	}
 	t := m.correct(aim)
 	if t < tolerance.CorrectorShare*m.Predicted || t < tolerance.ShortStep {
 		// The second-order term misleads far from the path, so this step only moves towards it.
 		aim = m.goalAt(max(aim.mu, tolerance.SafeCentring*m.mu()), 0)
+		m.solve(&m.corrector, aim)
 		t = m.correct(aim)
 	}
 	if t > 0 {
@@ -185,9 +194,32 @@ func (m *Method) Correct() error {
 	return nil
 }
 
-// correct finds the corrector for a goal, and returns its length.
+// improve repeats the correction, with the second-order term of the last corrector and a lower
+// μ, for as long as that gets further. It returns the goal of the corrector that it leaves.
+func (m *Method) improve(aim goal) goal {
+	m.finish(&m.corrector)
+	t := m.stepLength(&m.corrector)
+	for range m.correctors {
+		m.predictor, m.corrector = m.corrector, m.predictor
+		next := m.goalAt(aim.mu*math.Pow(tolerance.FurtherCentring, t*t*t*t), min(1, 2*t))
+		m.solve(&m.corrector, next)
+		m.finish(&m.corrector)
+		length := 0.0
+		if m.corrector.finite() {
+			length = m.stepLength(&m.corrector)
+		}
+		if length*next.removed <= t*aim.removed {
+			m.predictor, m.corrector = m.corrector, m.predictor
+			break
+		}
+		aim, t = next, length
+	}
+	m.reopen(&m.corrector)
+	return aim
+}
+
+// correct refines and finishes the corrector, and returns its length.
 func (m *Method) correct(aim goal) float64 {
-	m.solve(&m.corrector, aim)
 	m.refine(&m.corrector, aim)
 	m.finish(&m.corrector)
 	if !m.corrector.finite() {
@@ -250,6 +282,7 @@ func (m *Method) factor() (err error) {
 		if err != nil {
 			return err
 		}
+		m.correctors = int(min(m.system.SolvesPerFactor/solvesPerCorrector+0.5, mostCorrectors))
 	}
 	err = m.system.Factor(m.shift(), m.env)
 	if errors.Is(err, kkt.ErrIndefinite) {
@@ -271,7 +304,11 @@ func (m *Method) maxStep(st *step, limit float64) float64 {
 
 // stepLength stops short of the boundary, and keeps the nonsymmetric cones near the path.
 func (m *Method) stepLength(st *step) float64 {
-	const reach = 1 / tolerance.BoundaryShare
+	share := tolerance.CurvedShare
+	if len(m.s) == m.equalities+m.inequalities {
+		share = tolerance.PolyhedralShare
+	}
+	reach := 1 / (share[0] + m.Predicted*(share[1]-share[0]))
 	t := m.maxStep(st, reach) / reach
 	if t > 1-tolerance.Exact {
 		t = 1

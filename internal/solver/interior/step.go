@@ -125,6 +125,14 @@ func (m *Method) finish(st *step) {
 	st.slope, st.bend = simd.Dot(m.point, st.ds)+simd.Dot(m.point, st.dy), simd.Dot(st.ds[lo:], st.dy[lo:])
 }
 
+// reopen undoes finish.
+func (m *Method) reopen(st *step) {
+	alpha := st.tau()
+	st.kappa += alpha * m.kappa
+	simd.AddScaled(st.ds, -alpha, m.point)
+	simd.AddScaled(st.dy, -alpha, m.point)
+}
+
 // unscale sets the slack and the multipliers that ds and dy stand for.
 func (m *Method) unscale(slack, multipliers, ds, dy []float64) {
 	clear(slack[:m.equalities])
