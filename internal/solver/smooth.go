@@ -157,8 +157,8 @@ func (c *smoothSolve) solve(f model.Frame, leastBlock float64) error {
 	return c.approach(leastBlock)
 }
 
-// approach iterates until it has the central point, or until the steps have removed all but
-// a share leastBlock of the residual without ever reaching a feasible point.
+// approach iterates until it has the central point, or until steps that met the boundary have
+// removed all but a share leastBlock of the residual.
 func (c *smoothSolve) approach(leastBlock float64) (err error) {
 	defer func() { c.Solution.Iterations += c.Method.Iterations }()
 	for done := false; !done && err == nil; {

@@ -63,7 +63,6 @@ type Method struct {
 	refinement  refinement
 	correctors  int // how many more than one an iteration may try
 	shortSteps  int
-	feasible    bool // whether a whole step has removed the residual
 
 	Progress
 }
@@ -82,8 +81,8 @@ type Progress struct {
 	Predicted, Taken float64
 	// Offset is the distance from the target's central point, relative to its μ.
 	Offset float64
-	// Centring counts the steps at that μ. Blocked is the share of the residual that they have
-	// left, until one of them is whole, and 1 from then on.
+	// Centring counts the steps at that μ. Blocked is the share of the residual that those
+	// which met the boundary have left.
 	Centring int
 	Blocked  float64
 }
@@ -232,11 +231,9 @@ func (m *Method) correct(aim goal) float64 {
 func (m *Method) centre(t float64) {
 	if !m.homogeneous {
 		m.Centring++
-		m.Blocked *= 1 - t
-		m.feasible = m.feasible || t == 1
-	}
-	if m.feasible {
-		m.Blocked = 1
+		if t < 1 {
+			m.Blocked *= max(1-t, 1-tolerance.PolyhedralShare[1])
+		}
 	}
 	m.homogeneous = false
 }
