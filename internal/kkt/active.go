@@ -74,7 +74,8 @@ func (s *System) gatherRows(skipVariables bool, env Env) {
 	}
 	parallel.Over(min(env.Workers, parallel.Parts(len(g.Idx)*s.A.N)), len(a.wide), len(a.wide), s, (*System).sumWideRows)
 	for k, b := range g.Blocks {
-		if !(skipVariables && s.supports[k].variables) && !env.Stopped() {
+		skipped := skipVariables && s.supports[k].variables
+		if !skipped && !env.Stopped() {
 			s.rotateBlock(b, s.supports[k], env)
 		}
 	}

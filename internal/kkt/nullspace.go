@@ -179,7 +179,8 @@ func (f *nullSpace) solve(force, g []float64, be dense.Backend) {
 	be.Dtrsv(blas.Lower, blas.NoTrans, blas.NonUnit, p, f.b, n, z, 1)
 	be.Dtrsv(blas.Upper, blas.NoTrans, blas.Unit, p, f.b, n, z, 1)
 	gemv(blas.NoTrans, f.rows, 0, p, 1, z, nu)
-	if k := n - p; k > 0 {
+	k := n - p
+	if k > 0 {
 		floats.SubTo(pull, load, floats.MulTo(pull, f.diagonal, z))
 		copy(z[p:], pull[p:])
 		gemv(blas.Trans, f.b, p, k, -1, pull, z[p:])

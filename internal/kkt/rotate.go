@@ -184,7 +184,8 @@ func rotationCost(basis geometry.Basis, coordinates, columns, stored int) (flops
 	dim, width := float64(basis.Dim()), float64(columns)
 	each := basis.Flops(coordinates)
 	flops = width * (each + passCost*dim)
-	if _, ok := basis.(geometry.BulkBasis); ok && columns > 0 {
+	_, bulk := basis.(geometry.BulkBasis)
+	if bulk && columns > 0 {
 		filled := min(1, 2*float64(stored)/width/math.Sqrt(2*dim))
 		thin := width*(each*filled/2+4*passCost*float64(coordinates)+5e4) + 5e3*float64(stored)
 		return min(flops, thin), thin < flops

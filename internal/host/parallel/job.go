@@ -31,7 +31,8 @@ var (
 // work runs tasks until none is left to start.
 func (j *job) work() {
 	defer func() {
-		if cause := recover(); cause != nil {
+		cause := recover()
+		if cause != nil {
 			text := fmt.Sprintf("%v\n%s", cause, debug.Stack())
 			j.failure.Store(&text)
 			j.next.Store(int64(j.n))
@@ -71,9 +72,11 @@ func help(j *job) {
 // nextJob watches a free desk, and returns the job that came, or nil.
 func nextJob() *job {
 	for k := range min(len(desks), Workers(0)-1) {
-		if desk := &desks[k]; desk.CompareAndSwap(nil, vacant) {
+		desk := &desks[k]
+		if desk.CompareAndSwap(nil, vacant) {
 			watch(func() bool { return desk.Load() != vacant })
-			if j := desk.Swap(nil); j != vacant {
+			j := desk.Swap(nil)
+			if j != vacant {
 				return j
 			}
 			break

@@ -24,7 +24,8 @@ func For(workers, n int, do func(i int)) {
 	}
 	j.work()
 	j.finish()
-	if text := j.failure.Load(); text != nil {
+	text := j.failure.Load()
+	if text != nil {
 		panic(*text)
 	}
 }

@@ -44,7 +44,8 @@ func (a *Rows) Combine(pairs []Pair, col []float64, arena *memory.Arena) *Rows {
 	c.All = Subset{arena.Indices(m)[:0], arena.Indices(m)[:0]}
 	entries := 0
 	for i, pair := range pairs {
-		if stored, dense := a.combinedSize(pair); dense {
+		stored, dense := a.combinedSize(pair)
+		if dense {
 			c.slot[i], c.All.Dense = int32(len(c.All.Dense)), append(c.All.Dense, int32(i))
 		} else {
 			c.slot[i], c.All.Sparse, entries = -1, append(c.All.Sparse, int32(i)), entries+stored
@@ -67,7 +68,8 @@ func (a *Rows) Combine(pairs []Pair, col []float64, arena *memory.Arena) *Rows {
 }
 
 func (a *Rows) combineDense(dst []float64, pair Pair) {
-	if idx, val := a.Row(pair.Rows[0]); idx == nil && pair.Weights[1] == 0 {
+	idx, val := a.Row(pair.Rows[0])
+	if idx == nil && pair.Weights[1] == 0 {
 		simd.Combine(dst, pair.Weights[0], val, 0, val)
 		return
 	}

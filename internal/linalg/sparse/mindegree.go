@@ -40,7 +40,8 @@ func (o *ordering) minimumDegree(left []int32, arena *memory.Arena, cancelled fu
 func (q *quotient) finish() {
 	var rest []int32
 	for v := range q.n {
-		if node := &q.nodes[v]; node.weight > 0 {
+		node := &q.nodes[v]
+		if node.weight > 0 {
 			rest = append(rest, v)
 			if node.elements == asleep {
 				node.degree = q.n
@@ -133,7 +134,8 @@ func (q *quotient) gather(p int32) []int32 {
 			e.mark, q.into[list[k]] = 0, p
 		}
 		for _, v := range members {
-			if node := &nodes[v]; node.weight > 0 {
+			node := &nodes[v]
+			if node.weight > 0 {
 				node.weight = -node.weight
 				clique = append(clique, v)
 				if node.elements != asleep {
@@ -182,7 +184,8 @@ func (q *quotient) prune(p int32, clique []int32) (total int32, awake int) {
 		var kept, outside int
 		var hash int32
 		for _, e := range list[:node.elements] {
-			if mark := nodes[e].mark; mark > stamp {
+			mark := nodes[e].mark
+			if mark > stamp {
 				outside += int(mark - stamp)
 				list[kept], hash = e, hash+e
 				kept++
@@ -192,7 +195,8 @@ func (q *quotient) prune(p int32, clique []int32) (total int32, awake int) {
 		}
 		elements := kept
 		for _, u := range list[node.elements:] {
-			if weight := nodes[u].weight; weight > 0 {
+			weight := nodes[u].weight
+			if weight > 0 {
 				outside += int(weight)
 				list[kept], hash = u, hash+u
 				kept++
