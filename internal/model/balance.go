@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/scaling"
@@ -21,10 +23,11 @@ type Fit struct {
 	primal, dual []float64
 }
 
-// FitTo returns the fit to an iterate that has its residual.
-func (f Frame) FitTo(at *Iterate) Fit {
+// Fit returns the fit to the solution's point.
+func (s *Solution) Fit(env kkt.Env) Fit {
 	var arena memory.Arena
 	defer arena.Release()
+	f, at := s.Frame, s.sharpest(&arena, env)
 	t := f.sumTerms(at, &arena)
 	for _, group := range f.Groups {
 		// As in worstRow, a curved cone's own s sizes its rows.
@@ -63,6 +66,43 @@ func (f Frame) FitTo(at *Iterate) Fit {
 	return fit
 }
 
+// sharpest returns a point with its residual. Projecting removes a solver's noise, but in a
+// poor frame it also spoils the small entries of a cone. So a cone whose s and y were
+// complementary already keeps them.
+func (s *Solution) sharpest(arena *memory.Arena, env kkt.Env) *Iterate {
+	at := &Iterate{Point: Point{s.At.X, arena.Clone(s.At.Y), arena.Clone(s.At.S)}}
+	for _, group := range s.Groups {
+		lo, hi := group[0], group[1]
+		slack, y := s.Point.S[lo:hi], s.Point.Y[lo:hi]
+		if math.Abs(floats.Dot(slack, y)) <= tolerance.Solved*magnitudeDot(slack, y) {
+			copy(at.S[lo:hi], slack)
+			copy(at.Y[lo:hi], y)
+		}
+	}
+	at.Residual = s.ResidualAt(at.Point, arena, env)
+	return at
+}
+
+// Uneven reports whether some cone is far from round in the frame, or far from its unit.
+func (s *Solution) Uneven() bool {
+	for _, group := range s.Groups {
+		var inS, inY, most float64
+		least := math.Inf(1)
+		for i := group[0]; i < group[1]; i++ {
+			slack, y := math.Abs(s.Point.S[i])*s.Row[i], math.Abs(s.Point.Y[i])*s.Cost/s.Row[i]
+			inS, inY = max(inS, slack), max(inY, y)
+			if s.Heads[i] {
+				least, most = min(least, max(slack, y)), max(most, slack, y)
+			}
+		}
+		curved := s.At.curvedSlack(group[0], group[1]) > 0
+		if least < most/tolerance.UnevenCone || curved && (min(inS, inY) < 1/tolerance.UnevenCone || most > tolerance.UnevenCone) {
+			return true
+		}
+	}
+	return false
+}
+
 // sizeOfColumn returns that of a scaled variable.
 func (f Frame) sizeOfColumn(j int) float64 { return 1 / (f.DualWeight[j] * f.Cost * f.Col[j]) }
 
@@ -90,23 +130,20 @@ func reciprocals(values []float64) []float64 {
 func (t *terms) balanceCones() {
 	f := t.frame
 	ties := tiesOf(f.Cones, f.Offsets, 0)
-	tied, part := make([]bool, f.M), make([]float64, f.M)
-	for _, tie := range ties {
-		tied[tie.Node] = true
-	}
+	part := make([]float64, f.M)
 	if t.Objective == 0 {
 		t.Objective = 1 / f.Cost
 	}
 	t.factors = make([]float64, f.M)
 	for _, group := range f.Groups {
 		lo, hi := group[0], group[1]
-		if hi-lo > 1 && !slices.Contains(tied[lo+1:hi], false) && tied[lo+1] && !tied[lo] {
+		if hi-lo > 1 && !slices.Contains(f.Heads[lo+1:hi], true) {
 			t.mergeRows(lo, hi)
 		}
-		size := t.conePart(lo, hi, tied)
+		size := t.conePart(lo, hi)
 		for i := lo; i < hi; i++ {
 			part[i], t.factors[i] = size, 1
-			if !tied[i] {
+			if t.frame.Heads[i] {
 				t.factors[i] = t.headFactor(i, size)
 			}
 		}
@@ -143,16 +180,16 @@ func (t *terms) mergeRows(lo, hi int) {
 
 // conePart returns a cone's part of the objective: the least that one of its heads, or
 // the rest of its rows together, leave room for, but no less than it has.
-func (t *terms) conePart(lo, hi int, tied []bool) float64 {
+func (t *terms) conePart(lo, hi int) float64 {
 	heads, rest, actual := t.Objective, 0.0, tolerance.LeastPart*t.Objective
 	for i := lo; i < hi; i++ {
 		product := t.Primal[i] * t.Y[i]
-		if !tied[i] {
+		if t.frame.Heads[i] {
 			heads = min(heads, product)
 		} else if product < unknown {
 			rest = max(rest, product)
 		}
-		if !tied[i] && t.ownPrimal[i] {
+		if t.frame.Heads[i] && t.ownPrimal[i] {
 			actual = max(actual, math.Abs(t.at.S[i]*t.at.Y[i]))
 		}
 	}

@@ -56,6 +56,9 @@ type Structure struct {
 	// Equality and Inequality mark the rows of the zero and the nonnegative cones.
 	Equality, Inequality []bool
 
+	// Heads marks the rows of those cones whose factors an automorphism is free to choose.
+	Heads []bool
+
 	// ActiveSet holds what the active-set method works out from the structure, at its first use.
 	ActiveSet atomic.Value
 
@@ -68,6 +71,7 @@ func (s *Structure) withCones(list []cones.Cone) *Structure {
 	return &Structure{
 		Names: s.Names, M: s.M, N: s.N, APattern: s.APattern, PPattern: s.PPattern, HasP: s.HasP, PAbove: s.PAbove, PBelow: s.PBelow,
 		Cones: list, Offsets: s.Offsets, Groups: s.Groups, Equality: s.Equality, Inequality: s.Inequality,
+		Heads: headsOf(list, s.Offsets),
 	}
 }
 
@@ -150,6 +154,7 @@ func (s *Structure) layOutCones() error {
 	if total := s.Offsets[len(s.Cones)]; total != s.M {
 		return fault.Input("cones add up to %d rows, but %s and %s have %d; every row must belong to one cone, and a PSD cone of order k takes k(k+1)/2", total, s.Names.A, s.Names.B, s.M)
 	}
+	s.Heads = headsOf(s.Cones, s.Offsets)
 	s.Equality, s.Inequality = make([]bool, s.M), make([]bool, s.M)
 	for k, cone := range s.Cones {
 		lo, hi := s.Offsets[k], s.Offsets[k+1]
@@ -163,6 +168,26 @@ func (s *Structure) layOutCones() error {
 		}
 	}
 	return nil
+}
+
+func headsOf(list []cones.Cone, offsets []int) []bool {
+	heads := make([]bool, offsets[len(list)])
+	for k, cone := range list {
+		rows := heads[offsets[k]:offsets[k+1]]
+		switch cone := cone.(type) {
+		case conic.Rowwise:
+		case conic.Tied:
+			for i := range rows {
+				rows[i] = true
+			}
+			cone.Ties(func(row, _ int, _ float64) { rows[row] = false })
+		default:
+			if len(rows) > 0 {
+				rows[0] = true
+			}
+		}
+	}
+	return heads
 }
 
 func (s *Structure) readPatterns(in *Input, env kkt.Env) (err error) {

@@ -34,12 +34,12 @@ func Judge(s *model.Solution, env kkt.Env) {
 // inDoubt reports whether a better scale could change what is known of a judged solution.
 func inDoubt(s *model.Solution) bool {
 	switch {
-	case !s.Sound():
+	case !s.Sound() || !s.Fitted && s.Uneven():
 		return true
 	case s.Quality.Uncertainty() > tolerance.Solved:
 		return false
 	}
-	return s.NearKink() || len(s.Groups) > 0 && s.System != nil && !s.System.WellConditioned()
+	return s.NearKink() || len(s.Groups) > 0 && s.IllConditioned
 }
 
 // Balance judges a solution, and moves it to a restated problem if that is the better.
@@ -71,7 +71,7 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 			s.Replace(next)
 			latest = s
 		}
-		if !improve || !inDoubt(latest) || round > 0 && !progress {
+		if !inDoubt(latest) || round > 0 && !progress {
 			break
 		}
 	}
@@ -139,8 +139,7 @@ func refit(s *model.Solution, improve bool, env kkt.Env) (*model.Solution, error
 	if err := turn(s, env); err != nil {
 		return nil, err
 	}
-	s.Complete(s.At, env)
-	fit := s.FitTo(s.At)
+	fit := s.Fit(env)
 	if fit.Misfit <= tolerance.Misfit && (s.Sound() || s.Fitted) {
 		return nil, nil
 	}

@@ -38,8 +38,7 @@ func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
 	if err := turn(best, env); err != nil {
 		return nil, err
 	}
-	best.Complete(best.At, env)
-	return best.Restate(best.FitTo(best.At).Restatement, env)
+	return best.Restate(best.Fit(env).Restatement, env)
 }
 
 // Solve solves s's problem: from the warm start, if there is one and that works, and

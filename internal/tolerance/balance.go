@@ -49,6 +49,9 @@ const (
 	// Misfit is the ratio between a unit of the scale and the point's own from which the
 	// scale is fitted anew, if anything about the point is in doubt.
 	Misfit = 1e3
+	// UnevenCone is the ratio within a cone, or between its s or y and their unit, that puts
+	// the scale in doubt. K's condition number grows with its square.
+	UnevenCone = 1e4
 	// Refits bounds those fits. Each can reveal a part that the last one had hidden.
 	Refits = 4
 )
