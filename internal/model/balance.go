@@ -84,19 +84,24 @@ func (s *Solution) sharpest(arena *memory.Arena, env kkt.Env) *Iterate {
 }
 
 // Uneven reports whether some cone is far from round in the frame, or far from its unit.
+// In a round cone whose s and y are both nonzero, the two overlap on some head.
 func (s *Solution) Uneven() bool {
 	for _, group := range s.Groups {
-		var inS, inY, most float64
+		var inS, inY, most, overlap float64
 		least := math.Inf(1)
 		for i := group[0]; i < group[1]; i++ {
 			slack, y := math.Abs(s.Point.S[i])*s.Row[i], math.Abs(s.Point.Y[i])*s.Cost/s.Row[i]
 			inS, inY = max(inS, slack), max(inY, y)
 			if s.Heads[i] {
 				least, most = min(least, max(slack, y)), max(most, slack, y)
+				overlap = max(overlap, slack*y)
 			}
 		}
-		curved := s.At.curvedSlack(group[0], group[1]) > 0
-		if least < most/tolerance.UnevenCone || curved && (min(inS, inY) < 1/tolerance.UnevenCone || most > tolerance.UnevenCone) {
+		if least < most/tolerance.UnevenCone {
+			return true
+		}
+		if s.At.curvedSlack(group[0], group[1]) > 0 &&
+			(min(inS, inY) < 1/tolerance.UnevenCone || most > tolerance.UnevenCone || overlap < inS*inY/tolerance.NarrowOverlap) {
 			return true
 		}
 	}
@@ -204,6 +209,8 @@ func (t *terms) conePart(lo, hi int) float64 {
 func (t *terms) headFactor(i int, part float64) float64 {
 	s, y, sSize, ySize := math.Abs(t.at.S[i]), math.Abs(t.at.Y[i]), t.Primal[i], t.Y[i]
 	switch {
+	case sSize == unknown && ySize == unknown && y > 0:
+		return y / math.Sqrt(part)
 	case sSize == unknown && ySize == unknown:
 		return t.frame.Row[i] / math.Sqrt(t.frame.Cost)
 	case ySize == unknown || sSize != unknown && s/sSize >= y/ySize:

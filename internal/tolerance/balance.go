@@ -52,6 +52,8 @@ const (
 	// UnevenCone is the ratio within a cone, or between its s or y and their unit, that puts
 	// the scale in doubt. K's condition number grows with its square.
 	UnevenCone = 1e4
+	// NarrowOverlap does so for the products of s and y on the heads, beside that of their sizes.
+	NarrowOverlap = 1e6
 	// Refits bounds those fits. Each can reveal a part that the last one had hidden.
 	Refits = 4
 )
