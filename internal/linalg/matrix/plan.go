@@ -78,8 +78,9 @@ func (s *shape) listRows(arena *memory.Arena) {
 }
 
 // scattered reports whether the runs are so short that a loop over them costs more than
-// their arithmetic.
-func (p *Pattern) scattered() bool { return 8*len(p.runs) > p.Len }
+// their arithmetic. A huge pattern is not kept between calls, so it would not repay a list of
+// its entries.
+func (p *Pattern) scattered() bool { return 8*len(p.runs) > p.Len && p.Len <= 1<<22 }
 
 // listEntries sets p.rowOf and p.colOf from the runs.
 func (p *Pattern) listEntries(arena *memory.Arena) {

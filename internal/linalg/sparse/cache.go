@@ -22,7 +22,7 @@ func Cached(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) {
 	}
 	s.key = key.Clone()
 	// Until its rows are laid out, an analysis holds on to its graph and tree.
-	size := s.ownBytes(len(s.meets))
+	size := s.ownBytes(cap(s.meets))
 	if s.layOut != nil {
 		size = s.ownBytes(s.pairs) + float64(16*s.entries+56*s.n)
 	}

@@ -68,7 +68,7 @@ func Analyse(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) 
 	top, ptr := s.partition(t, arena)
 	s.layOut = func() {
 		rows := s.findRows(t, top, ptr, arena)
-		s.layOutThin(ptr, rows, arena)
+		s.layOutThin(ptr, rows)
 		s.makeSchedule(arena)
 		arena.Release()
 		s.layOut = nil

@@ -3,7 +3,6 @@ package sparse
 import (
 	"slices"
 
-	"dopt/internal/host/memory"
 	"dopt/internal/linalg/unchecked"
 )
 
@@ -24,14 +23,14 @@ type thinColumns struct {
 type link struct{ row, col int32 }
 
 // layOutThin fills s.thinColumns. rows has the thin columns' rows, each from its place in ptr.
-func (s *Symbolic) layOutThin(ptr []int, rows []int32, arena *memory.Arena) {
+func (s *Symbolic) layOutThin(ptr []int, rows []int32) {
 	s.lengths, s.links, s.start = make([]uint8, s.thin), make([]link, ptr[s.thin]), make([]int, s.n)
 	for _, p := range s.panels {
 		for c := range p.width {
 			s.start[s.order[p.first+c]] = p.values + c*p.height
 		}
 	}
-	meets := arena.Indices(s.pairs)[:0]
+	meets := make([]int32, 0, min(s.pairs, 2*s.thinCount))
 	for j, node := range s.order[:s.thin] {
 		column := rows[ptr[j]:ptr[j+1]]
 		s.lengths[j], s.start[node] = uint8(len(column)), ptr[j]
@@ -47,7 +46,7 @@ func (s *Symbolic) layOutThin(ptr []int, rows []int32, arena *memory.Arena) {
 			}
 		}
 	}
-	s.meets = slices.Clone(meets)
+	s.meets = meets
 }
 
 // appendPlaces appends the places in list of some of its items, which lie at or after from.
