@@ -15,7 +15,7 @@ const (
 	statusInput, statusNotSolution, statusMemory      = -1, -2, -3
 	statusHandle, statusCancelled, statusNotConverged = -4, -5, -6
 	statusInternal                                    = -8
-	single, batch                                     = 0, 1
+	single, batched                                   = 0, 1
 	layoutCSC, coneNonnegative, sharedACP             = 2, 1, 1 | 4 | 8
 )
 
@@ -78,14 +78,14 @@ func (e *example) reduce(out *cHandle) result {
 }
 
 func free(handles ...cHandle) result {
-	return invoke(func(m **cMessages) cStatus { return doptgoFree(m, batch, &handles[0], cInt64(len(handles))) })
+	return invoke(func(m **cMessages) cStatus { return doptgoFree(m, batched, &handles[0], cInt64(len(handles))) })
 }
 
 // gradientInB returns that of the sum of x, for each handle.
 func gradientInB(info *cInfo, handles ...cHandle) ([]cDouble, result) {
 	seeds, gb := slices.Repeat([]cDouble{1}, 2*len(handles)), slices.Repeat([]cDouble{7}, 2*len(handles))
 	return gb, invoke(func(m **cMessages) cStatus {
-		return doptgoVJP(m, batch, &handles[0], cInt64(len(handles)), &seeds[0], nil, nil, nil, &gb[0], nil, nil, nil, info)
+		return doptgoVJP(m, batched, &handles[0], cInt64(len(handles)), &seeds[0], nil, nil, nil, &gb[0], nil, nil, nil, info)
 	})
 }
 
@@ -184,7 +184,7 @@ func TestOneBadItemDoesNotStopABatch(t *testing.T) {
 	e.problem.shared, e.problem.b = sharedACP, doubles(-1, 1, -1, 1, 1, -2)
 	x := doubles(1, 0, 5, 5, 0, 2)
 	invoke(func(m **cMessages) cStatus {
-		return doptgoReduce(m, batch, 3, &e.problem, x, x, nil, nil, &handles[0], &statuses[0])
+		return doptgoReduce(m, batched, 3, &e.problem, x, x, nil, nil, &handles[0], &statuses[0])
 	}).expect(t, statusNotSolution, "item 1: ")
 	gb, outcome := gradientInB(nil, handles...)
 	outcome.expect(t, statusOK, "")
@@ -195,10 +195,10 @@ func TestOneBadItemDoesNotStopABatch(t *testing.T) {
 	next, values := make([]cHandle, 3), []cDouble{7, 7, 7}
 	e.problem.b = doubles(-2, 1, -1, 1, 1, -3)
 	invoke(func(m **cMessages) cStatus {
-		return doptgoResolve(m, batch, 3, &handles[0], &e.problem, nil, &next[0], nil)
+		return doptgoResolve(m, batched, 3, &handles[0], &e.problem, nil, &next[0], nil)
 	}).
 		expect(t, statusNotConverged, "item 1: ")
-	invoke(func(m **cMessages) cStatus { return doptgoSolution(m, batch, &next[0], 3, nil, nil, nil, &values[0]) }).expect(t, statusOK, "")
+	invoke(func(m **cMessages) cStatus { return doptgoSolution(m, batched, &next[0], 3, nil, nil, nil, &values[0]) }).expect(t, statusOK, "")
 	if !slices.EqualFunc(values, []cDouble{2, 7, 4.5}, near) {
 		t.Errorf("optimal values %v", values)
 	}

@@ -96,8 +96,8 @@ func doptgoValueGradient(message **C.dopt_messages, batch C.int, handles *C.dopt
 		found, sizes := a.reductions(handles)
 		dst := a.gradients(gA, gb, gc, gP, sizes)
 		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, o *core.Options) (core.SolveInfo, error) {
-			if o.Scope != nil { // only a factored reduction knows of a kink, and any solve factors it
-				if _, err := found[i].JVP(core.Point{}, core.Direction{}, o); err != nil {
+			if o.Scope != nil {
+				if err := factor(found[i], o); err != nil {
 					return core.SolveInfo{}, err
 				}
 			}
@@ -105,4 +105,11 @@ func doptgoValueGradient(message **C.dopt_messages, batch C.int, handles *C.dopt
 			return core.SolveInfo{Warnings: warnings}, err
 		})
 	})
+}
+
+// factor makes sure that a lazy reduction is factored, since only then does the value's
+// gradient know of a kink. Any solve does that.
+func factor(r *core.Reduction, o *core.Options) error {
+	_, err := r.JVP(core.Point{}, core.Direction{}, o)
+	return err
 }

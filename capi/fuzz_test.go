@@ -139,7 +139,7 @@ func (s *source) use(t *testing.T, handles []cHandle, m, n int) {
 	info := make([]cInfo, count)
 	info[0].size = cUint32(s.field(int(sizeOf[cInfo]())))
 	sound(t, "jvp", outputs, func(message **cMessages) cStatus {
-		return doptgoJVP(message, batch, &handles[0], cInt64(s.field(count)), s.matrix(m, n, count, 1), s.numbers(count*m, 1),
+		return doptgoJVP(message, batched, &handles[0], cInt64(s.field(count)), s.matrix(m, n, count, 1), s.numbers(count*m, 1),
 			s.numbers(count*n, 1), s.matrix(n, n, count, 1), out(0), out(1), out(2), s.options(), &info[0])
 	})
 	sound(t, "vjp", outputs, func(message **cMessages) cStatus {
@@ -190,12 +190,12 @@ func FuzzConicProblem(f *testing.F) {
 		first, second := make([]cHandle, count), make([]cHandle, count)
 		defer func() { free(append(first, second...)...).expect(t, statusOK, "") }()
 		if sound(t, "reduce", nil, func(message **cMessages) cStatus {
-			return doptgoReduce(message, batch, cInt64(s.field(count)), problem(), s.numbers(count*n, 0), s.numbers(count*m, 0),
+			return doptgoReduce(message, batched, cInt64(s.field(count)), problem(), s.numbers(count*n, 0), s.numbers(count*m, 0),
 				s.numbers(count*m, 0), s.options(), &first[0], nil)
 		}) {
 			s.use(t, first, m, n)
 			sound(t, "resolve", nil, func(message **cMessages) cStatus {
-				return doptgoResolve(message, batch, cInt64(count), &first[0], problem(), s.options(), &second[0], nil)
+				return doptgoResolve(message, batched, cInt64(count), &first[0], problem(), s.options(), &second[0], nil)
 			})
 		}
 	})

@@ -40,12 +40,18 @@ func lookUp(h cHandle) (*core.Reduction, error) {
 	return nil, unknown(h)
 }
 
-func release(h cHandle) error {
+// unregister returns the reduction that a handle named, or nil.
+func unregister(h cHandle) *core.Reduction {
 	table.Lock()
-	r, ok := table.open[h]
+	defer table.Unlock()
+	r := table.open[h]
 	delete(table.open, h)
-	table.Unlock()
-	if !ok {
+	return r
+}
+
+func release(h cHandle) error {
+	r := unregister(h)
+	if r == nil {
 		return unknown(h)
 	}
 	r.Close()

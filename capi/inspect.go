@@ -61,23 +61,27 @@ func doptgoReport(message **C.dopt_messages, handle C.dopt_handle, report *C.dop
 	return serve(message, func() error {
 		_, found, err := describe(handle)
 		a := &arguments{err: err}
-		var dst []byte
-		if report != nil {
-			dst, _ = a.sized("report", unsafe.Pointer(report), 1)
-		}
-		counts := optional(a, "activity", (*[4]cInt64)(unsafe.Pointer(activity)), len(found.Cones))
-		if a.err != nil {
-			return a.err
-		}
-		for i := range counts {
-			c := found.Cones[i]
-			counts[i] = [4]cInt64{cInt64(c.Pinned), cInt64(c.Curved), cInt64(c.Free), cInt64(c.WeaklyActive)}
-		}
-		if dst != nil {
-			write(dst, convertReport(found))
-		}
-		return nil
+		a.writeReport(found, report, activity)
+		return a.err
 	})
+}
+
+func (a *arguments) writeReport(found core.Report, report *cReport, activity *cInt64) {
+	var dst []byte
+	if report != nil {
+		dst, _ = a.sized("report", unsafe.Pointer(report), 1)
+	}
+	counts := optional(a, "activity", (*[4]cInt64)(unsafe.Pointer(activity)), len(found.Cones))
+	if a.err != nil {
+		return
+	}
+	for i := range counts {
+		c := found.Cones[i]
+		counts[i] = [4]cInt64{cInt64(c.Pinned), cInt64(c.Curved), cInt64(c.Free), cInt64(c.WeaklyActive)}
+	}
+	if dst != nil {
+		write(dst, convertReport(found))
+	}
 }
 
 func convertReport(r core.Report) *cReport {

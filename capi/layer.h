@@ -164,4 +164,9 @@ typedef int32_t (*dopt_private_listener)(int64_t context, dopt_status status,
 
 void dopt_private_xla_listen(dopt_private_listener listener);
 
+/* dopt_private_layer_call for the handler, which knows how long its buffers are. `lengths` has
+ * the numbers of inputs, operands and results, then the entries in each of those arrays, in
+ * the states and in the statuses. */
+dopt_status doptc_layer_call(dopt_private_call *call, const int64_t *lengths);
+
 #endif

@@ -36,7 +36,7 @@ var recycledSmall = sync.Pool{New: func() any { return new(small) }}
 // one. It returns neither a reduction nor an error for all that it leaves to the general
 // path, which includes bad input.
 func solveSmall(p Problem, warm *derivative.Site, o *Options) (*Reduction, error) {
-	if p.P == nil || !activeset.Small(len(p.B), len(p.C)) || o.Method != Auto || o.budget.Check() != nil {
+	if p.P == nil || !activeset.Small(len(p.B), len(p.C)) || o.Method != Auto || o.Smoothing != 0 || o.budget.Check() != nil {
 		return nil, nil
 	}
 	env, err := o.environment()

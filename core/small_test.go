@@ -269,3 +269,17 @@ func TestActiveSetReductionsServeTheWholeInterface(t *testing.T) {
 		t.Errorf("crossed bounds give %v", err)
 	}
 }
+
+// The exact solution, −¼, is clear. The central point has (x + ¾)(x + ¼) = μ.
+func TestSmoothingPassesTheActiveSetBy(t *testing.T) {
+	problem := clampBetween(-0.25, math.Inf(1), -0.75)
+	exact, _ := Solve(problem, nil)
+	for _, warm := range []*Reduction{nil, exact} {
+		r, err := Solve(problem, &Options{Smoothing: 0.25, WarmStart: warm})
+		x := make([]float64, 1)
+		_, _ = r.Solution(Point{X: x})
+		if err != nil || math.Abs((x[0]+0.75)*(x[0]+0.25)-0.25) > 1e-10 {
+			t.Errorf("x = %v, %v", x, err)
+		}
+	}
+}

@@ -16,11 +16,15 @@ const (
 	sparseRowEntries = 16
 )
 
+func small(order, entries int) bool {
+	return order <= smallItem && (entries <= smallItem || entries <= sparseRowEntries*order)
+}
+
 // Threads divides a call's threads: small items go across the cores, and large ones go
 // one after another and use the cores themselves, as BLAS does. An item has so many rows
 // and variables together, and so many entries in A.
 func Threads(requested, count, order, entries int) (workers, perItem int) {
-	if count > 1 && order <= smallItem && (entries <= smallItem || entries <= sparseRowEntries*order) {
+	if count > 1 && small(order, entries) {
 		return parallel.Workers(requested), 1
 	}
 	return 1, requested

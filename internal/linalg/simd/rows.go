@@ -36,7 +36,7 @@ func AddRows(dst, src []float64, a float64, weights []float64, step int, r Rows)
 		return
 	}
 	_, _ = src[len(dst)-1], weights[(r.Count-1)*step]
-	addRowsAVX(&dst[0], &src[0], len(dst), a, &weights[0], step, &r.Values[0], r.Stride, r.Count)
+	addRowsVector(&dst[0], &src[0], len(dst), a, &weights[0], step, &r.Values[0], r.Stride, r.Count)
 }
 
 func addRowsPlain(dst, src []float64, a float64, weights []float64, step int, r Rows) {
@@ -57,7 +57,7 @@ func SumRows(sums, sizes, weights []float64, r Rows) {
 		return
 	}
 	_, _ = sizes[len(sums)-1], weights[r.Count-1]
-	sumRowsAVX(&sums[0], &sizes[0], len(sums), &weights[0], &r.Values[0], r.Stride, r.Count)
+	sumRowsVector(&sums[0], &sizes[0], len(sums), &weights[0], &r.Values[0], r.Stride, r.Count)
 }
 
 func sumRowsPlain(sums, sizes, weights []float64, r Rows) {
@@ -78,7 +78,7 @@ func SquareRows(dst []float64, r Rows) {
 		squareRowsPlain(dst, r)
 		return
 	}
-	squareRowsAVX(&dst[0], len(dst), &r.Values[0], r.Stride, r.Count)
+	squareRowsVector(&dst[0], len(dst), &r.Values[0], r.Stride, r.Count)
 }
 
 func squareRowsPlain(dst []float64, r Rows) {
@@ -99,11 +99,11 @@ func DotRows(dots, sizes, x []float64, r Rows) {
 	}
 	_ = dots[r.Count-1]
 	if sizes == nil {
-		dotRowsAVX(&dots[0], &x[0], len(x), &r.Values[0], r.Stride, r.Count)
+		dotRowsVector(&dots[0], &x[0], len(x), &r.Values[0], r.Stride, r.Count)
 		return
 	}
 	_ = sizes[r.Count-1]
-	dotSizeRowsAVX(&dots[0], &sizes[0], &x[0], len(x), &r.Values[0], r.Stride, r.Count)
+	dotSizeRowsVector(&dots[0], &sizes[0], &x[0], len(x), &r.Values[0], r.Stride, r.Count)
 }
 
 func dotRowsPlain(dots, sizes, x []float64, r Rows) {
@@ -123,7 +123,7 @@ func dotRowsPlain(dots, sizes, x []float64, r Rows) {
 // Scale multiplies dst by a.
 func Scale(dst []float64, a float64) {
 	if wideRows && len(dst) > 0 && len(dst)%Lanes == 0 {
-		scaleAVX(&dst[0], len(dst), a)
+		scaleVector(&dst[0], len(dst), a)
 		return
 	}
 	for i := range dst {

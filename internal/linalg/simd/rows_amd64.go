@@ -6,19 +6,19 @@ var wideRows = supported()
 // These take a positive count of rows, and a positive width that is a multiple of Lanes.
 
 //go:noescape
-func addRowsAVX(dst, src *float64, width int, a float64, weights *float64, step int, rows *float64, stride, count int)
+func addRowsVector(dst, src *float64, width int, a float64, weights *float64, step int, rows *float64, stride, count int)
 
 //go:noescape
-func sumRowsAVX(sums, sizes *float64, width int, weights, rows *float64, stride, count int)
+func sumRowsVector(sums, sizes *float64, width int, weights, rows *float64, stride, count int)
 
 //go:noescape
-func squareRowsAVX(dst *float64, width int, rows *float64, stride, count int)
+func squareRowsVector(dst *float64, width int, rows *float64, stride, count int)
 
 //go:noescape
-func dotRowsAVX(dots, x *float64, width int, rows *float64, stride, count int)
+func dotRowsVector(dots, x *float64, width int, rows *float64, stride, count int)
 
 //go:noescape
-func dotSizeRowsAVX(dots, sizes, x *float64, width int, rows *float64, stride, count int)
+func dotSizeRowsVector(dots, sizes, x *float64, width int, rows *float64, stride, count int)
 
 //go:noescape
-func scaleAVX(dst *float64, width int, a float64)
+func scaleVector(dst *float64, width int, a float64)

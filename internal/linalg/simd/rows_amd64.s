@@ -36,8 +36,8 @@ skip: \
 	SUBQ $entries, CX; JZ done; JMP panel; \
 after:
 
-// func addRowsAVX(dst, src *float64, width int, a float64, weights *float64, step int, rows *float64, stride, count int)
-TEXT ·addRowsAVX(SB), NOSPLIT, $0-72
+// func addRowsVector(dst, src *float64, width int, a float64, weights *float64, step int, rows *float64, stride, count int)
+TEXT ·addRowsVector(SB), NOSPLIT, $0-72
 	MOVQ         dst+0(FP), DI
 	MOVQ         src+8(FP), SI
 	MOVQ         width+16(FP), CX
@@ -75,8 +75,8 @@ row: \
 	ADDQ $(8*entries), DI; ADDQ $(8*entries), R8; SUBQ $entries, CX; JMP panel; \
 after:
 
-// func squareRowsAVX(dst *float64, width int, rows *float64, stride, count int)
-TEXT ·squareRowsAVX(SB), NOSPLIT, $0-40
+// func squareRowsVector(dst *float64, width int, rows *float64, stride, count int)
+TEXT ·squareRowsVector(SB), NOSPLIT, $0-40
 	MOVQ dst+0(FP), DI
 	MOVQ width+8(FP), CX
 	MOVQ rows+16(FP), R8
@@ -111,8 +111,8 @@ row: \
 	ADDQ $(8*entries), SI; ADDQ $(8*entries), DI; ADDQ $(8*entries), R8; SUBQ $entries, CX; JMP panel; \
 after:
 
-// func sumRowsAVX(sums, sizes *float64, width int, weights, rows *float64, stride, count int)
-TEXT ·sumRowsAVX(SB), NOSPLIT, $0-56
+// func sumRowsVector(sums, sizes *float64, width int, weights, rows *float64, stride, count int)
+TEXT ·sumRowsVector(SB), NOSPLIT, $0-56
 	MOVQ sums+0(FP), DI
 	MOVQ sizes+8(FP), SI
 	MOVQ width+16(FP), CX
@@ -131,8 +131,8 @@ TEXT ·sumRowsAVX(SB), NOSPLIT, $0-56
 // FOLD adds up the four entries of y, whose lower half is x, and stores the sum.
 #define FOLD(y, x, to) VEXTRACTF128 $1, y, X8; VADDPD X8, x, x; VUNPCKHPD x, x, X8; VADDSD X8, x, x; VMOVSD x, to
 
-// func dotRowsAVX(dots, x *float64, width int, rows *float64, stride, count int)
-TEXT ·dotRowsAVX(SB), NOSPLIT, $0-48
+// func dotRowsVector(dots, x *float64, width int, rows *float64, stride, count int)
+TEXT ·dotRowsVector(SB), NOSPLIT, $0-48
 	MOVQ dots+0(FP), DI
 	MOVQ x+8(FP), SI
 	MOVQ width+16(FP), CX
@@ -190,8 +190,8 @@ done:
 	VZEROUPPER
 	RET
 
-// func dotSizeRowsAVX(dots, sizes, x *float64, width int, rows *float64, stride, count int)
-TEXT ·dotSizeRowsAVX(SB), NOSPLIT, $0-56
+// func dotSizeRowsVector(dots, sizes, x *float64, width int, rows *float64, stride, count int)
+TEXT ·dotSizeRowsVector(SB), NOSPLIT, $0-56
 	MOVQ dots+0(FP), DI
 	MOVQ sizes+8(FP), BX
 	MOVQ x+16(FP), SI
@@ -223,8 +223,8 @@ entries:
 	VZEROUPPER
 	RET
 
-// func scaleAVX(dst *float64, width int, a float64)
-TEXT ·scaleAVX(SB), NOSPLIT, $0-24
+// func scaleVector(dst *float64, width int, a float64)
+TEXT ·scaleVector(SB), NOSPLIT, $0-24
 	MOVQ         dst+0(FP), DI
 	MOVQ         width+8(FP), CX
 	VBROADCASTSD a+16(FP), Y1

@@ -13,7 +13,7 @@ import (
 func Dot(x, y []float64) float64 {
 	y = y[:len(x)]
 	if wide {
-		return dotAVX(x, y)
+		return dotVector(x, y)
 	}
 	return floats.Dot(x, y)
 }
@@ -22,7 +22,7 @@ func Dot(x, y []float64) float64 {
 func Combine(dst []float64, a float64, x []float64, b float64, y []float64) {
 	x, y = x[:len(dst)], y[:len(dst)]
 	if wide {
-		combineAVX(dst, a, x, b, y)
+		combineVector(dst, a, x, b, y)
 		return
 	}
 	for i := range dst {
@@ -40,7 +40,7 @@ func Stream(dst []float64, a float64, x []float64, b float64, y []float64) {
 	}
 	tail := head + (len(dst)-head)&^7
 	Combine(dst[:head], a, x, b, y)
-	streamAVX(dst[head:tail], a, x[head:tail], b, y[head:tail])
+	streamVector(dst[head:tail], a, x[head:tail], b, y[head:tail])
 	Combine(dst[tail:], a, x[tail:], b, y[tail:])
 }
 
@@ -59,7 +59,7 @@ func AddScaled(dst []float64, a float64, x []float64) { Combine(dst, a, x, 1, ds
 func Mul(dst, x []float64) {
 	x = x[:len(dst)]
 	if wide {
-		mulAVX(dst, x)
+		mulVector(dst, x)
 		return
 	}
 	floats.Mul(dst, x)

@@ -9,15 +9,15 @@ func supported() bool
 func Fence()
 
 //go:noescape
-func dotAVX(x, y []float64) float64
+func dotVector(x, y []float64) float64
 
 //go:noescape
-func combineAVX(dst []float64, a float64, x []float64, b float64, y []float64)
+func combineVector(dst []float64, a float64, x []float64, b float64, y []float64)
 
-// streamAVX needs whole, aligned cache lines of dst.
+// streamVector needs whole, aligned cache lines of dst.
 //
 //go:noescape
-func streamAVX(dst []float64, a float64, x []float64, b float64, y []float64)
+func streamVector(dst []float64, a float64, x []float64, b float64, y []float64)
 
 //go:noescape
-func mulAVX(dst, x []float64)
+func mulVector(dst, x []float64)

@@ -27,8 +27,8 @@ TEXT ·supported(SB), NOSPLIT, $0-1
 done:
 	RET
 
-// func dotAVX(x, y []float64) float64
-TEXT ·dotAVX(SB), NOSPLIT, $0-56
+// func dotVector(x, y []float64) float64
+TEXT ·dotVector(SB), NOSPLIT, $0-56
 	MOVQ   x_base+0(FP), SI
 	MOVQ   x_len+8(FP), CX
 	MOVQ   y_base+24(FP), DX
@@ -86,8 +86,8 @@ done:
 	MOVSD X0, ret+48(FP)
 	RET
 
-// func combineAVX(dst []float64, a float64, x []float64, b float64, y []float64)
-TEXT ·combineAVX(SB), NOSPLIT, $0-88
+// func combineVector(dst []float64, a float64, x []float64, b float64, y []float64)
+TEXT ·combineVector(SB), NOSPLIT, $0-88
 	MOVQ         dst_base+0(FP), DI
 	MOVQ         dst_len+8(FP), CX
 	VBROADCASTSD a+24(FP), Y0
@@ -122,8 +122,8 @@ done:
 	VZEROUPPER
 	RET
 
-// func streamAVX(dst []float64, a float64, x []float64, b float64, y []float64)
-TEXT ·streamAVX(SB), NOSPLIT, $0-88
+// func streamVector(dst []float64, a float64, x []float64, b float64, y []float64)
+TEXT ·streamVector(SB), NOSPLIT, $0-88
 	MOVQ         dst_base+0(FP), DI
 	MOVQ         dst_len+8(FP), CX
 	VBROADCASTSD a+24(FP), Y0
@@ -147,8 +147,8 @@ TEXT ·Fence(SB), NOSPLIT, $0-0
 	SFENCE
 	RET
 
-// func mulAVX(dst, x []float64)
-TEXT ·mulAVX(SB), NOSPLIT, $0-48
+// func mulVector(dst, x []float64)
+TEXT ·mulVector(SB), NOSPLIT, $0-48
 	MOVQ dst_base+0(FP), DI
 	MOVQ dst_len+8(FP), CX
 	MOVQ x_base+24(FP), SI

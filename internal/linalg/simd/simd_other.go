@@ -9,7 +9,7 @@ func Fence() {}
 
 // These are never called.
 var (
-	dotAVX                func(x, y []float64) float64
-	combineAVX, streamAVX func(dst []float64, a float64, x []float64, b float64, y []float64)
-	mulAVX                func(dst, x []float64)
+	dotVector                   func(x, y []float64) float64
+	combineVector, streamVector func(dst []float64, a float64, x []float64, b float64, y []float64)
+	mulVector                   func(dst, x []float64)
 )
