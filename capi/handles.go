@@ -17,7 +17,9 @@ var table = struct {
 	sync.RWMutex
 	last cHandle
 	open map[cHandle]*core.Reduction
-}{last: cHandle(1+rand.Uint32N(1<<22)) << 40, open: map[cHandle]*core.Reduction{}}
+	// adopted marks the handles whose reductions belong to a layer's run, which closes them.
+	adopted map[cHandle]bool
+}{last: cHandle(1+rand.Uint32N(1<<22)) << 40, open: map[cHandle]*core.Reduction{}, adopted: map[cHandle]bool{}}
 
 func register(r *core.Reduction) cHandle {
 	table.Lock()
@@ -40,21 +42,27 @@ func lookUp(h cHandle) (*core.Reduction, error) {
 	return nil, unknown(h)
 }
 
-// unregister returns the reduction that a handle named, or nil.
-func unregister(h cHandle) *core.Reduction {
+// handOver records that a run owns a handle's reduction. The handle still names it.
+func handOver(h cHandle) {
 	table.Lock()
 	defer table.Unlock()
-	r := table.open[h]
-	delete(table.open, h)
-	return r
+	if table.open[h] != nil {
+		table.adopted[h] = true
+	}
 }
 
 func release(h cHandle) error {
-	r := unregister(h)
+	table.Lock()
+	r, adopted := table.open[h], table.adopted[h]
+	delete(table.open, h)
+	delete(table.adopted, h)
+	table.Unlock()
 	if r == nil {
 		return unknown(h)
 	}
-	r.Close()
+	if !adopted {
+		r.Close()
+	}
 	return nil
 }
 

@@ -205,6 +205,7 @@ func doptgoLayerItem(message **C.dopt_messages, handle C.dopt_handle, index C.in
 		a.writeReport(found, report, activity)
 		if latest != nil {
 			a.writeInfos(latest, []batch.Row{{Info: item.Latest, Status: int(statusOf(outcome(core.Warnings(item.Latest.Warnings), nil)))}})
+			latest.reserved = C.int32_t(item.LatestKind)
 		}
 		return outcome(core.Warnings(item.Warnings), a.err)
 	})

@@ -114,7 +114,8 @@ dopt_status dopt_private_layer_call(dopt_private_call *call);
 
 /* Puts reductions from another solver in the place of these items of a solve, whose
  * call is given again as it was left. It rewrites their outputs, states and statuses, and
- * the call's counts. The run takes the reductions over, and their handles become invalid.
+ * the call's counts. The run takes the reductions over, and closes them in the end. Until
+ * then their handles serve as warm starts. The caller frees the handles, at any time.
  * Where a handle is 0, the item fails with its entry of `statuses` instead. */
 dopt_status dopt_private_layer_adopt(dopt_private_call *call, int64_t count, const int64_t *items,
                                      const dopt_handle *reductions, const dopt_status *statuses);
@@ -128,7 +129,8 @@ dopt_status dopt_private_layer_states(dopt_handle run, int64_t *count, double *s
 
 /* Returns an item's own status, and leaves its message and its certificate (as item 0).
  * Unless it failed, this writes its report as dopt_get_report does, and the outcome of its
- * latest derivative, whose residual is NaN if there was none. All three are optional. */
+ * latest derivative, whose residual is NaN if there was none, and whose `reserved` is
+ * the kind of that call. All three are optional. */
 dopt_status dopt_private_layer_item(dopt_handle run, int64_t item, dopt_report *report,
                                     int64_t *activity, dopt_solve_info *latest);
 

@@ -224,7 +224,7 @@ func doptgoLayerAdopt(message **C.dopt_messages, call *C.dopt_private_call, coun
 			adopted[k] = r
 		}
 		for _, handle := range handles {
-			unregister(handle)
+			handOver(handle)
 		}
 		run.Adopt(&c.Call, indices, adopted, errs)
 		run.Statuses(c.statuses)

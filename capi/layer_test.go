@@ -212,7 +212,7 @@ func TestLayerKeepsEachItemsOutcomeApart(t *testing.T) {
 		t.Errorf("the gradients are %v", gradients)
 	}
 	latest := cInfo{size: cUint32(unsafe.Sizeof(cInfo{}))}
-	if doptgoLayerItem(new(*cMessages), s.call.run, 1, nil, nil, &latest) != 0 || core.Warnings(latest.warnings) != core.Kink {
+	if doptgoLayerItem(new(*cMessages), s.call.run, 1, nil, nil, &latest) != 0 || core.Warnings(latest.warnings) != core.Kink || batch.Kind(latest.reserved) != batch.VJP {
 		t.Errorf("the run remembers %+v of the kink", latest)
 	}
 	seeds[0].values[0] = math.Inf(1)
@@ -226,7 +226,10 @@ func TestLayerKeepsEachItemsOutcomeApart(t *testing.T) {
 	}, nil)
 	handles := []cHandle{register(other), 0}
 	status = doptgoLayerAdopt(new(*cMessages), &s.call, 2, first([]cInt64{2, 3}), first(handles), first([]cStatus{0, -6}))
-	if _, err := lookUp(handles[0]); status != -6 || err == nil || s.call.failed != 1 || s.solution[0].values[2] != 1.5 || s.statuses[2] != 0 {
+	if release(handles[0]) != nil {
+		t.Error("the adopted reduction's handle cannot be freed")
+	}
+	if status != -6 || s.call.failed != 1 || s.solution[0].values[2] != 1.5 || s.statuses[2] != 0 {
 		t.Errorf("adopting has the status %d, x = %v and the call %+v", status, s.solution[0].values, s.call)
 	}
 	doptgoLayerCall(new(*cMessages), call, nil)

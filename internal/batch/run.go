@@ -27,6 +27,7 @@ type Run struct {
 	mutex  sync.RWMutex // guards what follows, and the states once the solve has returned
 	others map[int]other
 	latest []derivative.Info // nil before the first derivative
+	kind   Kind              // of that derivative
 	arena  memory.Arena
 }
 
@@ -177,7 +178,8 @@ type Item struct {
 	Steps    int
 	Residual float64
 	// Latest is the outcome of its latest derivative. Without one, its Residual is NaN.
-	Latest derivative.Info
+	Latest     derivative.Info
+	LatestKind Kind
 }
 
 // Item describes item i.
@@ -191,7 +193,7 @@ func (r *Run) Item(i int) Item {
 		Latest: derivative.Info{Residual: math.NaN()},
 	}
 	if r.latest != nil {
-		item.Latest = r.latest[i]
+		item.Latest, item.LatestKind = r.latest[i], r.kind
 	}
 	return item
 }
@@ -206,6 +208,7 @@ func (r *Run) record(c *Call, rows []Row) {
 			r.latest[i] = derivative.Info{Residual: math.NaN()}
 		}
 	}
+	r.kind = c.Kind
 	size := r.Layer.StateSize()
 	for i := range c.Count {
 		if place, ours := r.place(c.States[i*size:]); ours {
