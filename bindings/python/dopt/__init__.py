@@ -10,7 +10,7 @@ import importlib
 from types import ModuleType
 
 from ._entry import reduce, reduce_nlp, solve
-from ._errors import DerivativeWarning, InputError, SolverError
+from ._errors import DerivativeWarning, InputError, SolverError, ZeroGradientWarning
 from ._files import load, save
 from ._reduction import Gradient, Point, ReducedQP, Reduction
 from ._report import Report
@@ -27,6 +27,7 @@ __all__ = [
     "Reduction",
     "Report",
     "SolverError",
+    "ZeroGradientWarning",
     "load",
     "reduce",
     "reduce_nlp",

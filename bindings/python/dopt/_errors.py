@@ -1,4 +1,4 @@
-"""The exceptions and the warning of the package."""
+"""The exceptions and the warnings of the package."""
 
 import sys
 import warnings
@@ -44,9 +44,15 @@ class DerivativeWarning(UserWarning):
     __module__ = "dopt"
 
 
-def warn(message: str) -> None:
-    """Issue a DerivativeWarning, at the first caller outside the package and the frameworks."""
+class ZeroGradientWarning(UserWarning):
+    """A layer's derivative is exact, but it is zero wherever it exists, so nothing can be learnt from it."""
+
+    __module__ = "dopt"
+
+
+def warn(message: str, category: type[Warning] = DerivativeWarning) -> None:
+    """Issue a warning, at the first caller outside the package and the frameworks."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _SKIPPED:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DerivativeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -47,6 +47,13 @@ _SIGNATURES = {
     "dopt_private_value_gradient_batch": "pnpppppp",
     "dopt_private_check_batch": "npppppp",
     "dopt_private_check_memory": "pd",
+    "dopt_private_layer_new": "pp",
+    "dopt_private_layer_free": "h",
+    "dopt_private_layer_call": "p",
+    "dopt_private_layer_adopt": "pnppp",
+    "dopt_private_layer_states": "hpp",
+    "dopt_private_layer_item": "hnppp",
+    "dopt_private_xla_listen": "p",
 }
 _ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
 

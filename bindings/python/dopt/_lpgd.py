@@ -10,14 +10,14 @@ import numbers
 import warnings
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from . import _forward
 from ._arrays import Array
-from ._batch import Batch, Derivatives
+from ._batch import Batch, Derivatives, Solution
 from ._call import Options
 from ._errors import InputError, SolverError
 from ._layers.program import covering
@@ -34,8 +34,23 @@ _Term = tuple[Any, Any, Array]
 _Problem = tuple[Structure, Data]
 
 
+class Solved(NamedTuple):
+    """What differences need of a batch, for a caller that has its solutions but no reductions."""
+
+    structure: Structure
+    solution: Solution
+    handles: Any  # zero for the items that failed
+    numbered: bool
+
+
 def differences(
-    batch: Batch, data: Data, mode: str, steps: Any, solver: Any, solver_args: Mapping[str, Any], precision: float = 0.0
+    batch: Batch | Solved,
+    data: Data,
+    mode: str,
+    steps: Any,
+    solver: Any,
+    solver_args: Mapping[str, Any],
+    precision: float = 0.0,
 ) -> "Differences | None":
     """Read `derivative_kwargs`. Without a τ there are no differences, and the derivative itself serves.
 
@@ -60,7 +75,7 @@ def differences(
 class Differences:
     """Has the `jvp` and the `vjp` of a batch, with differences in the place of derivatives."""
 
-    batch: Batch
+    batch: Batch | Solved
     data: Data
     mode: str
     tau: float
@@ -145,7 +160,7 @@ class Differences:
 
     def _live(self, index: Any, sides: Sequence[Any]) -> tuple[Any, Any, list[Any]]:
         """Return which right-hand sides have a solved item, those items, and those right-hand sides."""
-        items = np.arange(self.batch.count) if index is None else np.asarray(index)
+        items = np.arange(len(self.batch.handles)) if index is None else np.asarray(index)
         live = self.batch.handles[items] != 0
         return live, items[live], [side if side is None or side.ndim == 1 else side[live] for side in sides]
 

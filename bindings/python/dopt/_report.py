@@ -126,10 +126,22 @@ class Report:
 
 def read_report(lib: Any, handle: int, cones: Cones, source: str, solves: tuple[SolveInfo, ...]) -> Report:
     """Ask the library for a handle's report."""
+    buffer, activity = blank_report(cones)
+    C.check(lib, lib.dopt_get_report(handle, buffer, address(activity)))
+    return unpack_report(buffer, activity, cones, source, solves)
+
+
+def blank_report(cones: Cones) -> tuple[Any, NDArray[np.int64]]:
+    """Return a dopt_report and an array of activities, for the library to fill."""
     buffer = ctypes.create_string_buffer(C.REPORT.size)
     ctypes.c_uint32.from_buffer(buffer).value = C.REPORT.size
-    activity = np.empty((cones.count, 4), np.int64)
-    C.check(lib, lib.dopt_get_report(handle, buffer, address(activity)))
+    return buffer, np.empty((cones.count, 4), np.int64)
+
+
+def unpack_report(
+    buffer: Any, activity: NDArray[np.int64], cones: Cones, source: str, solves: tuple[SolveInfo, ...]
+) -> Report:
+    """Convert what the library has filled."""
     _, bits, residual, pinned, curved, weak, primal, dual, method, steps, *rest = C.REPORT.unpack(buffer)
     resolved, backend, _, stopped, _ = rest
     return Report(
