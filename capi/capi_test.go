@@ -205,6 +205,18 @@ func TestOneBadItemDoesNotStopABatch(t *testing.T) {
 	free(append(handles, next...)...).expect(t, statusOK, "")
 }
 
+func TestMessagesCanCountFromOne(t *testing.T) {
+	doptgoCountFrom(1)
+	defer doptgoCountFrom(0)
+	e, handles := newExample(), make([]cHandle, 2)
+	e.problem.shared, e.problem.b = sharedACP, doubles(-1, 1, cDouble(math.NaN()), 1)
+	x := doubles(1, 0, 1, 0)
+	invoke(func(m **cMessages) cStatus {
+		return doptgoReduce(m, batched, 2, &e.problem, x, x, nil, nil, &handles[0], nil)
+	}).expect(t, statusInput, "item 2: b[1] is NaN")
+	free(handles...).expect(t, statusOK, "")
+}
+
 func TestHandlesOfOneBatchMustAgreeInSize(t *testing.T) {
 	var sparse, full cHandle
 	e := newExample()

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"dopt/cones"
+	"dopt/internal/fault"
 )
 
 func (a *arguments) cones(p *cCone, count cInt64) []cones.Cone {
@@ -23,7 +24,7 @@ func (a *arguments) cones(p *cCone, count cInt64) []cones.Cone {
 		}
 		list[i] = a.cone(c)
 		if a.err != nil {
-			a.err = fmt.Errorf("cones[%d]: %w", i, a.err)
+			a.err = fmt.Errorf("cones[%d]: %w", fault.Position(i), a.err)
 			return nil
 		}
 	}

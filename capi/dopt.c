@@ -131,6 +131,10 @@ dopt_status dopt_set_threads(int32_t count) { ENTER(doptgoSetThreads, count); }
 
 int32_t dopt_private_threads(void) { return doptc_is_child() ? 1 : doptgoThreads(); }
 
+void dopt_private_count_from(int32_t first) {
+  if (!doptc_is_child()) doptgoCountFrom(first);
+}
+
 const char *dopt_warning_text(uint32_t warnings) {
   return doptc_is_child() ? doptc_forked.text : doptgoWarningText(warnings);
 }

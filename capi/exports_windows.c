@@ -15,6 +15,7 @@ EXPORT(dopt_load_blas);
 EXPORT(dopt_message);
 EXPORT(dopt_private_check_batch);
 EXPORT(dopt_private_check_memory);
+EXPORT(dopt_private_count_from);
 EXPORT(dopt_private_layer_adopt);
 EXPORT(dopt_private_layer_call);
 EXPORT(dopt_private_layer_free);

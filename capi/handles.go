@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"dopt/core"
+	"dopt/internal/fault"
 )
 
 // Handles are never reused, so a stale one cannot name another reduction. They
@@ -87,7 +88,7 @@ func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes)
 		}
 		r, err := lookUp(h)
 		if err != nil {
-			a.fail(fmt.Errorf("item %d: %w", i, err))
+			a.fail(fmt.Errorf("item %d: %w", fault.Position(i), err))
 			return nil, sizes
 		}
 		found[i] = r
@@ -115,7 +116,7 @@ func doptgoFree(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, 
 				continue
 			}
 			if err := release(h); err != nil && a.batch {
-				a.fail(fmt.Errorf("item %d: %w", i, err))
+				a.fail(fmt.Errorf("item %d: %w", fault.Position(i), err))
 			} else {
 				a.fail(err)
 			}

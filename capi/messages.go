@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"dopt/core"
+	"dopt/internal/fault"
 )
 
 // proof is an error with the rays of a certificate for a problem of m rows and n variables.
@@ -29,6 +30,9 @@ func withRays(err error, sizes core.Sizes) error {
 	}
 	return err
 }
+
+//export doptgoCountFrom
+func doptgoCountFrom(first C.int32_t) { fault.CountFrom(int32(first)) }
 
 // block is the part of a C allocation that has not been handed out yet.
 type block []byte

@@ -12,6 +12,7 @@ import (
 	"unsafe"
 
 	"dopt/core"
+	"dopt/internal/fault"
 )
 
 // options converts what all items share, but for the scope, which needs their sizes.
@@ -68,7 +69,7 @@ func (a *arguments) forItem(i int, shared *core.Options, warmStarts []cHandle) *
 		own.WarmStart, _ = lookUp(warmStarts[i])
 	}
 	if numbered {
-		own.Progress = func(line string) { printLine(fmt.Sprintf("item %d: %s", i, line)) }
+		own.Progress = func(line string) { printLine(fmt.Sprintf("item %d: %s", fault.Position(i), line)) }
 	}
 	return &own
 }

@@ -39,6 +39,9 @@ void dopt_private_set_printer(void (*print)(const char *line));
 /* Gives DOPT_ERROR_MEMORY, with a message about `what`, unless so many more bytes fit. */
 dopt_status dopt_private_check_memory(const char *what, double bytes);
 
+/* Makes every later message give the number `first` to the first entry, cone or item. It starts at 0. */
+void dopt_private_count_from(int32_t first);
+
 /* The number of threads that a call uses unless its options name one. */
 int32_t dopt_private_threads(void);
 

@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 
 	"dopt/core"
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 )
 
@@ -123,7 +124,7 @@ func (e *itemized) Unwrap() error { return e.outcomes[e.first] }
 
 func (e *itemized) Error() string {
 	if e.numbered {
-		return fmt.Sprintf("item %d: %v", e.first, e.Unwrap())
+		return fmt.Sprintf("item %d: %v", fault.Position(e.first), e.Unwrap())
 	}
 	return e.Unwrap().Error()
 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/fault"
 	"dopt/internal/geometry"
 	"dopt/internal/root"
 	"dopt/internal/tolerance"
@@ -41,11 +42,11 @@ func (k *box) Check() error {
 	for i, lower := range k.lower {
 		switch upper := k.upper[i]; {
 		case math.IsNaN(lower) || math.IsNaN(upper):
-			return fmt.Errorf("its bounds %d are [%v, %v]; use an infinity for no bound", i, lower, upper)
+			return fmt.Errorf("its bounds %d are [%v, %v]; use an infinity for no bound", fault.Position(i), lower, upper)
 		case lower > upper:
-			return fmt.Errorf("its bounds %d are [%v, %v], but the lower must not exceed the upper", i, lower, upper)
+			return fmt.Errorf("its bounds %d are [%v, %v], but the lower must not exceed the upper", fault.Position(i), lower, upper)
 		case lower >= tolerance.InfiniteBound || upper <= -tolerance.InfiniteBound:
-			return fmt.Errorf("its bounds %d are [%v, %v], which admit no finite value: from %g on, a bound counts as infinite", i, lower, upper, tolerance.InfiniteBound)
+			return fmt.Errorf("its bounds %d are [%v, %v], which admit no finite value: from %g on, a bound counts as infinite", fault.Position(i), lower, upper, tolerance.InfiniteBound)
 		}
 	}
 	return checkDim(k.Dim(), 1)

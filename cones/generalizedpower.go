@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/barrier"
+	"dopt/internal/fault"
 	"dopt/internal/geometry"
 	"dopt/internal/tolerance"
 )
@@ -34,7 +35,7 @@ func GeneralizedPower(dim int, a []float64) Cone {
 func checkExponents(dim int, a []float64) error {
 	for i, ai := range a {
 		if !(ai > 0) {
-			return fmt.Errorf("its exponent %d is %v, but must be positive", i, ai)
+			return fmt.Errorf("its exponent %d is %v, but must be positive", fault.Position(i), ai)
 		}
 	}
 	if sum := floats.Sum(a); math.Abs(sum-1) > tolerance.ExponentSum {

@@ -14,7 +14,7 @@ func CheckVector(name string, values []float64, length int) error {
 	}
 	for i, value := range values {
 		if !(math.Abs(value) <= matrix.Largest) {
-			return fault.Input("%s[%d] is %s; every entry must be finite and below %g", name, i, matrix.Describe(value), matrix.Largest)
+			return fault.Input("%s[%d] is %s; every entry must be finite and below %g", name, fault.Position(i), matrix.Describe(value), matrix.Largest)
 		}
 	}
 	return nil

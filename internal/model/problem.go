@@ -121,7 +121,7 @@ func (p *Problem) checkConvex() error {
 	least := slices.Min(p.P.Diagonal)
 	if least < -tolerance.NegativeCurvature*Largest(p.P.Diagonal) {
 		j := slices.Index(p.P.Diagonal, least)
-		return fault.Input("P[%d, %d] is %g, so the problem is not convex; P must be positive semidefinite", j, j, least)
+		return fault.Input("P[%d, %d] is %g, so the problem is not convex; P must be positive semidefinite", fault.Position(j), fault.Position(j), least)
 	}
 	return nil
 }

@@ -144,10 +144,10 @@ func (s *Structure) layOutCones() error {
 	s.Offsets = make([]int, len(s.Cones)+1)
 	for k, cone := range s.Cones {
 		if cone == nil {
-			return fault.Input("cones[%d] is nil; use a constructor of the package cones", k)
+			return fault.Input("cones[%d] is nil; use a constructor of the package cones", fault.Position(k))
 		}
 		if err := cone.Check(); err != nil {
-			return fault.Input("cones[%d] (%v) is invalid: %v", k, cone, err)
+			return fault.Input("cones[%d] (%v) is invalid: %v", fault.Position(k), cone, err)
 		}
 		s.Offsets[k+1] = s.Offsets[k] + cone.Dim()
 	}

@@ -29,7 +29,7 @@ func (w WarmStart) CheckSizes(m, n int) error {
 func (w WarmStart) CheckCones(s *model.Structure) error {
 	for k := range max(len(w.Cones), len(s.Cones)) {
 		if k >= min(len(w.Cones), len(s.Cones)) || w.Offsets[k+1] != s.Offsets[k+1] || reflect.TypeOf(w.Stated().Cones[k]) != reflect.TypeOf(s.Cones[k]) {
-			return fault.Input("the warm start's cones differ from the problem's, first at cones[%d]; use one from a problem with the same cones", k)
+			return fault.Input("the warm start's cones differ from the problem's, first at cones[%d]; use one from a problem with the same cones", fault.Position(k))
 		}
 	}
 	return nil

@@ -251,7 +251,7 @@ func (c *smoothSolve) findTightRows(f model.Frame) error {
 	for k, cone := range c.Cones {
 		lo, hi := c.Offsets[k], c.Offsets[k+1]
 		if hi-lo > 1 && !c.Inequality[lo] && slices.Contains(tight[lo:hi], true) {
-			return fault.New(fault.ErrNoCentralPoint, "the problem has no central point, so it cannot be smoothed: no feasible point lies strictly inside cones[%d] (%v); state what that cone holds fixed as equalities, loosen it, or leave out smoothing", k, cone)
+			return fault.New(fault.ErrNoCentralPoint, "the problem has no central point, so it cannot be smoothed: no feasible point lies strictly inside cones[%d] (%v); state what that cone holds fixed as equalities, loosen it, or leave out smoothing", fault.Position(k), cone)
 		}
 	}
 	if slices.Contains(tight, true) {

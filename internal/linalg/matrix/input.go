@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/recent"
 )
@@ -197,7 +198,7 @@ func (p *Pattern) CheckValues(name string, values []float64) error {
 			}
 			i = int(runs[0].first) + at - start
 		}
-		return fmt.Errorf("%s[%d, %d] is %s; every entry must be finite and below %g", name, i, j, Describe(value), Largest)
+		return fmt.Errorf("%s[%d, %d] is %s; every entry must be finite and below %g", name, fault.Position(i), fault.Position(j), Describe(value), Largest)
 	}
 	return nil
 }
