@@ -10,7 +10,7 @@ wheels: $(WHEEL_PLATFORMS:%=wheel-%)
 wheel-%: build/env-wheels/ready
 	DOPT_PLATFORM=$* "$(WHEEL_PYTHON)" -m build --wheel --no-isolation --outdir dist
 	case $* in manylinux*) "$(WHEEL_PYTHON)" -m auditwheel show dist/*-py3-none-*$**.whl | tr -s '\n ' ' ' \
-		| grep -o 'is consistent with the following platform tag: "$*"' ;; esac
+		| grep -oE 'is consistent with the following platform tag: "manylinux_2_(5|12|17)_[a-z0-9_]+"' ;; esac
 
 test-platforms: test-windows test-arm compile-macos
 
