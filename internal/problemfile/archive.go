@@ -10,8 +10,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sbinet/npyio/npy"
-
 	"dopt/internal/host/memory"
 )
 
@@ -59,14 +57,14 @@ func openArchive(r io.ReaderAt, size int64, known []string, limit int64) *archiv
 }
 
 func whyNoArchive(r io.ReaderAt, size int64) string {
-	var start [len(npy.Magic)]byte
+	var start [len(magic)]byte
 	_, _ = r.ReadAt(start[:], 0) // a shorter file leaves zeros, which match nothing
 	switch {
 	case size == 0:
 		return "it is empty"
 	case bytes.HasPrefix(start[:], []byte("PK")):
 		return "it is truncated or damaged; copy or save it again"
-	case start == npy.Magic:
+	case string(start[:]) == magic:
 		return "it is a single array from numpy.save; write named arrays with numpy.savez"
 	}
 	return "it is not an .npz file; write one with dopt.save or numpy.savez"

@@ -9,30 +9,22 @@ import (
 	"math"
 	"slices"
 	"strings"
-
-	"github.com/sbinet/npyio/npy"
 )
-
-// maxHeader bounds an array's header, as NumPy does. npyio would allocate
-// whatever length the file claims.
-const maxHeader = 10000
 
 // An array is a member whose header has been read and held against its length.
 type array struct {
-	key     string
-	shape   []int
-	size    int
-	fortran bool
-	reader  *npy.Reader
-	rest    *bufio.Reader
-	decode  func(dst []float64, r *npy.Reader) error
+	header
+	key    string
+	size   int
+	rest   *bufio.Reader
+	decode func(dst []float64, r io.Reader, order binary.ByteOrder) error
 }
 
 // decoders has the real types, by NumPy's code for them.
-var decoders = map[string]func([]float64, *npy.Reader) error{
+var decoders = map[string]func([]float64, io.Reader, binary.ByteOrder) error{
 	"f8": decode[float64], "f4": decode[float32],
 	"i8": decode[int64], "i4": decode[int32], "i2": decode[int16], "i1": decode[int8],
-	"u8": decode[uint64], "u4": decode[uint32], "u2": decode[uint16], "u1": decode[uint8],
+	"u8": decode[uint64], "u4": decode[uint32], "u2": decode[uint16], "u1": decode[uint8], "b1": decode[uint8],
 }
 
 type number interface {
@@ -40,12 +32,12 @@ type number interface {
 }
 
 // decode fills dst a chunk at a time, so that converting takes no second copy.
-func decode[T number](dst []float64, r *npy.Reader) error {
+func decode[T number](dst []float64, r io.Reader, order binary.ByteOrder) error {
 	const chunkSize = 1 << 16
 	buffer := make([]T, min(len(dst), chunkSize))
 	for part := range slices.Chunk(dst, chunkSize) {
 		chunk := buffer[:len(part)]
-		if err := r.Read(&chunk); err != nil {
+		if err := binary.Read(r, order, chunk); err != nil {
 			return err
 		}
 		for i, v := range chunk {
@@ -66,25 +58,20 @@ func (a *archive) open(key string) *array {
 		a.failf("%s is damaged, encrypted or compressed in a way that NumPy does not use; save the file again", key)
 		return nil
 	}
-	v := &array{key: key, rest: bufio.NewReader(stream)}
-	var headerBytes uint64
-	v.reader, headerBytes = readHeader(v.rest)
-	if v.reader == nil {
+	rest := bufio.NewReader(stream)
+	header, isWellFormed := readHeader(rest)
+	if !isWellFormed {
 		a.failf("%s is damaged, or is no NumPy array; save the file again", key)
 		return nil
 	}
-	header := &v.reader.Header.Descr
-	if header.Type == "|b1" {
-		header.Type = "|u1"
-	}
-	code := strings.TrimLeft(header.Type, "<>|")
-	v.shape, v.fortran, v.decode = header.Shape, header.Fortran, decoders[code]
+	code := strings.TrimLeft(header.dtype, "<>|=")
+	v := &array{header: header, key: key, rest: rest, decode: decoders[code]}
 	if code == "O" {
 		a.failf("%s holds Python objects; leave out what is None, and give a sparse matrix as its CSC arrays, or use dopt.save", key)
 		return nil
 	}
 	if v.decode == nil {
-		a.failf("%s has the type %q, but must hold integers, float32 or float64", key, header.Type)
+		a.failf("%s has the type %q, but must hold integers, float32 or float64", key, header.dtype)
 		return nil
 	}
 	// A product of floats cannot wrap around, and is exact for any true size.
@@ -93,29 +80,12 @@ func (a *archive) open(key string) *array {
 		size *= float64(extent)
 	}
 	negative := slices.ContainsFunc(v.shape, func(extent int) bool { return extent < 0 })
-	if negative || float64(headerBytes)+size*float64(code[1]-'0') != float64(member.UncompressedSize64) {
+	if negative || float64(header.bytes)+size*float64(code[1]-'0') != float64(member.UncompressedSize64) {
 		a.failf("%s claims the shape %s, but has %d bytes in all; the file is damaged", key, tuple(v.shape), member.UncompressedSize64)
 		return nil
 	}
 	v.size = int(size)
 	return v
-}
-
-// readHeader returns nil for a malformed header, on many of which npyio panics.
-func readHeader(r *bufio.Reader) (reader *npy.Reader, bytes uint64) {
-	defer func() { _ = recover() }()
-	start, err := r.Peek(12)
-	if err != nil {
-		return nil, 0
-	}
-	bytes = 12 + uint64(binary.LittleEndian.Uint32(start[8:]))
-	if major := start[6]; major == 1 {
-		bytes = 10 + uint64(binary.LittleEndian.Uint16(start[8:]))
-	}
-	if bytes <= maxHeader {
-		reader, _ = npy.NewReader(r)
-	}
-	return reader, bytes
 }
 
 // values reads an array in the order in which it is stored.
@@ -124,7 +94,7 @@ func (a *archive) values(v *array) []float64 {
 		return nil
 	}
 	values := make([]float64, v.size)
-	err := v.decode(values, v.reader)
+	err := v.decode(values, v.rest, v.byteOrder())
 	// The checksum is compared only when a read meets the end of the member.
 	if _, end := v.rest.ReadByte(); err != nil || !errors.Is(end, io.EOF) {
 		a.failf("%s is truncated or damaged; copy or save the file again", v.key)

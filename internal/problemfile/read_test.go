@@ -181,7 +181,7 @@ var faults = map[string]members{
 	"(-1, -2)":                      {"x": shaped("(-1, -2)", 1, 2)},
 	"x claims the shape (2,)":       {"x": shaped("(2,)", 1)},
 	"b is damaged":                  {"b": npyFile("no line ends here", nil)},
-	"c is damaged":                  {"c": npyFile("{'shape': (2,), 'fortran_order': False, 'descr': '<f8'}\n", nil)},
+	"c is damaged":                  {"c": npyFile("{'shape': (2,), 'descr': '<f8'}\n", nil)},
 	"x is damaged":                  {"x": []byte("\x93NUMPY\x02\x00\xff\xff\xff\xff{}")},
 	"cone_l[0] is 2.5":              {"cone_l": vector(2.5)},
 	"cone_l has 2 entries":          {"cone_l": vector(1, 2)},

@@ -14,8 +14,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sbinet/npyio/npy"
-
 	"dopt/core"
 )
 
@@ -102,7 +100,7 @@ func (w *writer) matrix(name string, values []float64, like *core.Matrix, rows, 
 	}
 }
 
-// writeArray does what npy.Write cannot: Fortran order, and empty matrices.
+// writeArray adds a member in version 1 of the .npy format.
 func writeArray[T number](w *writer, key, dtype string, fortran bool, values []T, shape ...int) {
 	if w.err != nil {
 		return
@@ -114,7 +112,7 @@ func writeArray[T number](w *writer, key, dtype string, fortran bool, values []T
 	// With its ten bytes of preamble, a header ends at a multiple of 64 bytes.
 	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': %s, 'shape': %s, }", dtype, order, tuple(shape))
 	header += strings.Repeat(" ", 63-(10+len(header))%64) + "\n"
-	preamble := binary.LittleEndian.AppendUint16(append(npy.Magic[:], 1, 0), uint16(len(header)))
+	preamble := binary.LittleEndian.AppendUint16(append([]byte(magic), 1, 0), uint16(len(header)))
 
 	var member io.Writer
 	member, w.err = w.zip.CreateHeader(&zip.FileHeader{Name: key + ".npy", Method: zip.Store})
