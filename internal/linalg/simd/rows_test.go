@@ -57,3 +57,14 @@ func TestKernelsOnRowsAndTheirTwins(t *testing.T) {
 		}
 	}
 }
+
+func TestARowWithoutWeightIsNotRead(t *testing.T) {
+	for width := 1; width < 100; width++ {
+		values := slices.Concat(slices.Repeat([]float64{math.NaN()}, 2*width), slices.Repeat([]float64{3}, width))
+		dst := make([]float64, width)
+		AddRows(dst, dst, 2, []float64{0, math.Copysign(0, -1), 1}, 1, Rows{values, width, 3})
+		if !slices.Equal(dst, slices.Repeat([]float64{6}, width)) {
+			t.Fatalf("rows of %d gave %v, want sixes", width, dst)
+		}
+	}
+}

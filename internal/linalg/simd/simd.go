@@ -1,6 +1,6 @@
 // Package simd has the loops that stream over dense rows. They run at twice the
 // speed of gonum's where AVX2 is present, and a call into BLAS would cost more than
-// they do. An output may be one of the inputs, which are at least as long.
+// they do. On ARM they use NEON. An output may be one of the inputs, which are at least as long.
 package simd
 
 import (

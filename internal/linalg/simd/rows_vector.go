@@ -1,3 +1,5 @@
+//go:build amd64 || arm64
+
 package simd
 
 // wideRows says that the kernels on rows have vector versions here.

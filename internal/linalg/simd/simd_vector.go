@@ -1,6 +1,8 @@
+//go:build amd64 || arm64
+
 package simd
 
-// wide says that the processor and the system support AVX2 and FMA.
+// wide says that the processor and the system support AVX2 and FMA, or NEON.
 var wide = supported()
 
 func supported() bool
