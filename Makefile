@@ -57,6 +57,10 @@ RUN_PYTHON = PYTHONPATH="$(CURDIR)/bindings/python" "$(PYTHON)"
 	.venv/bin/python -m pip install --progress-bar off --no-compile --group $*
 	@touch $@
 
+.venv/has-qpth: pyproject.toml | .venv/ready
+	.venv/bin/python -m pip install --quiet --no-compile --no-deps --group qpth
+	@touch $@
+
 # An environment with one group alone, for versions that must not mix with those of .venv.
 build/env-%/ready: pyproject.toml
 	python3 -m venv --clear $(@D)
@@ -75,7 +79,7 @@ test-go:
 	CGO_ENABLED=0 $(GO) build ./cones/... ./core/...
 	$(GO) test -race ./...
 
-test-python: lib $(call needs,test)
+test-python: lib $(call needs,test) $(call needs,qpth)
 	$(RUN_PYTHON) -m pytest $(PYTEST_ARGS)
 
 # What needs only NumPy, with the oldest versions that pyproject.toml allows.
@@ -98,7 +102,7 @@ lint-python: $(call needs,test)
 
 BENCH ?= benchmarks/backward.py
 
-bench: lib $(call needs,bench)
+bench: lib $(call needs,bench) $(call needs,qpth)
 	$(RUN_PYTHON) $(BENCH)
 
 clean:
