@@ -1,7 +1,8 @@
-// Command dopt checks and differentiates the problem files of docs/files.md.
+// Command dopt solves, checks and differentiates the problem files of docs/files.md.
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -61,6 +62,10 @@ func (r *request) execute(stdout io.Writer) (core.Warnings, error) {
 	if err != nil {
 		return 0, err
 	}
+	r.options.DataPrecision, err = problemfile.ReadPrecision(r.inputs[0])
+	if err != nil {
+		return 0, err
+	}
 	var direction core.Direction
 	var seed core.Point
 	switch r.command {
@@ -75,7 +80,7 @@ func (r *request) execute(stdout io.Writer) (core.Warnings, error) {
 
 	dense.Use(dense.System())
 	r.options.Borrow = true
-	reduction, err := core.Reduce(p, at, &r.options)
+	reduction, err := r.reduce(stdout, p, at)
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", r.inputs[0], err)
 	}
@@ -83,6 +88,8 @@ func (r *request) execute(stdout io.Writer) (core.Warnings, error) {
 
 	var info core.SolveInfo
 	switch r.command {
+	case "solve":
+		err = r.deliver(stdout, reduction)
 	case "check":
 		err = check(stdout, reduction)
 	case "jvp":
@@ -90,7 +97,50 @@ func (r *request) execute(stdout io.Writer) (core.Warnings, error) {
 	case "vjp":
 		info, err = r.vjp(reduction, seed, p)
 	}
+	if err == nil && len(r.inputs) > 1 {
+		_, err = fmt.Fprintf(stdout, "estimated relative error %.1e\n", info.Error)
+	}
 	return reduction.Warnings() | info.Warnings, err
+}
+
+// reduce takes the file's solution, unless it has none or the command is solve.
+func (r *request) reduce(stdout io.Writer, p core.Problem, at core.Point) (*core.Reduction, error) {
+	switch {
+	case at.X != nil && r.command != "solve":
+		return core.Reduce(p, at, &r.options)
+	case r.command == "check":
+		return nil, errors.New("the key x is missing, so there is no solution to check; 'dopt solve' finds one")
+	}
+	if r.verbose {
+		r.options.Progress = func(line string) { _, _ = fmt.Fprintln(stdout, line) } // the report will meet the same error
+	}
+	reduction, err := core.Solve(p, &r.options)
+	var certificate *core.Certificate
+	switch {
+	case !errors.As(err, &certificate):
+		return reduction, err
+	case r.certificate == "":
+		return nil, fmt.Errorf("%w. --certificate FILE writes it", err)
+	}
+	finishRegardless()
+	return nil, errors.Join(err, problemfile.WriteCertificate(r.certificate, certificate))
+}
+
+// deliver prints the report on a solution, and writes it if there is an output.
+func (r *request) deliver(stdout io.Writer, reduction *core.Reduction) error {
+	if err := check(stdout, reduction); err != nil || r.output == "" {
+		return err
+	}
+	at := newPoint(reduction.Sizes())
+	if _, err := reduction.Solution(at); err != nil {
+		return err
+	}
+	finishRegardless()
+	return problemfile.WriteSolution(r.output, r.inputs[0], at)
+}
+
+func newPoint(sizes core.Sizes) core.Point {
+	return core.Point{X: make([]float64, sizes.N), Y: make([]float64, sizes.M), S: make([]float64, sizes.M)}
 }
 
 func check(stdout io.Writer, reduction *core.Reduction) error {
@@ -105,12 +155,14 @@ func check(stdout io.Writer, reduction *core.Reduction) error {
 	report.Warnings = 0 // they go to standard error
 	sizes := reduction.Sizes()
 	_, err = fmt.Fprintf(stdout, "%-14s m = %d, n = %d\n%-14s %.12g\n%v", "size", sizes.M, sizes.N, "value", value, report)
+	if err == nil && report.Solved {
+		_, err = fmt.Fprintf(stdout, "%-14s %d\n", "iterations", report.Iterations)
+	}
 	return err
 }
 
 func (r *request) jvp(reduction *core.Reduction, direction core.Direction) (core.SolveInfo, error) {
-	sizes := reduction.Sizes()
-	change := core.Point{X: make([]float64, sizes.N), Y: make([]float64, sizes.M), S: make([]float64, sizes.M)}
+	change := newPoint(reduction.Sizes())
 	info, err := reduction.JVP(change, direction, nil)
 	if err != nil {
 		return info, fmt.Errorf("%s: %w", r.inputs[1], err)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -134,9 +135,70 @@ func TestAFailureLeavesTheOutputAlone(t *testing.T) {
 	}
 }
 
+// interval writes the problem to minimize cx subject to low ≤ x ≤ high, without a solution.
+func interval[T float32 | float64](t *testing.T, c, low, high T) string {
+	return write(t, map[string]any{"A": []T{-1, 1}, "b": []T{-low, high}, "c": c, "cone_l": int32(2)})
+}
+
+func TestSolveWritesAProblemFileWithTheSolution(t *testing.T) {
+	folder := t.TempDir()
+	solved, output := filepath.Join(folder, "solved.npz"), filepath.Join(folder, "out.npz")
+	problems, _ := filepath.Glob(fixtures + "*p_*/problem.npz")
+	for _, path := range problems {
+		expect(t, done, "iterations", "solve", path, "-o", solved)
+		expect(t, done, "estimated relative error", "jvp", solved, filepath.Join(filepath.Dir(path), "direction.npz"), "-o", output)
+		got, want := arrays(t, output)["dx.npy"], arrays(t, filepath.Join(filepath.Dir(path), "jvp.npz"))["dx.npy"]
+		if !floats.EqualApprox(got, want, 1e-9) {
+			t.Errorf("%s: dx is %v, want %v", path, got, want)
+		}
+	}
+	unsolved := interval(t, 3.0, 1, 2)
+	expect(t, failed, "no solution to check", "check", unsolved)
+	expect(t, done, "value          3\n", "solve", unsolved)
+	expect(t, done, "", "vjp", unsolved, write(t, map[string]any{"dx": 1.0}), "-o", output)
+	if gb := arrays(t, output)["gb.npy"]; !floats.EqualApprox(gb, []float64{-1, 0}, 1e-9) {
+		t.Errorf("gb is %v, want (-1, 0)", gb)
+	}
+	expect(t, done, "", "solve", interval(t, 4.0, 0, math.Inf(1)), "--smoothing", "0.5", "-o", solved)
+	if x := arrays(t, solved)["x.npy"]; !floats.EqualApprox(x, []float64{0.5 / 4}, 1e-9) {
+		t.Errorf("the central point is %v, want μ/c", x)
+	}
+}
+
+func TestSolveGivesCertificatesAndKeepsToItsLimits(t *testing.T) {
+	proof := filepath.Join(t.TempDir(), "proof.npz")
+	expect(t, failed, "--certificate", "solve", interval(t, 1.0, 2, 1))
+	expect(t, failed, "infeasible", "solve", interval(t, 1.0, 2, 1), "--certificate", proof)
+	if got := arrays(t, proof); len(got) != 1 || !floats.EqualApprox(got["y.npy"], []float64{1, 1}, 1e-8) {
+		t.Errorf("the certificate is %v, want y = (1, 1)", got)
+	}
+	expect(t, failed, "unbounded", "solve", interval(t, -1.0, 2, math.Inf(1)), "--certificate", proof)
+	if got := arrays(t, proof); len(got) != 1 || !floats.EqualApprox(got["x.npy"], []float64{1}, 1e-8) {
+		t.Errorf("the certificate is %v, want x = 1", got)
+	}
+	sdp := fixtures + "sdp_dense/problem.npz"
+	expect(t, warned, "rough", "solve", sdp, "--max-iterations", "1")
+	expect(t, warned, "rough", "solve", sdp, "--time-limit", "1e-9")
+	var quiet, verbose strings.Builder
+	run([]string{"solve", sdp}, &quiet, &quiet)
+	run([]string{"solve", sdp, "--verbose"}, &verbose, &verbose)
+	if verbose.Len() <= quiet.Len() || !strings.HasSuffix(verbose.String(), quiet.String()) {
+		t.Errorf("--verbose printed %q", verbose.String())
+	}
+}
+
+func TestSinglePrecisionDataMayMissFeasibilityByTheirRounding(t *testing.T) {
+	above := math.Nextafter32(1, 2)
+	expect(t, done, "value", "solve", interval(t, 1, above, 1))
+	expect(t, failed, "infeasible", "solve", interval(t, 1, 1.001, float32(1)))
+}
+
 func TestWrongUsageIsExplained(t *testing.T) {
 	expect(t, misused, "give a command")
-	expect(t, misused, `unknown command "solve"`, "solve", problem)
+	expect(t, misused, `unknown command "minimize"`, "minimize", problem)
+	expect(t, misused, "positive number", "solve", problem, "--time-limit", "0")
+	expect(t, misused, "1 or more", "solve", problem, "--max-iterations", "2.5")
+	expect(t, misused, "also an input", "solve", problem, "--certificate", problem)
 	expect(t, misused, "PROBLEM and SEED", "vjp", problem)
 	expect(t, misused, "needs -o", "vjp", problem, seed)
 	expect(t, misused, "-polsh", "check", problem, "--polsh")

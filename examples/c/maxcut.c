@@ -1,6 +1,8 @@
 /* How does the semidefinite relaxation of a maximum cut depend on the graph's weights?
  * CSDP solves it, dOPT differentiates that solution, and differences check the result.
  *
+ * It needs CSDP's headers and library: the package libsdp-dev on Debian and Ubuntu.
+ *
  *     cc maxcut.c $(pkg-config --cflags --libs dopt) -lsdp -lm
  *
  * With C a quarter of the graph's Laplacian, CSDP solves the pair

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 
 	"dopt/core"
 )
@@ -29,10 +30,23 @@ func dataKeys(prefix string) []string {
 
 func pointKeys(prefix string) []string { return []string{prefix + "x", prefix + "y", prefix + "s"} }
 
-// ReadProblem reads a problem and its solution, whose Y and S may be nil.
+// ReadProblem reads a problem and its solution. Y and S may be nil, or all three.
 func ReadProblem(path string) (p core.Problem, at core.Point, err error) {
 	err = read(path, problemKeys, func(a *archive) { p, at = a.problem() })
 	return p, at, err
+}
+
+// ReadPrecision returns the relative rounding of a problem's data, as core.Options has it.
+func ReadPrecision(path string) (precision float64, err error) {
+	const single = 0x1p-24
+	err = read(path, problemKeys, func(a *archive) {
+		for _, key := range []string{"A", "A_data", "b", "c", "P", "P_data"} {
+			if v := a.open(key); v != nil && strings.HasSuffix(v.dtype, "f4") {
+				precision = single
+			}
+		}
+	})
+	return precision, err
 }
 
 // ReadDirection reads a change of p's data. What the file leaves out is nil.
@@ -95,7 +109,10 @@ func (a *archive) problem() (core.Problem, core.Point) {
 	if !slices.ContainsFunc(matrixKeys("A"), a.has) {
 		a.require("A")
 	}
-	a.require("b", "c", "x")
+	a.require("b", "c")
+	if a.has("y") || a.has("s") {
+		a.require("x")
+	}
 	m, n := a.length("b"), a.length("c")
 	at, list := a.point("", m, n), a.cones(m)
 	d := a.data("", m, n)

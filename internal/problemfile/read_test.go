@@ -166,7 +166,7 @@ var faults = map[string]members{
 	`unknown key "cones_q"`:         {"cones_q": vector(3)},
 	`unknown key "p"`:               {"p": shaped("(2, 2)", 1, 0, 0, 1)},
 	"key A is missing":              {"A": nil},
-	"key x is missing":              {"x": nil},
+	"key x is missing":              {"x": nil, "y": vector(1, 2, 3)},
 	"key cone_bu is missing":        {"cone_bl": vector(1)},
 	"both dense and":                {"A_data": vector()},
 	"key P_indices is missing":      {"P_data": vector()},

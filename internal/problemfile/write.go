@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,35 @@ import (
 
 	"dopt/core"
 )
+
+// WriteSolution writes the problem file at source again, with this solution in the place of any other.
+func WriteSolution(path, source string, at core.Point) error {
+	var failure error
+	err := read(source, problemKeys, func(a *archive) {
+		if a.err != nil {
+			return
+		}
+		failure = replace(path, func(w *writer) {
+			for _, key := range slices.Sorted(maps.Keys(a.members)) {
+				if w.err == nil && !slices.Contains(pointKeys(""), key) {
+					w.err = w.zip.Copy(a.members[key])
+				}
+			}
+			w.vector("x", at.X)
+			w.vector("y", at.Y)
+			w.vector("s", at.S)
+		})
+	})
+	return errors.Join(err, failure)
+}
+
+// WriteCertificate writes the ray of a certificate as x or y.
+func WriteCertificate(path string, c *core.Certificate) error {
+	return replace(path, func(w *writer) {
+		w.vector("x", c.X)
+		w.vector("y", c.Y)
+	})
+}
 
 // WriteChange writes the result of a JVP as dx, dy and ds.
 func WriteChange(path string, d core.Point) error {

@@ -58,6 +58,7 @@ int main(int argc, char **argv) {
   for (int i = 1; i < argc; i++) test_fixture(argv[i]);
   test_derivatives();
   test_batches();
+  test_solving();
   test_bad_input();
   test_host();
   printf("%d checks, %d failed\n", checks, failures);

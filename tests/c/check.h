@@ -37,6 +37,7 @@ int acts_as_disc(dopt_handle handle);
 void test_fixture(const char *folder);
 void test_derivatives(void);
 void test_batches(void);
+void test_solving(void);
 void test_bad_input(void);
 void test_host(void);
 

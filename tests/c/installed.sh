@@ -44,14 +44,19 @@ if ! echo '#include <csdp/declarations.h>' | $CC -E - >/dev/null 2>&1; then
   echo "skipped: examples/c, which needs CSDP (Debian's libsdp-dev)"
 fi
 
+# The manual's first program, by its own compile line.
+sed -n '/^```c$/,/^```$/p' docs/c.md | grep -v '^```' >"$scratch/disc.c"
+compile=$(grep '^cc disc.c' docs/c.md | sed 's/$HOME\/.local/$prefix/g; s/^cc/$CC/')
+(cd "$scratch" && quietly eval "$compile")
+quietly grep -qxF "$("$scratch/disc")" docs/c.md
+
 if have pkg-config; then
   export PKG_CONFIG_PATH="$prefix/lib/pkgconfig"
   quietly test "dopt $(pkg-config --modversion dopt)" = "$("$prefix/bin/dopt" version)"
-  sed -n '/^```c$/,/^```$/p' docs/c.md | grep -v '^```' >"$scratch/manual.c"
   for kind in shared static; do
     if [ $kind = shared ]; then package=dopt; else package=dopt-static; fi
     flags="$warnings $(pkg-config --cflags --libs $package) -Wl,-rpath,$prefix/lib"
-    quietly $CC -std=c99 "$scratch/manual.c" $flags -o "$scratch/manual"
+    quietly $CC -std=c99 "$scratch/disc.c" $flags -o "$scratch/manual"
     run "$scratch/manual" $kind
     quietly grep -qxF "$("$scratch/manual")" docs/c.md
     quietly $CXX -std=c++11 examples/cpp/fit.cpp $flags -o "$scratch/fit"

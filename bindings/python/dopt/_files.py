@@ -30,18 +30,20 @@ def save(
     b: ArrayLike,
     c: ArrayLike,
     cones: Mapping[str, Any],
-    x: ArrayLike,
+    x: ArrayLike | None = None,
     y: ArrayLike | None = None,
     s: ArrayLike | None = None,
     *,
     P: Any = None,
 ) -> None:
-    """Write a problem and its solution to an .npz file, for the `dopt` command or a bug report.
+    """Write a problem, with or without its solution, to an .npz file, for the `dopt` command or a bug report.
 
     The arguments are those of `reduce`. Their shapes are checked but not their
     values, so a point that `reduce` refuses can be saved. The file is written under
     exactly this name, and is replaced whole or not at all.
     """
+    if x is None and (y is not None or s is not None):
+        raise InputError("x is None, but y and s can only be saved with it")
     matrices = {"A": split(A, "A")} | ({} if P is None else {"P": split(P, "P")})
     structure = Structure(matrices["A"][0], cones, None if P is None else matrices["P"][0])
     m, n = structure.m, structure.n
@@ -51,8 +53,9 @@ def save(
             arrays |= zip((name + suffix for suffix in _CSC), (values, pattern.indices, pattern.indptr), strict=True)
         else:
             arrays[name] = pattern.restore(values)
-    arrays |= {"b": vector(b, "b", m), "c": vector(c, "c", n), "x": vector(x, "x", n)}
-    arrays |= {name: vector(value, name, m) for name, value in (("y", y), ("s", s)) if value is not None}
+    arrays |= {"b": vector(b, "b", m), "c": vector(c, "c", n)}
+    point = ("x", x, n), ("y", y, m), ("s", s, m)
+    arrays |= {name: vector(value, name, size) for name, value, size in point if value is not None}
 
     entries = structure.cones.dictionary()
     if runs := [run for run in structure.cones.runs if run.key == "pnd"]:
@@ -66,7 +69,8 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a problem file into the arguments of `reduce`: use `dopt.reduce(**dopt.load(path))`.
 
     The keys are A, b, c, cones, x, y, s and P; the last three are None if the file
-    has none. Arrays are float64, and a sparse matrix is a `scipy.sparse.csc_array`.
+    has none. A file without a solution gives no x, y and s, so use `dopt.solve(**dopt.load(path))`.
+    Arrays are float64, and a sparse matrix is a `scipy.sparse.csc_array`.
 
     Raises:
         InputError: the file is damaged, malformed or from a newer dOPT.
@@ -86,12 +90,14 @@ def _problem(archive: _npz.Archive) -> dict[str, Any]:
     if unknown := archive.members.keys() - {"version", *_KEYS}:
         raise InputError(f"it holds the unknown key {min(unknown)!r}; the keys of such a file are {', '.join(_KEYS)}")
     m, n = archive.length("b"), archive.length("c")
-    x = archive.vector("x", n, "like c")
-    y, s = (archive.vector(key, m, "like b") if key in archive.members else None for key in "ys")
+    point: dict[str, Any] = {}
+    if not archive.members.keys().isdisjoint("xys"):
+        point["x"] = archive.vector("x", n, "like c")
+        point |= {key: archive.vector(key, m, "like b") if key in archive.members else None for key in "ys"}
     cones = Structure(Pattern((m, n)), _cone_entries(archive)).cones.dictionary()
     A = _matrix(archive, "A", m, n)
     P = _matrix(archive, "P", n, n) if any(key.startswith("P") for key in archive.members) else None
-    return {"A": A, "b": archive.vector("b"), "c": archive.vector("c"), "cones": cones, "x": x, "y": y, "s": s, "P": P}
+    return {"A": A, "b": archive.vector("b"), "c": archive.vector("c"), "cones": cones, **point, "P": P}
 
 
 def _matrix(archive: _npz.Archive, name: str, rows: int, columns: int) -> Any:

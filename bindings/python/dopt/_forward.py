@@ -15,6 +15,7 @@ from ._solvers._run import run_items
 from ._structure import Data, Structure
 
 _POLISHED = Options(polish=True)
+_STOPPED = "solver {} was stopped by its limit, so the point is rough and was not polished; raise the limit, or drop it"
 
 
 def solve(
@@ -134,6 +135,8 @@ class _Search:
                 if not self._keep(i, found, place, answers[i]):
                     poor.append(i)
                     self.starts[i] = answers[i][:3]
+                if stopped and not own.polish and self.batch.handles[i]:
+                    self.batch.warnings.setdefault(i, _STOPPED.format(attempt.name))
             found.close()
         return poor
 

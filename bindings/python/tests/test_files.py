@@ -171,7 +171,7 @@ def assert_both_refuse(program, words):
     [
         ({"version": 2, "novelty": 1}, "version 2 file.*update"),
         ({"cones_q": [3]}, "unknown key .cones_q"),
-        ({"x": None}, "key x is missing"),
+        ({"x": None, "y": [4, -2.4, -3.2]}, "key x is missing"),
         ({"A": None}, "key A is missing"),
         ({"A": np.zeros((2, 3))}, r"A has the shape \(2, 3\)"),
         ({"A": sp.eye(3, 2)}, "A holds Python objects"),
@@ -216,6 +216,26 @@ def test_damage_is_refused_or_harmless(program):
             pass
     path.write_bytes(whole[:-30])
     assert_both_refuse(program, "truncated")
+
+
+def test_a_problem_without_a_solution_is_solved_by_both(program):
+    dopt.save("problem.npz", **{key: DISC[key] for key in "AbcP"}, cones={"q": [3]})
+    assert_allclose(dopt.solve(**dopt.load("problem.npz")).x, DISC["x"])
+    run(program, "solve", "problem.npz", "-o", "solved.npz")
+    assert_allclose(dopt.reduce(**dopt.load("solved.npz")).y, [4, -2.4, -3.2])
+    with pytest.raises(dopt.InputError, match="x is None"):
+        dopt.save("problem.npz", **DISC | {"x": None, "y": [1, 2, 3]}, cones={"q": [3]})
+
+
+@pytest.mark.parametrize("major", [1, 2, 3])
+def test_both_readers_take_headers_that_other_writers_spell(program, major):
+    write_disc(c=None)
+    header = b"""{"shape":(2,),'fortran_order' : False, 'descr':'<f8'}\n"""
+    start = b"\x93NUMPY" + bytes([major, 0]) + len(header).to_bytes(2 if major == 1 else 4, "little")
+    with zipfile.ZipFile("problem.npz", "a") as archive:
+        archive.writestr("c.npy", start + header + np.array(DISC["c"], "<f8").tobytes())
+    assert_array_equal(dopt.load("problem.npz")["c"], DISC["c"])
+    run(program, "check", "problem.npz")
 
 
 def test_a_point_that_is_no_solution_can_be_saved():

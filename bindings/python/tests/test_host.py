@@ -226,6 +226,32 @@ def test_outside_solver_and_copies_that_would_not_fit_give_errors():
 
 
 @on_linux
+@pytest.mark.parametrize("solver", [None, "given"])
+def test_many_small_items_share_one_memory_budget(solver):
+    # Each of these takes a few megabytes, and all of them together several gigabytes.
+    script = f"""
+        import resource
+        from dopt import _forward
+        from dopt._batch import Batch
+        from dopt._pattern import Pattern
+        from dopt._structure import Data, Structure
+        works()
+        count, n = 6000, 300
+        P, A = np.eye(n) + 0.001, np.ones((1, n))
+        structure = Structure(Pattern(A.shape), {{"z": 1}}, Pattern(P.shape))
+        data = Data(A.ravel(), np.zeros(1), np.zeros((count, n)), P.ravel())
+        cap = status("VmSize") + 2**30
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        try:
+            Batch.reduce(structure, data, np.zeros(n), np.zeros(1)) if {solver!r} else _forward.solve(structure, data)
+        except MemoryError as error:
+            assert "memory" in str(error)
+        print(works())
+    """
+    assert run(script) == "True"
+
+
+@on_linux
 def test_memory_stays_flat_without_close_or_the_cycle_collector():
     script = """
         import gc
