@@ -5,6 +5,7 @@ returns warnings rather than issuing them.
 """
 
 import collections
+import dataclasses
 from collections.abc import Container
 from typing import Any, NamedTuple
 
@@ -306,7 +307,10 @@ class Batch:
             for entry in (info[index : index + 1] if owners is None else info[owners == index])[-_SOLVES_KEPT:]
         ]
         handle, cones = int(self.handles[index]), self.structure.cones
-        return read_report(self.lib, handle, cones, self.source[index], tuple(solves[-_SOLVES_KEPT:]))
+        report = read_report(self.lib, handle, cones, self.source[index], tuple(solves[-_SOLVES_KEPT:]))
+        if index in self.stopped and index in self.warnings and "rough" not in report.warnings:
+            return dataclasses.replace(report, warnings=("rough", *report.warnings))  # another solver was stopped
+        return report
 
     @property
     def usable(self) -> bool:

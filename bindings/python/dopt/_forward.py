@@ -10,12 +10,12 @@ from ._arrays import Array, address, leading
 from ._batch import Batch
 from ._call import Options
 from ._errors import InputError, NoCentralPoint, SolverError
+from ._library import WARN_ROUGH, warning_text
 from ._solvers import Answer, Attempt, Start, own_settings, plan
 from ._solvers._run import run_items
 from ._structure import Data, Structure
 
 _POLISHED = Options(polish=True)
-_STOPPED = "solver {} was stopped by its limit, so the point is rough and was not polished; raise the limit, or drop it"
 
 
 def solve(
@@ -136,7 +136,7 @@ class _Search:
                     poor.append(i)
                     self.starts[i] = answers[i][:3]
                 if stopped and not own.polish and self.batch.handles[i]:
-                    self.batch.warnings.setdefault(i, _STOPPED.format(attempt.name))
+                    self.batch.warnings.setdefault(i, warning_text(WARN_ROUGH))
             found.close()
         return poor
 

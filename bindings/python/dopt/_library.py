@@ -27,6 +27,7 @@ ERROR_INFEASIBLE, ERROR_UNBOUNDED, ERROR_NO_CENTRAL_POINT = -9, -10, -11
 
 METHODS = ("auto", "condensed", "cone_variables", "sparse")
 WARNINGS = ("rough", "no_derivative", "kink", "inaccurate", "y_guessed")  # by bit
+WARN_ROUGH = 1
 
 # One letter per argument: a pointer, a count, a handle, a set of bits or a double.
 _SIGNATURES = {

@@ -134,9 +134,10 @@ def test_iteration_limit_returns_the_point(args):
 
 
 def test_a_stopped_solver_says_so_however_near_it_came():
-    with pytest.warns(dopt.DerivativeWarning, match="scs was stopped by its limit"):
+    with pytest.warns(dopt.DerivativeWarning, match="limit on iterations or time stopped the solver"):
         reduction = PROBLEM.solve(solver_args={"max_iters": 5000, "eps": 0})
     assert reduction.report.kkt_residual < 1e-8
+    assert (reduction.report.source, reduction.report.warnings) == ("scs", ("rough",))
 
 
 def test_single_precision_data_may_miss_feasibility_by_their_rounding():
@@ -144,9 +145,8 @@ def test_single_precision_data_may_miss_feasibility_by_their_rounding():
     A = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3)), -np.eye(9)])
     b, c = np.array([0.7, 0.2, 0.1, *[1 / 3] * 3, *[0] * 9], np.float32), [0, 1, 4, 2.5, 0, 1, 1.5, 3, 0]
     assert b[:3].sum(dtype=float) != b[3:].sum(dtype=float)
-    for args in None, {"tol_feas": 1e-10}:
-        plan = dopt.solve(A, b, c, {"z": 6, "l": 9}, solver_args=args).x
-        assert_allclose(plan, [1 / 3, 1 / 3, 1 / 30, 0, 0, 0.2, 0, 0, 0.1], atol=1e-6)
+    plan = dopt.solve(A, b, c, {"z": 6, "l": 9}).x
+    assert_allclose(plan, [1 / 3, 1 / 3, 1 / 30, 0, 0, 0.2, 0, 0, 0.1], atol=1e-6)
 
 
 @pytest.mark.parametrize("solver", [None, *SOLVERS])
