@@ -35,7 +35,7 @@ def test_names():
     reduction = dopt.reduce([[1]], [1], [0], {"z": 1}, [1], [0])
     assert " ".join(sorted(dopt.__all__)) == (
         "DerivativeWarning Gradient InputError Point ReducedQP Reduction Report SolverError "
-        "load reduce reduce_nlp save set_threads solve"
+        "ZeroGradientWarning load reduce reduce_nlp save set_threads solve"
     )
     assert public(reduction) == "close jvp reduced_qp report s value value_gradient vjp x y"
     assert public(reduction.report) == (
