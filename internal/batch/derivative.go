@@ -128,7 +128,7 @@ func (w *worker) enterItem(i int) {
 	if w.state[stateSteps] > 0 && w.shape != nil && w.call.Smoothing == 0 {
 		w.load(i)
 		w.setMatrices()
-		w.restored = w.workspace.Restore(at.Y)
+		w.restored = w.workspace.Restore(at.X, at.Y)
 	}
 }
 

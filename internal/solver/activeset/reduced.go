@@ -138,7 +138,7 @@ func (w *Workspace) Differentiate() (Accuracy, bool) {
 		w.residual[w.columns+int(i)] = 0
 	}
 	// The point's own rounding enters the right-hand side and the gradient, at about the same rate.
-	accuracy := Accuracy{residual, w.condition * (residual + tolerance.Rounding)}
+	accuracy := Accuracy{residual, w.condition*(residual+tolerance.Rounding) + w.cancellation}
 	return accuracy, residual <= tolerance.ClearResidual && accuracy.Error <= tolerance.ClearError
 }
 

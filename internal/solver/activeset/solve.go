@@ -76,10 +76,31 @@ func (w *Workspace) Solve(b, c, start []float64, limits *Limits) (out Outcome) {
 		return out
 	}
 	out.Residual = w.refine(w.point, size)
-	if out.Residual <= tolerance.ClearResidual && w.strictlyComplementary(size, limits.Precision) {
+	w.measureCancellation(w.point[:w.n], w.point[w.columns:])
+	if out.Residual <= tolerance.ClearResidual && w.cancellation <= tolerance.ClearError && w.strictlyComplementary(size, limits.Precision) {
 		out.Status = Solved
 	}
 	return out
+}
+
+// measureCancellation compares x with the lengths by which the multipliers move it. If the
+// objective is nearly linear, those are far longer, and a small residual proves little about x.
+// A vertex follows from its rows alone, and a zero x is taken as exact.
+func (w *Workspace) measureCancellation(x, y []float64) {
+	w.cancellation = 0
+	if w.size == w.n {
+		return
+	}
+	length, terms := 0.0, 0.0
+	for j, value := range x {
+		length += math.Abs(value) * w.units[j]
+	}
+	for _, i := range w.members[:w.size] {
+		terms += math.Abs(y[i]) * w.units[w.columns+int(i)]
+	}
+	if length > 0 {
+		w.cancellation = tolerance.Rounding * math.Sqrt(w.conditionP) * terms / length
+	}
 }
 
 // begin moves to the minimum on the equalities and on what is dual feasible of the rows
@@ -247,8 +268,12 @@ func (w *Workspace) Value(c []float64) (value float64) {
 	return value
 }
 
-// Restore factors the reduced system at the y that Solve found for these same A and P, so
-// that nothing else need be kept for derivatives. It reports whether that worked.
-func (w *Workspace) Restore(y []float64) bool {
-	return w.prepare() && w.addActive(y, nil) && w.inspect()
+// Restore factors the reduced system at the x and y that Solve found for these same A and P,
+// so that nothing else need be kept for derivatives. It reports whether that worked.
+func (w *Workspace) Restore(x, y []float64) bool {
+	if !w.prepare() || !w.addActive(y, nil) {
+		return false
+	}
+	w.measureCancellation(x, y)
+	return w.inspect()
 }

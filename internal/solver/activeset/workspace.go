@@ -84,6 +84,8 @@ type Workspace struct {
 
 	workingSet
 	condition float64 // the estimate for P and the last working set together
+	// cancellation is the relative error that the rounding of x's terms leaves in it.
+	cancellation float64
 
 	// These have the full width: right-hand sides, solutions, residuals and their terms' sizes.
 	side, point, change, residual, terms, zeros []float64
