@@ -36,7 +36,7 @@ func (s *Solution) Fit(env kkt.Env) Fit {
 			t.primal[i] = min(t.primal[i], s+t.primal[i]*tolerance.RowRounding/tolerance.SolvedRow)
 		}
 	}
-	t.handOn()
+	t.handOnPastRounding()
 	if len(f.Groups) > 0 {
 		t.balanceCones()
 	}
@@ -163,7 +163,7 @@ func (t *terms) balanceCones() {
 		}
 	}
 	t.conesY = part
-	t.handOn()
+	t.handOn(tolerance.UnitSweeps)
 }
 
 // mergeRows lets the first row of a cone that is scaled as a whole stand for all its rows.

@@ -33,7 +33,7 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	if worst() <= level {
 		return 0
 	}
-	t.handOn()
+	t.handOnPastRounding()
 	t.fillGaps()
 	raise(primal, t.Primal)
 	raise(dual, t.Dual)

@@ -66,8 +66,8 @@ func (f Frame) sumTerms(at *Iterate, arena *memory.Arena) terms {
 func (t *terms) inactive(i int) bool { return t.frame.Inequality[i] && t.at.Y[i] == 0 }
 
 // handOn finds the sizes of the variables from the equations that have their own, then
-// those of the other equations from the variables, and so on.
-func (t *terms) handOn() {
+// those of the other equations from the variables, and so on for so many sweeps.
+func (t *terms) handOn(sweeps int) {
 	start := func(dst, sums []float64, own []bool) {
 		for i, sum := range sums {
 			dst[i] = unknown
@@ -88,7 +88,7 @@ func (t *terms) handOn() {
 			t.Y[i] = size
 		}
 	}
-	for range tolerance.UnitSweeps {
+	for range sweeps {
 		t.sizeVariables()
 		if !t.sizeEquations() {
 			return

@@ -43,6 +43,10 @@ const (
 	ConeFloor = 1e-4
 	// UnitSweeps bounds how far units are handed on through rows whose terms all vanish.
 	UnitSweeps = 4
+	// MereRounding is the scaled size below which all of a row's terms may be rounding. They are
+	// taken for that if they are also below RoundingGap times the size that the row's neighbours
+	// hand on, within RoundingSweeps sweeps.
+	MereRounding, RoundingGap, RoundingSweeps = 1e-13, 1e-10, 32
 	// LeastPart is the part of the objective's size below which a part of the problem gets
 	// no scale of its own. Its root is about what a linear solve can resolve.
 	LeastPart = 1e-26

@@ -1,0 +1,44 @@
+package model
+
+import "dopt/internal/tolerance"
+
+// A degenerate linear program has whole regions in which every variable is zero. A computed
+// solution holds rounding there, and so may b, if it is itself a computed difference. Such
+// rows can support themselves by chance, or contradict each other, in units that mean nothing.
+// They are told from a small part of the problem by a gap: their terms are mere rounding beside
+// the rows that share their variables.
+
+// handOnPastRounding is handOn, except that equations which consist of rounding take their
+// sizes from their neighbours too.
+func (t *terms) handOnPastRounding() {
+	f := t.frame
+	var rows, cols []int
+	for i, sum := range t.primal {
+		if t.ownPrimal[i] && (f.Equality[i] || f.Inequality[i]) && sum*f.Row[i] < tolerance.MereRounding {
+			rows, t.ownPrimal[i] = append(rows, i), false
+		}
+	}
+	// A cost may be prohibitive on purpose, so no other cost is rounding beside it.
+	for j, sum := range t.dual {
+		if t.ownDual[j] && f.C[j] == 0 && sum*f.Cost*f.Col[j] < tolerance.MereRounding {
+			cols, t.ownDual[j] = append(cols, j), false
+		}
+	}
+	if len(rows)+len(cols) == 0 {
+		t.handOn(tolerance.UnitSweeps)
+		return
+	}
+	t.handOn(tolerance.RoundingSweeps)
+	restored := false
+	restore := func(suspects []int, sums, sizes []float64, own []bool) {
+		for _, i := range suspects {
+			own[i] = sizes[i] == unknown || sums[i] > tolerance.RoundingGap*sizes[i]
+			restored = restored || own[i]
+		}
+	}
+	restore(rows, t.primal, t.Primal, t.ownPrimal)
+	restore(cols, t.dual, t.Dual, t.ownDual)
+	if restored {
+		t.handOn(tolerance.RoundingSweeps)
+	}
+}
