@@ -69,6 +69,14 @@ func (p *Problem) Certify(ray Point, env kkt.Env) *Certificate {
 func (p *Problem) certify(ray Point, env kkt.Env) *Certificate {
 	var arena memory.Arena
 	defer arena.Release()
+	if ray.Y != nil && slices.Contains(p.RowUnit, 0) {
+		// Constant rows may contradict their cones by themselves, and all the rest is then noise.
+		y := arena.Clone(ray.Y)
+		dropNoise(y, p.RowUnit, math.MaxFloat64)
+		if p.provesInfeasible(y, &arena, env) {
+			return &Certificate{Y: slices.Clone(y)}
+		}
+	}
 	for noise := tolerance.LeastRayNoise; noise < 2*tolerance.MostRayNoise; noise *= tolerance.RayNoiseStep {
 		if ray.Y != nil {
 			y := arena.Clone(ray.Y)
@@ -97,7 +105,7 @@ func dropNoise(values, units []float64, part float64) {
 		}
 	}
 	for i, unit := range units {
-		if math.Abs(values[i]) < part*most*unit {
+		if math.Abs(values[i]) < part*(most*unit) {
 			values[i] = 0
 		}
 	}

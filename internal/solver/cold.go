@@ -27,6 +27,8 @@ type coldSolve struct {
 	bestAt    int
 	// rayLevel is the residual at which a ray is checked next, and leastRay the least so far.
 	rayLevel, leastRay float64
+	// searched says that the directions without curvature have been searched.
+	searched bool
 }
 
 // solveCold solves s's problem from nothing: by the interior-point method, and then by
@@ -89,8 +91,9 @@ func (c *coldSolve) run() (done bool, err error) {
 	err = c.Start()
 	for !done && err == nil {
 		c.record()
-		if certificate := c.certify(); certificate != nil {
-			return false, certificate
+		err = c.lookForRay()
+		if err != nil {
+			return false, err
 		}
 		iterations := c.Method.Iterations
 		switch {
@@ -150,6 +153,37 @@ func (c *coldSolve) record() {
 		c.bestError = p.Error()
 		c.Current(c.best)
 	}
+}
+
+// lookForRay returns a certificate if the iterate gives one.
+//
+// With a quadratic objective, the embedding takes Px to zero only as fast as the root of its
+// other residuals, which rounding stops too soon. So once x has grown far beyond the data, the
+// directions with Px = 0 are searched by themselves.
+func (c *coldSolve) lookForRay() error {
+	certificate := c.certify()
+	if certificate != nil {
+		return certificate
+	}
+	if c.P == nil || c.searched || c.Size < tolerance.Runaway {
+		return nil
+	}
+	c.searched = true
+	directions, err := c.Recession(c.env)
+	if err != nil {
+		return ignoreFailure(err)
+	}
+	search := &model.Solution{Frame: model.Frame{Problem: directions}}
+	defer search.Release()
+	err = solveCold(search, Settings{Deadline: c.settings.Deadline}, c.env)
+	if !errors.As(err, &certificate) {
+		return ignoreFailure(err)
+	}
+	certificate = c.Certify(model.Point{X: certificate.X}, c.env)
+	if certificate != nil {
+		return certificate
+	}
+	return nil
 }
 
 // certify checks the iterate as a ray, each time that it has come much nearer to being one.

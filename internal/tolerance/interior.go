@@ -78,6 +78,8 @@ const (
 	RestartShare = 0.3
 	// RayLevel is the relative residual from which an iterate is checked as a certificate.
 	RayLevel = 1e-7
+	// Runaway is the size of x, in the units of the data, that suggests an unbounded problem.
+	Runaway = 1e6
 	// Iterations bounds those of a solve. Hard problems take about a hundred.
 	Iterations = 300
 	// Progress is the share of its error to which an iterate must fall to count as progress.

@@ -211,4 +211,6 @@ def draw(rng, outcome):
     c = -P @ x - A.T @ y
     if outcome == "unbounded":
         c -= ray * (c @ ray + 10 ** rng.uniform(-3, 0))
-    return Drawn(A, A @ x + s, c, P, cones, outcome, x @ P @ x / 2 + c @ x)
+    b = A @ x + s
+    b[abs(b) < 1e-12], c[abs(c) < 1e-12] = 0, 0
+    return Drawn(A, b, c, P, cones, outcome, x @ P @ x / 2 + c @ x)

@@ -77,6 +77,8 @@ type Progress struct {
 	// Infeasibility and Unboundedness are the relative residuals of y and of x as rays that
 	// prove those. They are +∞ if the ray's objective has the wrong sign.
 	Infeasibility, Unboundedness float64
+	// Size is that of x in the frame's units, or 1 if that is more.
+	Size float64
 	// Predicted is the length of the predictor, and Taken that of the last step.
 	Predicted, Taken float64
 	// Offset is the distance from the target's central point, relative to its μ.
@@ -360,10 +362,9 @@ func (m *Method) measure() {
 	floats.Add(dual, m.curvature)
 	m.complementarity = simd.Dot(m.s, m.y)
 
-	size := max(1, model.Largest(m.x))
-	m.Primal = 0
+	m.Size, m.Primal = max(1, model.Largest(m.x)), 0
 	for i, value := range primal {
-		m.Primal = max(m.Primal, math.Abs(value)/(size+math.Abs(m.b[i])))
+		m.Primal = max(m.Primal, math.Abs(value)/(m.Size+math.Abs(m.b[i])))
 	}
 	m.Dual = model.Largest(dual) / max(1, model.Largest(m.c), model.Largest(m.curvature), model.Largest(m.y))
 	m.Gap = m.complementarity / max(tolerance.SmallObjective, math.Abs(cx), xpx)
