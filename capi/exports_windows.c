@@ -20,6 +20,7 @@ EXPORT(dopt_private_layer_adopt);
 EXPORT(dopt_private_layer_call);
 EXPORT(dopt_private_layer_free);
 EXPORT(dopt_private_layer_item);
+EXPORT(dopt_private_layer_last);
 EXPORT(dopt_private_layer_new);
 EXPORT(dopt_private_layer_states);
 EXPORT(dopt_private_set_printer);

@@ -26,6 +26,10 @@ dopt_status dopt_private_layer_adopt(dopt_private_call *call, int64_t count, con
   ENTER(doptgoLayerAdopt, call, count, IN(items), IN(reductions), IN(statuses));
 }
 
+dopt_status dopt_private_layer_last(dopt_handle layer, dopt_handle *run) {
+  ENTER(doptgoLayerLast, layer, run);
+}
+
 dopt_status dopt_private_layer_states(dopt_handle run, int64_t *count, double *states) {
   ENTER(doptgoLayerStates, run, count, states);
 }

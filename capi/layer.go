@@ -165,6 +165,24 @@ func doptgoLayerFree(message **C.dopt_messages, handle C.dopt_handle) C.dopt_sta
 	})
 }
 
+//export doptgoLayerLast
+func doptgoLayerLast(message **C.dopt_messages, handle C.dopt_handle, out *C.dopt_handle) C.dopt_status {
+	return serve(message, func() error {
+		layer, err := findLayer(handle)
+		a := &arguments{err: err}
+		dst := required(a, "run", out, 1)
+		if a.err != nil {
+			return a.err
+		}
+		dst[0] = 0
+		run := layer.Last()
+		if run != nil {
+			dst[0] = hold(held{layer, run})
+		}
+		return nil
+	})
+}
+
 //export doptgoLayerStates
 func doptgoLayerStates(message **C.dopt_messages, handle C.dopt_handle, count *C.int64_t, states *C.double) C.dopt_status {
 	return serve(message, func() error {

@@ -122,6 +122,9 @@ dopt_status dopt_private_layer_adopt(dopt_private_call *call, int64_t count, con
 
 /* ---- Looking at a run --------------------------------------------------- */
 
+/* The layer's last run, for the caller to free, or 0. Later calls on other threads leave it as it is. */
+dopt_status dopt_private_layer_last(dopt_handle layer, dopt_handle *run);
+
 /* In these, `run` is a run, or a layer, which stands for its last run. */
 
 /* The number of items, which is -1 if the layer has no run, and their states (optional). */

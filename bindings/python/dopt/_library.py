@@ -52,6 +52,7 @@ _SIGNATURES = {
     "dopt_private_layer_free": "h",
     "dopt_private_layer_call": "p",
     "dopt_private_layer_adopt": "pnppp",
+    "dopt_private_layer_last": "hp",
     "dopt_private_layer_states": "hpp",
     "dopt_private_layer_item": "hnppp",
     "dopt_private_xla_listen": "p",
