@@ -138,6 +138,7 @@ def peer(name: str, solver: str) -> Measured:
 def ours(name: str) -> tuple[Measured, float, list[float]]:
     """A step; the backward pass with its reduction and factorisation; and the true slopes."""
     from dopt._batch import Batch
+    from dopt._layers.native import HEADER
     from dopt.torch import CvxpyLayer
 
     layer, tensors = build(name, CvxpyLayer)
@@ -145,7 +146,9 @@ def ours(name: str) -> tuple[Measured, float, list[float]]:
 
     # Polishing has reduced and factored by the end of the forward pass. To charge both to the
     # backward pass, hand the same solutions to a layer that does not polish, and time its reduction.
-    points = list(zip(*layer._settings.last.batch.solution[:3], strict=True))
+    core = layer._settings.engine.core
+    n, m = core.structure.n, core.structure.m
+    points = [np.split(state[HEADER:], [n, n + m]) for state in core.last()[1]]
     calls, seconds, fill = iter(range(sys.maxsize)), [], Batch.fill
 
     def timed_fill(*arguments: Any) -> None:

@@ -19,10 +19,12 @@ from dopt._cvxpy.canonical import canonicalise_all, check_problem
 from dopt._cvxpy.chain import set_outcome
 from dopt._cvxpy.rewrite import value_of
 from dopt._errors import InputError, SolverError
-from dopt._layers.call import Call, Settings
+from dopt._layers.call import Call, Request
+from dopt._layers.engine import Engine
 from dopt._layers.interface import numeric
+from dopt._layers.native import STATUS, VALUE
 from dopt._layers.operations import Kind, Operation
-from dopt._layers.run import STATUS, VALUE
+from dopt._layers.settings import Settings
 from dopt._report import Report
 
 __all__ = ["Sensitivity", "solve"]
@@ -34,8 +36,8 @@ class _Compiled:
     def __init__(self, problem: Any, gp: bool) -> None:
         self.gp, self.parameters = gp, problem.parameters()
         self.primal_count = len(problem.variables())
-        self.interface, self.variables = canonicalise_all(problem, gp=gp)
-        self.last: Any = None
+        self.interface, program, self.variables = canonicalise_all(problem, gp=gp)
+        self.engine = Engine(self.interface, program)
 
 
 _compiled: weakref.WeakKeyDictionary[Any, _Compiled] = weakref.WeakKeyDictionary()
@@ -60,20 +62,17 @@ def solve(
     compiled = _compiled.get(problem)
     if compiled is None or compiled.gp != gp:
         compiled = _compiled[problem] = _Compiled(problem, gp)
-    settings = Settings(solver, solver_args, polish=polish)
-    settings.last = compiled.last
-    call = Call(compiled.interface.program, settings, warm_start=warm_start, smoothing=checked_smoothing(smoothing))
+    settings, amount = Settings(solver, solver_args, polish=polish), checked_smoothing(smoothing)
     try:
-        solved = Sensitivity(compiled, call)
+        solved = Sensitivity(compiled, settings, Request(warm_start=warm_start, smoothed=amount != 0), amount)
     except SolverError as error:
         for variable in compiled.variables:
             variable.save_value(None)
         set_outcome(problem, "solver_error" if error.status == "failed" else error.status, None)
         raise
-    compiled.last = settings.last
     for variable, value in zip(compiled.variables, solved._results, strict=False):
         variable.save_value(np.array(value))
-    set_outcome(problem, "optimal_inaccurate" if solved._state[STATUS] else "optimal", solved.value)
+    set_outcome(problem, "optimal_inaccurate" if solved._run.states[STATUS] else "optimal", solved.value)
     return solved
 
 
@@ -83,7 +82,7 @@ class Sensitivity:
     A complex gradient is ∂/∂Re + i·∂/∂Im, as in CVXPY and PyTorch.
     """
 
-    def __init__(self, compiled: _Compiled, call: Call) -> None:
+    def __init__(self, compiled: _Compiled, settings: Settings, request: Request, smoothing: float) -> None:
         self._compiled, interface = compiled, compiled.interface
         self._values = []
         for parameter, argument in zip(compiled.parameters, interface.arguments, strict=True):
@@ -91,9 +90,11 @@ class Sensitivity:
             if value is None:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))
-        call.data_precision = precision(*self._values)
-        self._run, self._state, outputs = call.solve(interface.inputs(np, self._values, np.asarray))
-        self._results = interface.outputs(np, outputs, lambda: self._state[VALUE])
+        call = Call(compiled.engine, settings.solver, request, precision(*self._values), single=False)
+        self._run, outputs = call.solve(interface.inputs(np, self._values, np.asarray), smoothing)
+        self._core = compiled.engine.core
+        self._run.handle = self._run.handle or self._core.last()[0]  # for the report, after later solves
+        self._results = interface.outputs(np, outputs, lambda: self._run.states[VALUE])
 
     @property
     def value(self) -> float:
@@ -103,7 +104,9 @@ class Sensitivity:
     @property
     def report(self) -> Report:
         """The report on the problem's conic form."""
-        return self._run.batch.report(0)
+        handle, notes = self._run.handle, self._run.notes
+        assert handle is not None and notes is not None
+        return self._core.report(handle.number, 0, notes.sources.get(0, "dopt"), notes.history(0))
 
     def backward(self) -> None:
         """Sets each parameter's `.gradient`, from the variables' and the dual variables'.
@@ -135,7 +138,7 @@ class Sensitivity:
                 delta = _read(compiled.parameters[index], "delta", 0.0)
                 delta = delta / self._values[index] if function == "log" else delta
                 tangents[k] = delta.imag if function == "imag" else delta.real
-        changes = self._evaluate("jvp", tangents, len(interface.program.outputs))
+        changes = self._evaluate("jvp", tangents, len(compiled.engine.program.outputs))
         for i, variable in enumerate(compiled.variables):
             real, imag, exp, _ = interface.results[i]
             change = changes[real] if imag is None else changes[real] + 1j * changes[imag]
@@ -151,8 +154,8 @@ class Sensitivity:
             parameter.gradient = total
 
     def _evaluate(self, kind: Kind, operands: dict[Any, Array], count: int) -> Any:
-        operation = Operation(self._run.program, kind, tuple(operands), tuple(range(count)), ((),) * count)
-        return self._run.evaluate(operation, self._state, list(operands.values()))
+        operation = Operation(self._run.call.program, kind, tuple(operands), tuple(range(count)), ((),) * count)
+        return self._run.evaluate(operation, list(map(np.asarray, operands.values())))
 
 
 def _read(leaf: Any, attribute: str, default: float) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,7 +18,7 @@ from dopt._errors import InputError
 from dopt._layers.blame import SIGNS
 from dopt._layers.interface import Argument, Interface, Result, Source, numeric
 from dopt._layers.maps import SparseMap
-from dopt._layers.program import ONE, Origins, Program, Shape
+from dopt._layers.program import Origins, Program, Shape
 from dopt._structure import Structure
 
 _LONGEST_NAME = 60  # of a constraint in a message
@@ -32,7 +33,7 @@ def canonicalise(
     quadratic: bool = True,
     verbose: bool = False,
     canon_backend: str | None = None,
-) -> Interface:
+) -> tuple[Interface, Program]:
     """`variables` holds variables, constraints' dual variables, and the problem's objective."""
     check_problem(problem)
     _check_lists(problem, parameters, variables)
@@ -41,13 +42,13 @@ def canonicalise(
     return _interface(chain, problem, parameters, variables, gp)
 
 
-def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Interface, list[Any]]:
-    """The interface whose results are these variables, primal and then dual, and the value."""
+def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Interface, Program, list[Any]]:
+    """The interface and the program whose results are these variables, primal and then dual, and the value."""
     chain = Chain(problem, gp=gp, quadratic=True, verbose=False, backend=None)
     recovered = chain.duals(np.ones(chain.m), problem.constraints, mirror=False)
     duals = [v for c in problem.constraints for v in c.dual_variables if v.id in recovered]
     variables = problem.variables() + duals
-    return _interface(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
+    return *_interface(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
 
 
 def check_problem(problem: Any) -> None:
@@ -55,7 +56,9 @@ def check_problem(problem: Any) -> None:
         raise InputError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
 
 
-def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables: Sequence[Any], gp: bool) -> Interface:
+def _interface(
+    chain: Chain, problem: Any, parameters: Sequence[Any], variables: Sequence[Any], gp: bool
+) -> tuple[Interface, Program]:
     arguments = tuple(
         Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
     )
@@ -71,19 +74,17 @@ def _interface(chain: Chain, problem: Any, parameters: Sequence[Any], variables:
     A, parts["A"] = form.A.on_pattern((m, n), may_be_dense=True)
     if len(form.P.rows):
         P, parts["P"] = form.P.on_pattern((n, n), may_be_dense=False)
-    data = SparseMap(
-        sp.vstack(list(parts.values()), format="csr") @ selection,
-        {name: part.shape[0] for name, part in parts.items()},
-        _sizes(inputs) | {ONE: 1},
-    )
-    readout = SparseMap(reading, _sizes(outputs), {"x": n, "y": m})
+    sizes = [math.prod(shape) for shape in inputs]
+    data = {name: SparseMap(part @ selection, sizes) for name, part in parts.items()}
+    starts = np.cumsum([0, *map(math.prod, outputs)])
+    readout = tuple(SparseMap(reading[start:end], (n, m)) for start, end in itertools.pairwise(starts))
     names = tuple(
         f"the logarithm of {arguments[index].name}" if function == "log" else arguments[index].name
         for index, function in sources
     )
     origins = _origins(chain, problem, parameters, sources, stays[chain.n :])
-    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout, origins)
-    return Interface(program, arguments, sources, results)
+    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout, origins=origins)
+    return Interface(arguments, sources, results), program
 
 
 def _origins(chain: Chain, problem: Any, parameters: Sequence[Any], sources: Sequence[Source], rows: Any) -> Origins:
@@ -218,10 +219,6 @@ def _readout(
             blocks.append(sum(probe.matrix(variable, take) for probe in probes) / len(probes))
             shapes.append(variable.shape)
     return tuple(results), tuple(shapes), sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr")
-
-
-def _sizes(shapes: Sequence[Shape]) -> dict[Any, int]:
-    return {k: math.prod(shape) for k, shape in enumerate(shapes)}
 
 
 class _Probe:

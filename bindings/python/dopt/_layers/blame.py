@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from dopt._arrays import Array
-from dopt._layers.program import ONE, Origins, Program
+from dopt._errors import InputError
+from dopt._layers.program import Origins, Program
 
 # The sign that each of CVXPY's attributes gives to the entries, or to the eigenvalues.
 SIGNS = {"nonneg": 1, "pos": 1, "nonpos": -1, "neg": -1, "PSD": 1, "NSD": -1}
@@ -18,28 +18,32 @@ _ROUNDING = 1e-6  # an eigenvalue this far on the wrong side, beside the largest
 _NAMED, _LEAST_WEIGHT = 3, 1e-3  # at most so many constraints are named, each with this share of the largest weight
 
 
-def explain(program: Program, inputs: Sequence[Any], item: int, error: Exception) -> None:
-    """Adds to an item's error the parameters that break their declarations, and the constraints in conflict.
+def explained(program: Program, inputs: Sequence[Any], item: int, error: Exception) -> Exception:
+    """An item's error, with the names of the parameters whose values are wrong and of the constraints in conflict.
 
-    `item` counts through the inputs' common leading axes. Nothing is looked at until a solve has failed.
+    Each input has the whole batch's leading axes, or is shared. Nothing is looked at until a solve has failed.
     """
     if program.origins is None:
-        return
-    pairs = list(zip(inputs, program.inputs, strict=True))
-    lead = np.broadcast_shapes(*(np.shape(value)[: np.ndim(value) - len(shape)] for value, shape in pairs))
-    if item >= math.prod(lead):
-        return
-    place = np.unravel_index(item, lead)
-    values = [np.broadcast_to(value, lead + shape)[place].astype(float) for value, shape in pairs]
+        return error
+    blocks = [block[item if len(block) > 1 else 0][None] for block in program.blocks(inputs)]
+    values = [block.reshape(shape) for block, shape in zip(blocks, program.inputs, strict=True)]
+    data = {name: part.apply(blocks)[0] for name, part in program.data.items()}
     sentences = [
         f"The value of {program.names[index]} has {breach}, but it is declared {attribute}=True"
         for index, attribute in program.origins.declarations
         if (breach := _breach(values[index], attribute))
     ]
     ray = getattr(getattr(error, "certificate", None), "y", None)
-    if ray is not None and (names := _heaviest(program.origins, np.abs(ray) * _row_sizes(program, values))):
+    names = [] if ray is None else _heaviest(program.origins, np.abs(ray) * _row_sizes(program, data["A"], data["b"]))
+    if names:
         sentences.append(f"The proof of infeasibility rests most on {'; '.join(names)}")
     error.args = (". ".join([str(error), *sentences]),)
+
+    finite = all((np.isfinite(part) | (name == "b") & (part > 0)).all() for name, part in data.items())
+    names = [name for name, value in zip(program.names, values, strict=True) if not np.isfinite(value).all()]
+    if isinstance(error, InputError) and names and not finite:
+        return InputError(f"{' and '.join(names)} must be finite; in the conic form, {error}")
+    return error
 
 
 def _breach(value: Array, attribute: str) -> str:
@@ -55,10 +59,8 @@ def _breach(value: Array, attribute: str) -> str:
     return f"the entry {sign * least:.3g}" if least < 0 or (least == 0 and attribute in ("pos", "neg")) else ""
 
 
-def _row_sizes(program: Program, values: Sequence[Array]) -> Array:
+def _row_sizes(program: Program, A: Array, b: Array) -> Array:
     """The length of each row of [A b], by which a weight does not depend on the units of its constraint."""
-    given: dict[Any, Array] = {index: value.reshape(1, -1) for index, value in enumerate(values)}
-    A, b = (block[0] for block in program.data.apply(given | {ONE: np.ones((1, 1))}, ("A", "b")))
     matrix = program.structure.A.csc(np.ascontiguousarray(A))
     squares = np.bincount(matrix.indices, matrix.data**2, len(b)) + np.where(np.isfinite(b), b, 0) ** 2
     sizes: Array = np.sqrt(squares)

@@ -3,181 +3,207 @@
 from __future__ import annotations
 
 import functools
-import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dopt import _forward
-from dopt._arrays import Array
+from dopt import _forward, _recycle, _solvers
+from dopt import _library as C
+from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._batch import Batch
 from dopt._call import Options
-from dopt._errors import InputError, SolverError
+from dopt._errors import InputError, NoCentralPoint, SolverError, ZeroGradientWarning, warn
 from dopt._layers import solver_args
-from dopt._layers.blame import explain
-from dopt._layers.maps import SparseMap
-from dopt._layers.operations import flatten, lead_of
-from dopt._layers.program import ONE, Program, Shape
-from dopt._layers.run import ITEM, SERIAL, STATUS, Run, point_of
-from dopt._lpgd import LPGD_MODES, Differences, differences
-from dopt._report import Report
-from dopt._structure import Data
+from dopt._layers.blame import explained
+from dopt._layers.engine import Engine, Notes
+from dopt._layers.native import RUN, SMOOTHING, STATUS, UNSOLVED, WARM, WARNINGS, Core, Frame
+from dopt._layers.operations import Operation
+from dopt._layers.plan import Plan
+from dopt._layers.program import data_of
+from dopt._layers.run import Run, readable
+from dopt._lpgd import LPGD_MODES
+
+# The library's statuses that no other solver could change.
+_FINAL = (C.ERROR_INPUT, C.ERROR_NOT_SOLUTION, C.ERROR_INFEASIBLE, C.ERROR_UNBOUNDED, C.ERROR_NO_CENTRAL_POINT)
+_ROUGH = 1 << C.WARNINGS.index("rough")
+
+_FLAT = (
+    "the problem is a linear program and only its costs are differentiated, so the solution stays at its vertex and "
+    "its derivative is zero; pass smoothing=0.01, or another number in the objective's units, to get one that can "
+    "train, and add straight_through=True to keep the exact solution"
+)
 
 
-class Settings:
-    """What a layer keeps from call to call: its options, and its last run."""
+class Solver(NamedTuple):
+    """How a layer finds its solutions."""
 
-    def __init__(self, solver: Any, args: Mapping[str, Any] | None, *, polish: bool, verbose: bool = False) -> None:
-        if not (solver is None or isinstance(solver, str) or callable(solver)):
-            raise InputError(f"solver must be a solver's name or a function, not {solver!r}")
-        self.solver, self.polish = solver, polish
-        self.args = solver_args.checked(args)
-        if verbose and not callable(solver):
-            self.args.setdefault("verbose", True)
-        self.warns = True
-        self.nonlinear = False  # whether A, b, c and P are a Jacobian, constraints, a gradient and a Hessian
-        self.last: Run | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"last": None}
-
-    def usable(self) -> Run | None:
-        """The last run, unless it belongs to the process that this one was forked from."""
-        last = self.last
-        return last if last is not None and last.batch.usable else None
-
-    def reports(self) -> list[Report | None]:
-        last = self.usable()
-        if last is None:
-            return []
-        batch = last.batch
-        return [None if i in batch.errors else batch.report(i) for i in range(batch.count)]
+    name: Any  # or a function, or None
+    args: dict[str, Any]
+    polish: bool
+    nonlinear: bool = False  # whether A, b, c and P are a Jacobian, constraints, a gradient and a Hessian
+    warns: bool = True
 
 
-@dataclass(eq=False)
-class Call:
-    """One call of a layer."""
+class Request(NamedTuple):
+    """The options of one call. The amount of smoothing comes with the inputs, since it may be traced."""
 
-    program: Program
-    settings: Settings
     solver_args: Mapping[str, Any] | None = None
     warm_start: bool = False
     return_status: bool = False
-    smoothing: float = 0.0
-    data_precision: float = 0.0  # the relative rounding of the coarsest input; the front end sets it
-    run: Run | None = None  # where a front end may keep what `solve` returned
+    smoothed: bool = False
+    straight_through: bool = False
 
-    def solve(self, inputs: Sequence[Any]) -> tuple[Run, Array, list[Array]]:
-        """Returns the run, its state and the program's outputs."""
-        program, settings = self.program, self.settings
-        previous = settings.usable() if self.warm_start else None
-        settings.last = None
-        lead = np.broadcast_shapes(*set(map(lead_of, inputs, program.inputs)))
-        parts = _parts(program, inputs, lead)
-        try:
-            batch = self._reduce(parts, lead, previous)
-        except (InputError, SolverError) as error:
-            if "_item" in vars(error):
-                explain(program, inputs, vars(error)["_item"], error)
-            raise (
-                _also_diffcp(error) if isinstance(error, SolverError) else _blamed(program, inputs, parts, error)
-            ) from None
-        run = settings.last = Run(program, batch, self._differences(batch, lambda: _data(parts)))
-        if settings.warns:
-            batch.warn()
-        return run, *run.results(lead, parts.get("d", np.zeros(1))[..., 0])
 
-    def _reduce(self, parts: dict[str, Array], lead: Shape, previous: Run | None) -> Batch:
-        structure, settings = self.program.structure, self.settings
-        if math.prod(lead) == 0:
-            return Batch(structure, 0)
-        data, options = _data(parts), self._options(polish=settings.polish)
-        if "x" in parts:
-            point = parts["x"], parts.get("y"), parts.get("s")
-            return Batch.reduce(
-                structure, data, *point, options, keep_going=self.return_status, nonlinear=settings.nonlinear
-            )
-        solver, args = solver_args.translate(settings.solver, self._args())
+class Call:
+    """A way to call a layer. It never changes, and any number of solves may share it."""
+
+    def __init__(self, engine: Engine, solver: Solver, request: Request, precision: float, single: bool) -> None:
+        """`precision` is the relative rounding of the coarsest input, and `single` asks for results in float32."""
+        self.engine, self.program, self.request = engine, engine.program, request
+        self.dtype = FLOAT32 if single else FLOAT64
+        args = solver.args | solver_args.checked(request.solver_args)
+        name, own_args = solver_args.translate(solver.name, args)
+        self.solver = solver._replace(name=name, args=own_args)
+        own = None if self.program.point else _solvers.own_settings(name, own_args)
+
+        is_lpgd = not callable(solver.name) and args.get("mode") in LPGD_MODES
+        self.lpgd = (args["mode"], args.get("derivative_kwargs")) if is_lpgd else None
+        if is_lpgd and request.smoothed:
+            raise InputError(f"smoothing and mode {args['mode']!r} both replace the exact derivative; choose one")
+        self.in_core = own is not None
+        """Whether the library's own solver comes first."""
+        self.flags = (WARM if request.warm_start else 0) if self.in_core else UNSOLVED
+        self.options = Options(polish=solver.polish, lazy=True, data_precision=precision, **own or {})
+        self.operation = Operation(self.program, "solve", (), tuple(range(len(self.program.outputs))), ())
+        self.may_be_flat = self.program.is_linear and not is_lpgd and not request.smoothed
+
+    def options_at(self, smoothing: float) -> Options:
+        return self.options._replace(smoothing=smoothing) if smoothing else self.options
+
+    def solve(self, inputs: Sequence[Any], smoothing: float, *, copy: bool = False) -> tuple[Run, list[Any]]:
+        """Returns the run and the program's outputs. With `copy`, the run outlasts changes to the inputs."""
+        engine = self.engine
+        core, packer = engine.core, engine.packer(self.operation, tuple([array.shape for array in inputs]))
+        plan = packer.plan
+        arrays = plan.widen(np, [readable(array, copy) for array in inputs])
+        states = _recycle.empty((*plan.lead, core.state_size))
+        outputs = [_recycle.empty(shape, self.dtype) for shape in plan.shapes]
+        options = self.options_at(0.0 if self.request.straight_through else smoothing)
+
+        outside = None if self.in_core or not plan.count else self._solve_outside(arrays, plan.count, options)
+        frame = core.call(packer, self.flags, arrays + outputs, states, None, options)
+        notes = engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count)
+        if frame.status:
+            self.settle(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
+        run = Run(self, smoothing, arrays, states, notes, frame.run)
+        if self.lpgd is not None:
+            run.differences()  # which checks their steps
+        return run, outputs
+
+    def _solve_outside(self, inputs: Sequence[Any], count: int, options: Options) -> Batch:
+        """Every item, by a solver that the user chose, or at the point that the inputs bring."""
+        program, solver, last = self.program, self.solver, self.engine.notes
+        blocks = program.blocks(inputs)
+        data = data_of(program, blocks, count)
+        if program.point:
+            point = {name: blocks[k][0] if len(blocks[k]) == 1 else blocks[k] for name, k in program.point.items()}
+            x, y, s = point["x"], point.get("y"), point.get("s")
+            return Batch.reduce(program.structure, data, x, y, s, options, keep_going=True, nonlinear=solver.nonlinear)
+        previous = last.batch if self.request.warm_start and last is not None else None
         return _forward.solve(
-            structure,
+            program.structure,
             data,
             options,
-            solver=solver,
-            solver_args=args,
-            warm_start=None if previous is None else previous.batch,
-            keep_going=self.return_status,
+            solver=solver.name,
+            solver_args=solver.args,
+            warm_start=previous,
+            keep_going=True,
         )
 
-    def _args(self) -> dict[str, Any]:
-        return self.settings.args | solver_args.checked(self.solver_args)
+    def _fall_back(self, inputs: Sequence[Any], states: Array) -> tuple[Any, Batch | None]:
+        """The items that the library's solver could not settle, and what the outside solvers make of them."""
+        program, solver, status = self.program, self.solver, states[:, STATUS]
+        final = np.isin(status, _FINAL)
+        (items,) = np.nonzero((status < 0) & ~final | (states[:, WARNINGS].astype(int) & _ROUGH != 0))
+        is_lost = final.any() and not self.request.return_status
+        if is_lost or not len(items) or not _solvers.plan(program.structure, solver.name, solver.args, solver.polish):
+            return items, None
+        blocks = [block if len(block) == 1 else block[items] for block in program.blocks(inputs)]
+        data, options = data_of(program, blocks, len(items)), self.options_at(states.item(SMOOTHING))
+        return items, _forward.solve(program.structure, data, options, solver_args=solver.args, keep_going=True)
 
-    def _options(self, **fields: Any) -> Options:
-        # A sparse map's results are arrays of its own, which nobody else can change.
-        borrow = isinstance(self.program.data, SparseMap)
-        return Options(lazy=True, borrow=borrow, data_precision=self.data_precision, smoothing=self.smoothing, **fields)
+    def settle(
+        self,
+        core: Core,
+        frame: Frame,
+        plan: Plan,
+        notes: Notes,
+        inputs: Sequence[Any],
+        states: Array,
+        outside: Batch | None = None,
+    ) -> None:
+        """Deals with a solve in which some items failed or warned. `outside` has all of them, if it is given."""
+        _check_refusal(frame)
+        notes.batch = outside
+        items, found = self._fall_back(inputs, states) if outside is None else (np.arange(plan.count), outside)
+        errors, warnings = {}, {}
+        if found is not None:
+            statuses, numbers = np.zeros(len(items), np.int32), items.tolist()
+            statuses[list(found.errors)] = [_status_of(error) for error in found.errors.values()]
+            core.adopt(frame, items, found.handles, statuses)
+            _check_refusal(frame)
+            notes.sources = dict(zip(numbers, found.source, strict=True))
+            errors = {numbers[place]: error for place, error in found.errors.items()}
+            warnings = {numbers[place]: text for place, text in found.warnings.items()}
+            states[list(warnings), STATUS] = C.WARNING
+            found.errors = dict.fromkeys(found.errors, _FAILED)  # one that is raised would hold the caller's frames
 
-    def _differences(self, batch: Batch, data: Callable[[], Data]) -> Differences | None:
-        """What stands in for the derivatives, if `solver_args` ask for one of diffcp's LPGD modes."""
-        args = self._args()
-        if callable(self.settings.solver) or args.get("mode") not in LPGD_MODES:
-            return None
-        solver, own = solver_args.translate(self.settings.solver, args)
-        return differences(
-            batch, data().copy(), args["mode"], args.get("derivative_kwargs"), solver, own, self.data_precision
-        )
+        outcome = frame.outcome
+        if outcome.failed and not self.request.return_status:
+            # If the outside solvers were spared, the item to blame is one that they could not have helped.
+            final = np.flatnonzero(np.isin(states[:, STATUS], _FINAL))
+            item = int(final[0]) if found is None and len(final) else outcome.first_failed
+            error = errors.get(item) or core.error(outcome.run, item)
+            error.args = (about(plan, item, error),)
+            error = explained(self.program, inputs, item, error)
+            raise _also_diffcp(error) if isinstance(error, SolverError) else error
+        if outcome.warned:
+            warnings.setdefault(outcome.first_warned, C.warning_text(outcome.warnings))
+        if warnings and self.solver.warns:
+            warn(about(plan, *min(warnings.items())))
 
-    def recall(self, state: Array, inputs: Sequence[Any]) -> tuple[Run, Array]:
-        """A run for this state, and the state with that run's numbers for its items."""
-        program, last = self.program, self.settings.usable()
-        if last is not None and (state[..., SERIAL] == last.serial).all():
-            return last, state
-        lead = np.broadcast_shapes(state.shape[:-1], *set(map(lead_of, inputs, program.inputs)))
-        rows = np.broadcast_to(state, (*lead, state.shape[-1])).reshape(-1, state.shape[-1]).copy()
-        rows[:, ITEM] = np.arange(len(rows))
-        batch = Batch(program.structure, len(rows) if lead else None)
-        (solved,) = np.nonzero(rows[:, STATUS] >= 0)
-        if len(solved):
-            data = _data(_parts(program, inputs, lead))
-            data = data if len(solved) == len(rows) else data.take(solved)
-            options = self._options(tolerance=math.inf)
-            x, y, s = point_of(program, rows[solved])
-            found = Batch.reduce(program.structure, data, x, y, s, options)
-            for place, item in enumerate(solved.tolist()):
-                batch.adopt(item, found, place)
-        for item in np.flatnonzero(rows[:, STATUS] < 0).tolist():
-            batch.errors[item] = SolverError("it was not solved")
-        stand_in = self._differences(batch, lambda: _data(_parts(program, inputs, lead)))
-        return Run(program, batch, stand_in), rows.reshape((*lead, -1))
-
-
-def _parts(program: Program, inputs: Sequence[Any], lead: Shape) -> dict[str, Array]:
-    """The data: a row for each item, or a vector where all share it."""
-    given: dict[Any, Array] = dict(enumerate(flatten(inputs, program.inputs, lead)))
-    given[ONE] = np.ones((1, 1))
-    parts = {}
-    for name in program.data.targets:
-        (block,) = program.data.apply(given, (name,))
-        parts[name] = np.ascontiguousarray(block[0] if len(block) == 1 else block)
-    if lead and all(part.ndim == 1 for name, part in parts.items() if name != "d"):
-        parts["c"] = np.tile(parts["c"], (math.prod(lead), 1))
-    return parts
+    def check_slope(self, operation: Operation) -> None:
+        """Says, once for each layer, that a derivative is zero whatever the inputs are."""
+        if self.may_be_flat and not self.engine.has_warned and operation.kind in ("jvp", "vjp"):
+            ends = operation.given, operation.wanted
+            if self.program.is_flat(*(ends if operation.kind == "jvp" else ends[::-1])):
+                self.engine.has_warned = True
+                warn(_FLAT, ZeroGradientWarning)
 
 
-def _data(parts: dict[str, Array]) -> Data:
-    return Data(parts["A"], parts["b"], parts["c"], parts.get("P"))
+_FAILED = SolverError("it was not solved")
 
 
-def _blamed(program: Program, inputs: Sequence[Any], parts: dict[str, Array], error: InputError) -> InputError:
-    """The error, with the names of the inputs that left entries in the data which are not finite."""
-    finite = all((np.isfinite(part) | (name == "b") & (part > 0)).all() for name, part in parts.items())
-    pairs = zip(program.names, inputs, strict=True)
-    names = [name for name, value in pairs if not np.isfinite(value).all()]
-    if finite or not names or not isinstance(program.data, SparseMap):
-        return error
-    return InputError(f"{' and '.join(names)} must be finite; in the conic form, {error}")
+def about(plan: Plan, item: int, text: object) -> str:
+    """A message with the number of its item, unless there is no batch."""
+    return f"item {item}: {text}" if plan.solved else str(text)
+
+
+def _check_refusal(frame: Frame) -> None:
+    if frame.status < 0 and not frame.outcome.failed:
+        raise C.exception(frame.status, frame.message)
+
+
+def _status_of(error: Exception) -> int:
+    """The library's status for an outside solver's error."""
+    if isinstance(error, InputError):
+        return C.ERROR_INPUT
+    if isinstance(error, NoCentralPoint):
+        return C.ERROR_NO_CENTRAL_POINT
+    proofs = {"infeasible": C.ERROR_INFEASIBLE, "unbounded": C.ERROR_UNBOUNDED}
+    return proofs.get(getattr(error, "status", ""), C.ERROR_NOT_CONVERGED)
 
 
 def _also_diffcp(error: SolverError) -> SolverError:

@@ -6,14 +6,13 @@ The steps here are taken with the framework's own functions (`xp`), so it differ
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from dopt._errors import InputError
-from dopt._layers.program import Program, Shape
+from dopt._layers.program import Shape
 
 
 class Argument(NamedTuple):
@@ -40,14 +39,17 @@ class Result(NamedTuple):
     negate: bool = False
 
 
-@dataclass(frozen=True)
-class Interface:
-    """A program, with the arguments and results of the layer around it."""
+class Interface(NamedTuple):
+    """The arguments and results of the layer around a program."""
 
-    program: Program
     arguments: tuple[Argument, ...]
     sources: tuple[Source, ...]
     results: tuple[Result, ...]
+
+    @property
+    def is_exponential(self) -> bool:
+        """Whether a result is the exponential of an output, which must then keep its digits."""
+        return any(result.exp for result in self.results)
 
     def check_count(self, values: Sequence[Any]) -> None:
         if len(values) != len(self.arguments):

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import abc
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import scipy.sparse as sp
 
 from dopt._errors import InputError
-from dopt._layers.call import Call, Settings
-from dopt._layers.conic import Entries, check_outputs, conic_interface, scipy_entries
-from dopt._layers.interface import Interface
+from dopt._layers.call import Request
+from dopt._layers.conic import Entries, check_outputs, conic_program, scipy_values
+from dopt._layers.engine import Engine
+from dopt._layers.settings import Settings
 from dopt._lpgd import LPGD_MODES
 
 if TYPE_CHECKING:
@@ -43,8 +45,32 @@ class Layer(abc.ABC):
         """The entries and values of one of the framework's sparse matrices, or else None."""
 
     @abc.abstractmethod
-    def _evaluate(self, interface: Interface, values: Sequence[Any], call: Call) -> tuple[Any, ...]:
-        """The interface's results and, if the call goes on after failures, the statuses."""
+    def _smoothing(self, value: Any) -> Any:
+        """The argument `smoothing` as a float, or as a scalar array if it is traced."""
+
+    @abc.abstractmethod
+    def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
+        """The layer's results and, if it is asked for them, the statuses. `forms` go to `Settings.select`."""
+
+    def _request(
+        self,
+        solver_args: Mapping[str, Any] | None,
+        warm_start: bool,
+        return_status: bool,
+        smoothing: Any,
+        straight_through: bool | None,
+    ) -> tuple[Request, Any]:
+        """A call's options, with the layer's own for those that it leaves out, and the amount of smoothing."""
+        settings = self._settings
+        through = settings.straight_through if straight_through is None else straight_through
+        if through and smoothing is None and settings.smoothing is None:
+            raise InputError(
+                "straight_through=True returns the smoothed derivative, so it needs smoothing; "
+                "pass a number in the objective's units, such as smoothing=0.01"
+            )
+        amount = settings.smoothing or 0.0 if smoothing is None else self._smoothing(smoothing)
+        smoothed = not isinstance(amount, float) or amount != 0
+        return Request(solver_args, bool(warm_start), bool(return_status), smoothed, bool(through)), amount
 
 
 class CvxpyLayer(Layer):
@@ -62,6 +88,8 @@ class CvxpyLayer(Layer):
         solver_args: Mapping[str, Any] | None = None,
         *,
         polish: bool = True,
+        smoothing: float | None = None,
+        straight_through: bool = False,
     ) -> None:
         """Canonicalises the problem, once.
 
@@ -72,27 +100,34 @@ class CvxpyLayer(Layer):
             variables: What the layer returns: variables, a constraint's `dual_variables[i]`, or
                 `problem.objective` for the optimal value.
             solver: The name of any solver that CVXPY has, or a callable as in `dopt.solve`.
-                None picks one by the problem.
+                None tries dOPT's own, and then Clarabel and SCS on any item that it cannot settle.
             gp: Whether it is a geometric program.
             verbose: Whether CVXPY and the solver print their progress.
             canon_backend: CVXPY's argument of that name.
             solver_args: The solver's options. A call's own are added to them.
             polish: Whether Newton steps refine the solver's point.
+            smoothing: A number μ > 0 in the objective's units. The layer then returns the point on the central
+                path at μ, which is smooth in the parameters even where the solution jumps or has a kink.
+            straight_through: Return the exact solution, but with the derivative of the smoothed one.
         """
         from dopt._cvxpy.canonical import canonicalise
 
         super().__init__()
-        self._settings = Settings(solver, solver_args, polish=polish, verbose=verbose)
-        self._interface = canonicalise(
+        self._settings = Settings(
+            solver, solver_args, polish=polish, verbose=verbose, smoothing=smoothing, straight_through=straight_through
+        )
+        args = self._settings.solver.args
+        self._interface, program = canonicalise(
             problem,
             parameters,
             variables,
             gp=gp,
             # LPGD's proximal term takes in the auxiliary variables, so they must be those of cvxpylayers.
-            quadratic=self._settings.args.get("use_quad_obj", self._settings.args.get("mode") not in LPGD_MODES),
+            quadratic=args.get("use_quad_obj", args.get("mode") not in LPGD_MODES),
             verbose=verbose,
             canon_backend=canon_backend,
         )
+        self._settings.engine = Engine(self._interface, program)
 
     def _solve(
         self,
@@ -100,23 +135,27 @@ class CvxpyLayer(Layer):
         solver_args: Mapping[str, Any] | None = None,
         warm_start: bool = False,
         return_status: bool = False,
+        smoothing: Any = None,
+        straight_through: bool | None = None,
     ) -> tuple[Any, ...]:
         """Solves the problem, or a batch of them, and returns the variables.
 
         Args:
             values: One for each parameter: of its shape, or with one more leading axis.
             solver_args: Options for the solver, over those of the layer.
-            warm_start: Start Newton's method from the last call's solutions, and call the solver
-                only for the items where that fails.
+            warm_start: Start each item from its solution in the last call.
             return_status: Go on when an item has no solution, and return one more array, of
                 statuses. Such an item has a negative status, zero outputs and zero gradients.
+            smoothing: In the place of the layer's, for this call. 0 asks for the exact solution.
+            straight_through: Likewise.
         """
         interface = self._interface
         interface.check_count(values)
         pairs = zip(values, interface.arguments, strict=True)
         arrays = [self._array(value, argument.name) for value, argument in pairs]
-        call = Call(interface.program, self._settings, solver_args, warm_start, return_status)
-        return self._evaluate(interface, arrays, call)
+        return self._evaluate(
+            arrays, *self._request(solver_args, warm_start, return_status, smoothing, straight_through)
+        )
 
 
 class ConicLayer(Layer):
@@ -130,6 +169,8 @@ class ConicLayer(Layer):
         solver: Solver = None,
         solver_args: Mapping[str, Any] | None = None,
         polish: bool = True,
+        smoothing: float | None = None,
+        straight_through: bool = False,
     ) -> None:
         """The problem is: minimize ½xᵀPx + cᵀx subject to Ax + s = b, s ∈ K.
 
@@ -139,14 +180,16 @@ class ConicLayer(Layer):
             solver: As in `dopt.solve`.
             solver_args: The solver's options. A call's own are added to them.
             polish: Whether Newton steps refine the point, also one found elsewhere.
+            smoothing: As for CvxpyLayer.
+            straight_through: As for CvxpyLayer.
         """
         super().__init__()
         if not isinstance(cones, Mapping):
             raise InputError(f"cones must be a dictionary such as {{'l': 3}}, not {cones!r}")
-        self._cones = dict(cones)
-        self._outputs = check_outputs(outputs)
-        self._settings = Settings(solver, solver_args, polish=polish)
-        self._known: tuple[dict[str, Entries], list[str], Interface] | None = None
+        self._settings = Settings(
+            solver, solver_args, polish=polish, smoothing=smoothing, straight_through=straight_through
+        )
+        self._settings.build = functools.partial(conic_program, dict(cones), check_outputs(outputs))
 
     def _solve(
         self,
@@ -159,6 +202,8 @@ class ConicLayer(Layer):
         solver_args: Mapping[str, Any] | None = None,
         warm_start: bool = False,
         return_status: bool = False,
+        smoothing: Any = None,
+        straight_through: bool | None = None,
     ) -> tuple[Any, ...]:
         """Solves the problem, or a batch of them.
 
@@ -172,41 +217,33 @@ class ConicLayer(Layer):
             solver_args: As for CvxpyLayer.
             warm_start: As for CvxpyLayer.
             return_status: As for CvxpyLayer.
+            smoothing: As for CvxpyLayer.
+            straight_through: As for CvxpyLayer.
         """
-        if solution is not None and not (
-            isinstance(solution, tuple | list) and 1 <= len(solution) <= 3 and solution[0] is not None
-        ):
-            raise InputError("solution must be a tuple: (x,), (x, y) or (x, y, s)")
-        point = {k: v for k, v in zip("xys", solution or (), strict=False) if v is not None}
-        entries, values = {}, []
-        for name, matrix in [("A", A)] if P is None else [("A", A), ("P", P)]:
-            entries[name], stored = self._matrix(matrix, name)
-            values.append(stored)
+        on_A, in_A = self._matrix(A, "A")
+        on_P, values, point = None, [in_A], ""
+        if P is not None:
+            on_P, in_P = self._matrix(P, "P")
+            values.append(in_P)
         values += [self._array(b, "b"), self._array(c, "c")]
-        values += [self._constant(self._array(v, f"the solution's {k}")) for k, v in point.items()]
-        interface = self._interface(entries, list(point))
-        call = Call(interface.program, self._settings, solver_args, warm_start, return_status)
-        return self._evaluate(interface, values, call)
+        if solution is not None:
+            if not (isinstance(solution, (tuple, list)) and 1 <= len(solution) <= 3 and solution[0] is not None):
+                raise InputError("solution must be a tuple: (x,), (x, y) or (x, y, s)")
+            for name, part in zip("xys", solution, strict=False):
+                if part is not None:
+                    point += name
+                    values.append(self._constant(self._array(part, f"the solution's {name}")))
+        request, amount = self._request(solver_args, warm_start, return_status, smoothing, straight_through)
+        return self._evaluate(values, request, amount, on_A, on_P, point)
 
-    def _matrix(self, matrix: Any, name: str) -> tuple[Entries, Any]:
+    def _matrix(self, matrix: Any, name: str) -> tuple[Any, Any]:
+        """A matrix's form, as `Entries.of` takes it, and its values."""
+        if isinstance(matrix, tuple) and len(matrix) == 2 and sp.issparse(matrix[0]):
+            return matrix[0], self._array(matrix[1], name)
         if sp.issparse(matrix):
-            entries, values = scipy_entries(matrix)
-        elif isinstance(matrix, tuple) and len(matrix) == 2 and sp.issparse(matrix[0]):
-            entries, values = scipy_entries(matrix[0])[0], matrix[1]
-        elif (own := self._sparse(matrix, name)) is not None:
-            entries, values = own
-        else:
-            values = self._array(matrix, name)
-            entries = Entries(tuple(values.shape[-2:]))
-        return entries, self._array(values, name)
-
-    def _interface(self, entries: dict[str, Entries], point: list[str]) -> Interface:
-        """The last call's interface if the patterns are the same, so that its analysis serves."""
-        if self._known is not None:
-            old_entries, old_point, interface = self._known
-            same_parts = old_point == point and old_entries.keys() == entries.keys()
-            if same_parts and all(entries[name].same(old_entries[name]) for name in entries):
-                return interface
-        interface = conic_interface(self._cones, entries, point, self._outputs)
-        self._known = {name: value.copy() for name, value in entries.items()}, point, interface
-        return interface
+            return matrix, self._array(scipy_values(matrix), name)
+        own = self._sparse(matrix, name)
+        if own is not None:
+            return own[0], self._array(own[1], name)
+        values = self._array(matrix, name)
+        return tuple(values.shape)[-2:], values

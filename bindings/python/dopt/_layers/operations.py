@@ -6,17 +6,12 @@ leading axes broadcast as in NumPy. So `vmap`, at any depth, only adds a leading
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from dopt._arrays import Array
 from dopt._layers.program import Program, Shape
 
-Kind = Literal["jvp", "vjp", "gradient", "hessian"]
+Kind = Literal["solve", "jvp", "vjp", "gradient", "hessian"]
 
 SECOND_DERIVATIVE = (
     "dOPT has first derivatives of the solution, and first and second derivatives of the "
@@ -27,13 +22,13 @@ SECOND_DERIVATIVE = (
 _TRANSPOSE: dict[Kind, Kind] = {"jvp": "vjp", "vjp": "jvp", "hessian": "hessian"}
 
 
-@dataclass(frozen=True)
-class Operation:
+class Operation(NamedTuple):
     """A map from operands to results, at a solution.
 
     "jvp" takes inputs to outputs, "vjp" outputs to inputs, and "hessian" (the optimal value's)
     inputs to inputs. "gradient" (also the value's) has no operands. `given` and `wanted` number
     the operands and the results, and each result is summed down to its entry of `leads`.
+    "solve" has neither operands nor leads: its results are outputs, for each item of the inputs.
     """
 
     program: Program
@@ -44,17 +39,17 @@ class Operation:
 
     @property
     def operand_shapes(self) -> list[Shape]:
-        shapes = self.program.outputs if self.kind == "vjp" else self.program.inputs
+        shapes = self.program.results if self.kind == "vjp" else self.program.inputs
         return [shapes[k] for k in self.given]
 
     @property
     def result_shapes(self) -> list[Shape]:
-        shapes = self.program.outputs if self.kind == "jvp" else self.program.inputs
+        shapes = self.program.results if self.kind in ("solve", "jvp") else self.program.inputs
         return [shapes[k] for k in self.wanted]
 
     def restricted(self, operands: Sequence[int]) -> Operation:
         """The operation on the operands at these positions alone."""
-        return replace(self, given=tuple(self.given[i] for i in operands))
+        return self._replace(given=tuple(self.given[i] for i in operands))
 
     def transposed(self, results: Sequence[int], operands: Sequence[int], leads: Sequence[Shape]) -> Operation:
         """From seeds for the results at these positions, to the operands, whose leads are given."""
@@ -69,7 +64,7 @@ class Operation:
     def mapped(self, size: int, rank: int) -> Operation:
         """The operation with one more leading axis, in front of `rank` others."""
         leads = tuple((size, *(1,) * (rank - len(lead)), *lead) for lead in self.leads)
-        return replace(self, leads=leads)
+        return self._replace(leads=leads)
 
     def unpadded(self, results: Sequence[Any]) -> list[Any]:
         """The results of `mapped`, without the axes that it padded them with."""
@@ -77,33 +72,6 @@ class Operation:
             result.reshape((result.shape[0], *lead, *shape))
             for result, lead, shape in zip(results, self.leads, self.result_shapes, strict=True)
         ]
-
-
-def lead_of(array: Any, shape: Shape) -> Shape:
-    """The axes of an array that come before one problem's `shape`."""
-    return tuple(array.shape[: len(array.shape) - len(shape)])
-
-
-def flatten(arrays: Sequence[Any], shapes: Sequence[Shape], lead: Shape) -> list[Array]:
-    """The arrays as float64 blocks, with a row for each item of `lead` or one row for all."""
-    blocks, count = [], math.prod(lead)
-    for array, shape in zip(arrays, shapes, strict=True):
-        block, size = np.asarray(array, np.float64), math.prod(shape)
-        own = math.prod(block.shape[: block.ndim - len(shape)])
-        if own not in (1, count):
-            block, own = np.broadcast_to(block, lead + shape), count
-        blocks.append(block.reshape(own, size))
-    return blocks
-
-
-def sum_to(block: Array, lead: Shape, smaller: Shape) -> Array:
-    """Undoes the broadcasting of a block's rows from `smaller` to `lead`."""
-    padded = (1,) * (len(lead) - len(smaller)) + smaller
-    axes = tuple(i for i, size in enumerate(lead) if size != padded[i])
-    if not axes:
-        return block
-    total: Array = block.reshape((*lead, block.shape[1])).sum(axes)
-    return total.reshape(math.prod(smaller), block.shape[1])
 
 
 def align(
@@ -129,7 +97,7 @@ def align(
 
 def present(values: Sequence[Any]) -> tuple[int, ...]:
     """The positions of the values that are not None."""
-    return tuple(i for i, value in enumerate(values) if value is not None)
+    return tuple([i for i, value in enumerate(values) if value is not None])
 
 
 def spread(values: Sequence[Any], positions: Sequence[int], length: int) -> list[Any]:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dopt._layers.maps import LinearMap
+from dopt._arrays import Array
+from dopt._layers.maps import Map
 from dopt._pattern import SparsePattern
-from dopt._structure import Structure
+from dopt._structure import Data, Structure
 
 Shape = tuple[int, ...]
 
-ONE = "one"  # the source block that holds the constant 1
+PARTS = ("A", "b", "c", "P", "d")  # of the data, in the library's order
+BLOCKS = ("x", "y", "s")  # of a solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +34,59 @@ class Origins:
 class Program:
     """minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K, and what to read off its solution.
 
-    `data` maps the inputs, by number, and ONE to "A", "b", "c" and maybe "P" and "d". If it has
-    the target "x" (and "y" and "s"), the inputs bring their own solution. `readout` maps "x", "y"
-    and "s" to the outputs, by number.
+    `data` has a map from the inputs to each of the PARTS that is not zero, and `readout` one from the BLOCKS
+    to each output. If the inputs bring their own solution, `point` says which of them hold its blocks.
     """
 
     structure: Structure
     names: tuple[str, ...]
     inputs: tuple[Shape, ...]
     outputs: tuple[Shape, ...]
-    data: LinearMap
-    readout: LinearMap
+    data: Mapping[str, Map]
+    readout: tuple[Map, ...]
+    point: Mapping[str, int] = field(default_factory=dict)
     origins: Origins | None = None
+
+    @property
+    def value(self) -> int:
+        """The number by which an operation names the optimal value, which follows the outputs."""
+        return len(self.outputs)
+
+    @cached_property
+    def results(self) -> tuple[Shape, ...]:
+        """The shapes of the outputs and of the optimal value."""
+        return (*self.outputs, ())
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is a linear program."""
+        return "P" not in self.data and all(run.key in ("z", "l", "box") for run in self.structure.cones.runs)
+
+    def is_flat(self, inputs: Iterable[int], results: Iterable[int]) -> bool:
+        """Whether these inputs are only the costs of a linear program, and these results only its vertex."""
+        moved = {name for k in inputs for name, part in self.data.items() if k in part.sources}
+        primal = all(k != self.value and BLOCKS.index("y") not in self.readout[k].sources for k in results)
+        return self.is_linear and moved - {"d"} == {"c"} and primal
+
+    def blocks(self, inputs: Sequence[Any]) -> list[Array]:
+        """The inputs as float64 blocks. Each input has the whole batch's leading axes, or is shared."""
+        return [
+            np.asarray(array, np.float64).reshape(math.prod(lead_of(array, shape)), math.prod(shape))
+            for array, shape in zip(inputs, self.inputs, strict=True)
+        ]
+
+
+def data_of(program: Program, blocks: Sequence[Array], count: int) -> Data:
+    """The data of so many items, from blocks of the inputs. They share no memory with those."""
+    parts = {name: program.data[name].apply(blocks) for name in Data._fields if name in program.data}
+    if all(len(part) == 1 for part in parts.values()):
+        parts["c"] = np.tile(parts["c"], (count, 1))
+    return Data(**{name: np.array(part[0] if len(part) == 1 else part, order="C") for name, part in parts.items()})
+
+
+def lead_of(array: Any, shape: Shape) -> Shape:
+    """The axes of an array that come before one problem's `shape`."""
+    return tuple(array.shape[: len(array.shape) - len(shape)])
 
 
 def covering(shape: Any, rows: Any, columns: Any) -> tuple[SparsePattern, Any]:

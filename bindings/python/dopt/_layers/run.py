@@ -2,167 +2,156 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dopt import _library as C
-from dopt._arrays import Array
-from dopt._batch import Batch
+from dopt import _recycle
+from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._errors import warn
-from dopt._layers import envelope, scopes
-from dopt._layers.operations import Operation, flatten, lead_of, sum_to
-from dopt._layers.program import Program, Shape
+from dopt._layers import lpgd
+from dopt._layers.engine import Notes
+from dopt._layers.native import STATUS, Frame, Handle, new_info
+from dopt._layers.operations import Operation
+from dopt._layers.plan import Plan
+from dopt._layers.program import Shape, lead_of
 from dopt._lpgd import Differences
-from dopt._structure import Scope
+from dopt._report import INFO
 
-# The columns of a state, which has a row for each item. Its x, y and s follow.
-SERIAL, ITEM, STATUS, VALUE = range(4)
-
-_STATUS = {"infeasible": -1, "unbounded": -2, "failed": -3, "invalid": -4}
-_ROUGH_STATUS = 1
+if TYPE_CHECKING:
+    from dopt._layers.call import Call
 
 # The library's warnings that are about a derivative, rather than about the point.
 _OF_A_DERIVATIVE = sum(1 << C.WARNINGS.index(name) for name in ("no_derivative", "kink", "inaccurate"))
 
-Blocks = dict[Any, Array]
+_SHOWN = {C.WARNING: 1, C.ERROR_INFEASIBLE: -1, C.ERROR_UNBOUNDED: -2, C.ERROR_INPUT: -4, C.ERROR_NOT_SOLUTION: -4}
+_STATUS_SPAN = 32
+STATUSES = np.full(_STATUS_SPAN, -3, np.int32)
+"""What `return_status` shows for each status of the library. The negative ones count from the end."""
+STATUSES[[0, *_SHOWN]] = [0, *_SHOWN.values()]
 
-_serials = itertools.count(1)
+_ONE = np.ones(())
+_FEW_ENTRIES = 1 << 15  # NumPy copies fewer at once, and the memory of more is worth recycling
 
 
-def state_size(program: Program) -> int:
-    return VALUE + 1 + program.structure.n + 2 * program.structure.m
-
-
-def point_of(program: Program, state: Array) -> list[Array]:
-    """The x, y and s in a state."""
-    n, m = program.structure.n, program.structure.m
-    return [np.ascontiguousarray(part) for part in np.split(state[:, VALUE + 1 :], [n, n + m], 1)]
+def readable(array: Any, copy: bool = False) -> Any:
+    """An array as the library reads it: contiguous and aligned, in float32 or else float64."""
+    dtype, flags = FLOAT32 if array.dtype is FLOAT32 else FLOAT64, array.flags
+    if not copy and array.dtype is dtype and flags.c_contiguous and flags.aligned and type(array) is np.ndarray:
+        return array
+    if array.size < _FEW_ENTRIES:
+        return np.array(array, dtype, order="C")
+    result = _recycle.empty(array.shape, dtype)
+    result[...] = array
+    return result
 
 
 class Run:
-    """The reductions of one call. They are freed with it."""
+    """The inputs and the states of a solve, which are all that a derivative needs.
 
-    def __init__(self, program: Program, batch: Batch, differences: Differences | None = None) -> None:
-        self.program, self.batch, self.serial = program, batch, next(_serials)
-        self.differences = differences  # stands in for the solution's derivatives
+    The factorisations are used while `handle` holds them, or while the run is the layer's last. After
+    that, the library factors again. The leading axes of the inputs and the states broadcast.
+    """
 
-    def results(self, lead: Shape, offset: Array) -> tuple[Array, list[Array]]:
-        """The state and the outputs. `offset` is the objective's constant."""
-        program, batch = self.program, self.batch
-        state = np.empty((batch.count, state_size(program)))
-        x, y, s, value = batch.solution
-        np.concatenate([x, y, s], axis=1, out=state[:, VALUE + 1 :])
-        state[:, SERIAL], state[:, ITEM], state[:, STATUS] = self.serial, np.arange(batch.count), 0
-        state[:, VALUE] = value + offset
-        state[list(batch.warnings), STATUS] = _ROUGH_STATUS
-        if batch.errors:
-            failed, names = list(batch.errors), batch.status
-            state[failed, VALUE:] = 0
-            state[failed, STATUS] = [_STATUS[names[item]] for item in failed]
-        point = dict(zip("xys", point_of(program, state), strict=True))
-        blocks = program.readout.apply(point, range(len(program.outputs)))
-        outputs = [
-            np.broadcast_to(block, (batch.count, block.shape[1])).copy().reshape(lead + shape)
-            for block, shape in zip(blocks, program.outputs, strict=True)
+    __slots__ = ("call", "smoothing", "inputs", "states", "notes", "handle", "_differences")
+
+    def __init__(
+        self,
+        call: Call,
+        smoothing: float,
+        inputs: list[Any],
+        states: Array,
+        notes: Notes | None,
+        handle: Handle | None = None,
+    ) -> None:
+        self.call, self.smoothing, self.inputs, self.states = call, smoothing, inputs, states
+        self.notes, self.handle = notes, handle
+        self._differences: list[Differences | None] = []
+
+    @classmethod
+    def recalled(cls, call: Call, smoothing: float, inputs: Sequence[Any], states: Any) -> Run:
+        """The run of arrays that a compiler has kept."""
+        states = readable(states)
+        return cls(call, smoothing, list(map(readable, inputs)), states, call.engine.notes_on(states))
+
+    def arranged(self, lead: Shape) -> Run:
+        """The run of a solve with its items, in the same order, on these leading axes."""
+        if lead == self.states.shape[:-1]:
+            return self
+        inputs = [
+            array.reshape(shape if math.prod(lead_of(array, shape)) == 1 else lead + shape)
+            for array, shape in zip(self.inputs, self.call.program.inputs, strict=True)
         ]
-        return state.reshape((*lead, state.shape[1])), outputs
+        states = self.states.reshape(lead + self.states.shape[-1:])
+        return Run(self.call, self.smoothing, inputs, states, self.notes, self.handle)
 
-    def evaluate(self, operation: Operation, state: Array, operands: Sequence[Any]) -> list[Array]:
+    def statuses(self) -> Any:
+        """The items' statuses, as `return_status` shows them."""
+        return np.asarray(STATUSES[self.states[..., STATUS].astype(np.intp)])
+
+    def differences(self) -> Differences | None:
+        """What stands in for the solution's derivatives, if `solver_args` ask for one of diffcp's LPGD modes."""
+        if not self._differences:
+            self._differences.append(lpgd.differences_of(self))
+        return self._differences[0]
+
+    def evaluate(self, operation: Operation, operands: Sequence[Any]) -> list[Any]:
         """The operation's results. It warns about what can affect them, and nothing else."""
-        program, shapes = self.program, operation.operand_shapes
-        leads = {state.shape[:-1], *operation.leads, *map(lead_of, operands, shapes)}
-        lead = np.broadcast_shapes(*leads)
-        items = np.broadcast_to(state[..., ITEM], lead).ravel().astype(np.intp)
-        given = dict(zip(operation.given, flatten(operands, shapes, lead), strict=True))
-        last = program.readout if operation.kind == "jvp" else program.data.adjoint
-        blocks: Blocks = {}
-        if len(items):
-            compute = {
-                "jvp": self._jvp,
-                "vjp": self._vjp,
-                "gradient": self._gradient,
-                "hessian": self._hessian,
-            }[operation.kind]
-            blocks = compute(items, given, operation.wanted)
+        call = self.call
+        if call.lpgd is not None and operation.kind in ("jvp", "vjp"):
+            differences = self.differences()
+            if differences is not None:
+                return lpgd.evaluate(self, differences, operation, operands)
+        call.check_slope(operation)
+        return self.differentiate(operation, operands)
 
-        # Summing over the items comes first, so that a shared input is mapped to only once.
-        results: list[Any] = [None] * len(operation.wanted)
-        result_shapes = operation.result_shapes
-        for own in set(operation.leads):
-            places = [i for i, other in enumerate(operation.leads) if other == own]
-            wanted = tuple(operation.wanted[i] for i in places)
-            needed = [key for key in last.adjoint.reach(wanted) if key in blocks]
-            summed = {key: sum_to(blocks[key], lead, own) for key in needed}
-            count = math.prod(own)
-            for i, block in zip(places, last.apply(summed, wanted), strict=True):
-                whole = block if len(block) == count else block.repeat(count, axis=0)
-                results[i] = whole.reshape(own + result_shapes[i])
-        return results
-
-    # Each of these returns a row for each of `items`, in the conic problem's own terms.
-
-    def _jvp(self, items: Any, tangents: Blocks, outputs: tuple[int, ...]) -> Blocks:
-        parts, scope = self.program.readout.adjoint.reach(outputs), scopes.of_outputs(self.program, outputs)
-        return self._solve("jvp", items, self._directions(tangents), parts, scope)
-
-    def _vjp(self, items: Any, seeds: Blocks, inputs: tuple[int, ...]) -> Blocks:
-        parts, scope = self.program.data.reach(inputs), scopes.of_inputs(self.program, inputs)
-        return self._solve("vjp", items, self._seeds(seeds), parts, scope)
-
-    def _gradient(self, items: Any, _: Blocks, inputs: tuple[int, ...]) -> Blocks:
-        parts, scope = self.program.data.reach(inputs), scopes.of_value(self.program, inputs)
-        found = self.batch.value_gradient(parts, index=items, scope=scope)
-        self._warn(items, found.info["warnings"])
-        return _named("AbcP", found.parts) | {"d": (self.batch.handles[items] != 0)[:, None] * 1.0}
-
-    def _hessian(self, items: Any, tangents: Blocks, inputs: Sequence[int]) -> Blocks:
-        changes = self._solve("jvp", items, self._directions(tangents), "xy")
-        x, y = (np.nan_to_num(part[items]) for part in self.batch.solution[:2])
-        parts = self.program.data.reach(inputs)
-        return envelope.change(self.program.structure, parts, x, y, changes["x"], changes["y"])
-
-    def _directions(self, tangents: Blocks) -> Blocks:
-        data = self.program.data
-        return {name: data.apply(tangents, (name,))[0] for name in data.reach(tangents)}
-
-    def _seeds(self, seeds: Blocks) -> Blocks:
-        adjoint = self.program.readout.adjoint
-        return {name: adjoint.apply(seeds, (name,))[0] for name in adjoint.reach(seeds)}
-
-    def _solve(self, kind: str, items: Any, given: Blocks, want: Any, scope: Scope | None = None) -> Blocks:
-        """One JVP or VJP for each item."""
-        names, results = ("AbcP", "xys") if kind == "jvp" else ("xys", "AbcP")
-        sides = [given.get(name) for name in names]
-        # An overflow upstream must reach the optimiser as NaN, as it does through other layers.
-        spoilt = np.zeros(len(items), bool)
-        for i, side in enumerate(sides):
-            if side is not None:
-                finite = np.isfinite(side)
-                if not finite.all():
-                    spoilt |= ~finite.all(axis=1)
-                    side = np.where(finite, side, 0.0)
-                sides[i] = side[0] if len(side) == 1 else side
-        found = getattr(self.differences or self.batch, kind)(*sides, want=want, index=items, scope=scope)
-        blocks = _named(results, found.parts)
-        if spoilt.any():
-            for block in blocks.values():
-                block[spoilt & (self.batch.handles[items] != 0)] = np.nan
-        self._warn(items, found.info["warnings"])
-        return blocks
-
-    def _warn(self, items: Any, flags: Any) -> None:
-        flags = flags & _OF_A_DERIVATIVE
-        (flagged,) = np.nonzero(flags)
-        if len(flagged):
-            first, others = flagged[0], len(set(items[flagged].tolist())) - 1
-            text = C.warning_text(int(flags[first]))
-            where = f"item {items[first]}{' and others' if others else ''}: "
-            warn(where + text if self.batch.numbered else text)
+    def differentiate(self, operation: Operation, operands: Sequence[Any]) -> list[Any]:
+        """As `evaluate`, but always the derivative itself."""
+        call, kind = self.call, operation.kind
+        arrays = [*self.inputs, *([_ONE] if kind == "gradient" else map(readable, operands)), self.states]
+        packer = call.engine.packer(operation, tuple([array.shape for array in arrays]))
+        plan = packer.plan
+        if not plan.rows:
+            return plan.sum([np.zeros(shape, call.dtype) for shape in plan.shapes])
+        arrays = plan.widen(np, arrays)
+        states, info = arrays.pop(), new_info(plan.rows)
+        results = [_recycle.empty(shape, call.dtype) for shape in plan.shapes]
+        frame = call.engine.core.call(packer, 0, arrays + results, states, info, call.options_at(self.smoothing))
+        if frame.status:
+            judge(call, frame, plan, info)
+        is_a_solve = kind != "gradient" and (kind != "vjp" or operation.given != (call.program.value,))
+        if is_a_solve and self.notes is not None and self.notes.solves is not None:
+            self.notes.solves.append(("vjp" if kind == "vjp" else "jvp", plan, info))
+        return plan.sum(results)
 
 
-def _named(names: str, parts: Sequence[Array | None]) -> Blocks:
-    return {name: part for name, part in zip(names, parts, strict=True) if part is not None}
+def judge(call: Call, frame: Frame, plan: Plan, info: Any = None) -> None:
+    """Raises the error of a derivative, or issues its warning. Without `info`, only the call's summary is known."""
+    outcome = frame.outcome
+
+    def about(item: int, others: bool, text: str) -> str:
+        if not plan.solved or item < 0:
+            return text
+        owners = np.broadcast_to(np.arange(math.prod(plan.solved)).reshape(plan.solved), plan.lead)
+        return f"item {owners.flat[item * plan.repeat]}{' and others' if others else ''}: {text}"
+
+    if frame.status == C.ERROR_NO_CENTRAL_POINT and call.request.return_status:
+        # Only the backward pass of `straight_through` can find this out, when the statuses have been returned.
+        warn(about(outcome.first_failed, False, f"its gradient is taken as zero, since {frame.message}"))
+    elif frame.status < 0:
+        raise C.exception(frame.status, about(outcome.first_failed if outcome.failed else -1, False, frame.message))
+    if not outcome.all_warnings & _OF_A_DERIVATIVE:
+        return
+    if info is not None:
+        flags = info.view(INFO)["warnings"].reshape(-1, plan.count, plan.repeat) & _OF_A_DERIVATIVE
+        each = np.bitwise_or.reduce(flags, axis=(0, 2))
+        (items,) = np.nonzero(each)
+        warn(about(items[0], len(items) > 1, C.warning_text(int(each[items[0]]))))
+    elif outcome.warnings & _OF_A_DERIVATIVE:
+        others = outcome.warned > plan.rows // plan.count
+        warn(about(outcome.first_warned, others, C.warning_text(outcome.warnings & _OF_A_DERIVATIVE)))
+    else:
+        warn(C.warning_text(outcome.all_warnings & _OF_A_DERIVATIVE))

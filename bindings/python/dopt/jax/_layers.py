@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import sparse
 
+from dopt._call import checked_smoothing
 from dopt._errors import InputError
 from dopt._layers import layers
-from dopt._layers.call import Call
+from dopt._layers.call import Request
 from dopt._layers.conic import Entries
-from dopt._layers.interface import Interface, numeric
-from dopt.jax._primitives import solve_p
+from dopt._layers.interface import numeric
+from dopt.jax._primitives import solve
 
 
 class _Function(layers.Layer):
@@ -39,27 +40,34 @@ class _Function(layers.Layer):
             )
         indices = np.asarray(coo.indices)
         (stored,) = np.nonzero((indices < coo.shape).all(axis=1))  # the rest is padding
-        return Entries(coo.shape, *indices[stored].T), coo.data[stored]
+        return Entries.at(coo.shape, *indices[stored].T), coo.data[stored]
 
-    def _evaluate(self, interface: Interface, values: Sequence[Any], call: Call) -> tuple[Any, ...]:
+    def _smoothing(self, value: Any) -> Any:
+        if not isinstance(value, jax.core.Tracer):
+            return checked_smoothing(value)
+        if jnp.shape(value) or jnp.iscomplexobj(value):
+            raise InputError(f"smoothing is {jax.typeof(value)}, but must be one real number")
+        return value
+
+    def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
+        engine = self._settings.select(*forms)
+        interface = engine.interface
         interface.check(values, jnp.iscomplexobj)
         own = [value for value in values if isinstance(value, jax.Array)]
         dtype = jnp.finfo(jnp.result_type(float, *own)).dtype
         widest = jnp.result_type(float)
         # Without 64-bit mode, every value is rounded to single precision on its way in.
         inexact = [widest, *(value.dtype for value in values if jnp.issubdtype(value.dtype, jnp.inexact))]
-        call.data_precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
+        precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
         inputs = interface.inputs(jnp, values, lambda value: jnp.asarray(value, widest))
-        _, status, value, *outputs = solve_p.bind(
-            *(jnp.asarray(array, widest) for array in inputs),
-            call=call,
-            valued=any(result.real is None for result in interface.results),
-        )
+        call = self._settings.call(engine, request, precision, widest == jnp.float32)
+        valued = any(result.real is None for result in interface.results)
+        status, *outputs, value = solve(call, valued, [jnp.asarray(array, widest) for array in (smoothing, *inputs)])
         results = [
             result.astype(jnp.promote_types(dtype, jnp.complex64) if jnp.iscomplexobj(result) else dtype)
             for result in interface.outputs(jnp, outputs, lambda: value)
         ]
-        return (*results, status) if call.return_status else tuple(results)
+        return (*results, status) if request.return_status else tuple(results)
 
 
 class CvxpyLayer(layers.CvxpyLayer, _Function):

@@ -1,9 +1,9 @@
-"""The autograd nodes. They take tensors on the CPU, and give float64.
+"""The autograd nodes. They take tensors on the CPU.
 
-`Solve` has one more output than the program, the state, which every derivative takes. It says
-which item of the batch each position holds, whatever `vmap` has done to the axes. It also
-stands for the point at which the derivative was taken: a gradient or a tangent that reaches it
-is a second derivative of the solution, and is refused.
+`Solve` has one more output than the program, the state, which every derivative takes. It has no entries. Its
+leading axes are those of the items, whatever `vmap` has put between them. It also stands for the point at
+which the derivative was taken: a gradient or a tangent that reaches it is a second derivative of the
+solution, and is refused.
 """
 
 from __future__ import annotations
@@ -14,36 +14,51 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
-from dopt._arrays import Array
 from dopt._layers.call import Call
-from dopt._layers.operations import (
-    SECOND_DERIVATIVE,
-    Operation,
-    align,
-    lead_of,
-    present,
-    spread,
-)
-from dopt._layers.program import Shape
-from dopt._layers.run import VALUE, Run
+from dopt._layers.native import VALUE
+from dopt._layers.operations import SECOND_DERIVATIVE, Operation, align, present, spread
+from dopt._layers.program import Shape, lead_of
+from dopt._layers.run import Run
 
 _STATE = (0,)  # a state has one axis after the leading ones
 
+_is_legacy_batched = torch._C._functorch.is_legacy_batchedtensor
+_keeps_graph = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", lambda: True)
+
+
+def is_transformed() -> bool:
+    """Whether `torch.func` or forward mode is at work. If not, the nodes can take shorter ways."""
+    return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
+
+
+class Job:
+    """What `Solve` is asked to do, and where it leaves its run."""
+
+    __slots__ = ("call", "smoothing", "run")
+    run: Run
+
+    def __init__(self, call: Call, smoothing: float) -> None:
+        self.call, self.smoothing = call, smoothing
+
+    def solve(self, inputs: Sequence[Tensor], copy: bool) -> tuple[Tensor, ...]:
+        self.run, outputs = self.call.solve(list(map(to_numpy, inputs)), self.smoothing, copy=copy)
+        return tuple(map(torch.from_numpy, (self.run.states[..., :0].copy(), *outputs)))
+
 
 class Solve(torch.autograd.Function):
-    """(call, *inputs) → (state, *outputs)."""
+    """(job, *inputs) → (state, *outputs)."""
 
     @staticmethod
-    def forward(call: Call, *inputs: Tensor) -> tuple[Tensor, ...]:
-        call.run, state, outputs = call.solve([_to_numpy(tensor) for tensor in inputs])
-        return tuple(map(torch.from_numpy, (state, *outputs)))
+    def forward(job: Job, *inputs: Tensor) -> tuple[Tensor, ...]:
+        return job.solve(inputs, copy=True)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None:
-        call, *tensors = inputs
-        ctx.leads = _leads(tensors, call.program.inputs)
-        _keep(ctx, call.run, output[0])
+        job, *tensors = inputs
+        ctx.leads = _leads(tensors, job.call.program.inputs)
+        _keep(ctx, job.run, output[0])
 
     @staticmethod
     def backward(ctx: Any, on_state: Tensor | None, *seeds: Tensor | None) -> tuple[Any, ...]:
@@ -51,25 +66,38 @@ class Solve(torch.autograd.Function):
             raise NotImplementedError(SECOND_DERIVATIVE)
         run, (state,) = _recall(ctx)
         given, wanted = present(seeds), _needed(ctx, 1)
-        leads = tuple(ctx.leads[k] for k in wanted)
-        operation = Operation(run.program, "vjp", given, wanted, leads)
+        operation = Operation(run.call.program, "vjp", given, wanted, tuple([ctx.leads[k] for k in wanted]))
         gradients = _apply(run, operation, state, [seeds[k] for k in given])
         return None, *spread(gradients, wanted, len(ctx.leads))
 
     @staticmethod
     def jvp(ctx: Any, _: None, *tangents: Tensor | None) -> tuple[Any, ...]:
         (state,) = ctx.saved_tensors
-        program, given = ctx.run.program, present(tangents)
+        program, given = ctx.run.call.program, present(tangents)
         count = len(program.outputs)
         leads = (lead_of(state, _STATE),) * count
         operation = Operation(program, "jvp", given, tuple(range(count)), leads)
         return _marker(state), *_apply(ctx.run, operation, state, [tangents[k] for k in given])
 
     @staticmethod
-    def vmap(info: Any, axes: tuple[Any, ...], call: Call, *inputs: Tensor) -> tuple[Any, Any]:
-        aligned, _ = align(torch.movedim, inputs, axes[1:], call.program.inputs)
-        results = Solve.apply(call, *aligned)
+    def vmap(info: Any, axes: tuple[Any, ...], job: Job, *inputs: Tensor) -> tuple[Any, Any]:
+        aligned, _ = align(torch.movedim, inputs, axes[1:], job.call.program.inputs)
+        results = Solve.apply(job, *aligned)
         return results, (0,) * len(results)
+
+
+class PlainSolve(torch.autograd.Function):
+    """`Solve` outside the transforms. PyTorch calls a node without `setup_context` in a fraction of the time."""
+
+    @staticmethod
+    def forward(ctx: Any, job: Job, *inputs: Tensor) -> tuple[Tensor, ...]:
+        results = job.solve(inputs, copy=any(ctx.needs_input_grad))
+        ctx.run, ctx.leads = job.run, _leads(inputs, job.call.program.inputs)
+        ctx.set_materialize_grads(False)
+        ctx.save_for_backward(results[0])
+        return results
+
+    backward = staticmethod(Solve.backward)
 
 
 class Linear(torch.autograd.Function):
@@ -77,7 +105,7 @@ class Linear(torch.autograd.Function):
 
     @staticmethod
     def forward(run: Run, operation: Operation, state: Tensor, *operands: Tensor) -> Any:
-        results = run.evaluate(operation, _to_numpy(state), [_to_numpy(t) for t in operands])
+        results = run.arranged(state.shape[:-1]).evaluate(operation, list(map(to_numpy, operands)))
         return tuple(map(torch.from_numpy, results))
 
     @staticmethod
@@ -121,7 +149,7 @@ class Value(torch.autograd.Function):
 
     @staticmethod
     def forward(run: Run, state: Tensor, *inputs: Tensor) -> Tensor:
-        return state[..., VALUE].clone()
+        return torch.from_numpy(run.states[..., VALUE].astype(run.call.dtype).reshape(state.shape[:-1]))
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
@@ -133,8 +161,13 @@ class Value(torch.autograd.Function):
         wanted = _needed(ctx, 2)
         if seed is None or not wanted:
             return (None,) * (2 + len(inputs))
+        program = run.call.program
+        if not torch.is_grad_enabled() and not is_transformed():  # so no Hessian will be asked for
+            leads = tuple(lead_of(inputs[k], program.inputs[k]) for k in wanted)
+            sums = _apply(run, Operation(program, "vjp", (program.value,), wanted, leads), state, [seed])
+            return None, None, *spread(sums, wanted, len(inputs))
         gradients = [
-            (gradient * seed[(..., *[None] * len(run.program.inputs[k]))]).sum_to_size(inputs[k].shape)
+            (gradient * seed[(..., *[None] * len(program.inputs[k]))]).sum_to_size(inputs[k].shape)
             for k, gradient in zip(wanted, Gradient.apply(run, wanted, state, *inputs), strict=True)
         ]
         return None, None, *spread(gradients, wanted, len(inputs))
@@ -144,13 +177,29 @@ class Value(torch.autograd.Function):
         state, *inputs = ctx.saved_tensors
         given = present(tangents[2:])
         gradients = Gradient.apply(ctx.run, given, state, *inputs)
-        ranks = tuple(len(ctx.run.program.inputs[k]) for k in given)
+        ranks = tuple(len(ctx.run.call.program.inputs[k]) for k in given)
         return Inner.apply(ranks, *gradients, *(tangents[2 + k] for k in given))
 
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], run: Run, *arrays: Tensor) -> tuple[Any, int]:
-        aligned, _ = align(torch.movedim, arrays, axes[1:], [_STATE, *run.program.inputs])
+        aligned, _ = align(torch.movedim, arrays, axes[1:], [_STATE, *run.call.program.inputs])
         return Value.apply(run, *aligned), 0
+
+
+class Status(torch.autograd.Function):
+    """(run, state) → the items' statuses. It is a node only for `vmap` to map it."""
+
+    @staticmethod
+    def forward(run: Run, state: Tensor) -> Tensor:
+        return torch.from_numpy(run.statuses().reshape(state.shape[:-1]))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.mark_non_differentiable(output)
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[Any, ...], run: Run, state: Tensor) -> tuple[Any, int]:
+        return Status.apply(run, state.movedim(axes[1], 0)), 0
 
 
 class Gradient(torch.autograd.Function):
@@ -159,12 +208,12 @@ class Gradient(torch.autograd.Function):
     @staticmethod
     def forward(run: Run, wanted: tuple[int, ...], state: Tensor, *inputs: Tensor) -> Any:
         leads = (lead_of(state, _STATE),) * len(wanted)
-        return Linear.forward(run, Operation(run.program, "gradient", (), wanted, leads), state)
+        return Linear.forward(run, Operation(run.call.program, "gradient", (), wanted, leads), state)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
         run, ctx.wanted, state, *tensors = inputs
-        ctx.leads = _leads(tensors, run.program.inputs)
+        ctx.leads = _leads(tensors, run.call.program.inputs)
         _keep(ctx, run, state)
 
     @staticmethod
@@ -172,7 +221,7 @@ class Gradient(torch.autograd.Function):
         run, (state,) = _recall(ctx)
         given, wanted = tuple(ctx.wanted[i] for i in present(seeds)), _needed(ctx, 3)
         leads = tuple(ctx.leads[k] for k in wanted)
-        operation = Operation(run.program, "hessian", given, wanted, leads)
+        operation = Operation(run.call.program, "hessian", given, wanted, leads)
         products = _apply(run, operation, state, [seed for seed in seeds if seed is not None])
         return None, None, None, *spread(products, wanted, len(ctx.leads))
 
@@ -181,12 +230,12 @@ class Gradient(torch.autograd.Function):
         (state,) = ctx.saved_tensors
         given = present(tangents[3:])
         leads = (lead_of(state, _STATE),) * len(ctx.wanted)
-        operation = Operation(ctx.run.program, "hessian", given, ctx.wanted, leads)
+        operation = Operation(ctx.run.call.program, "hessian", given, ctx.wanted, leads)
         return _apply(ctx.run, operation, state, [tangents[3 + k] for k in given])
 
     @staticmethod
     def vmap(info: Any, axes: tuple[Any, ...], run: Run, wanted: tuple[int, ...], *arrays: Tensor) -> tuple[Any, Any]:
-        aligned, _ = align(torch.movedim, arrays, axes[2:], [_STATE, *run.program.inputs])
+        aligned, _ = align(torch.movedim, arrays, axes[2:], [_STATE, *run.call.program.inputs])
         return Gradient.apply(run, wanted, *aligned), (0,) * len(wanted)
 
 
@@ -230,9 +279,10 @@ class Inner(torch.autograd.Function):
 def _apply(run: Run, operation: Operation, state: Tensor, operands: Sequence[Any]) -> Any:
     if not operation.given or not operation.wanted:
         return (None,) * len(operation.wanted)
-    batched = list(map(torch._C._functorch.is_legacy_batchedtensor, operands))
+    batched = list(map(_is_legacy_batched, operands))
     if not any(batched):
-        return Linear.apply(run, operation, state, *operands)
+        is_recorded = torch.is_grad_enabled() or is_transformed()
+        return (Linear.apply if is_recorded else Linear.forward)(run, operation, state, *operands)
     # `is_grads_batched` and `vectorize=True` use an older vmap, which calls no Function's rule.
     level = torch._C._vmapmode_increment_nesting() - 1
     torch._C._vmapmode_decrement_nesting()
@@ -256,8 +306,7 @@ def _recall(ctx: Any) -> tuple[Run, tuple[Tensor, ...]]:
     A node lives as long as any loss computed from it, and would hold its factorisations as long.
     """
     tensors, run = ctx.saved_tensors, ctx.run
-    keeps_graph = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", None)
-    if keeps_graph is not None and not keeps_graph():
+    if not _keeps_graph():
         ctx.run = None
     return run, tensors
 
@@ -267,12 +316,14 @@ def _marker(state: Tensor) -> Tensor:
 
 
 def _needed(ctx: Any, skipped: int) -> tuple[int, ...]:
-    return tuple(k for k, needed in enumerate(ctx.needs_input_grad[skipped:]) if needed)
+    return tuple([k for k, needed in enumerate(ctx.needs_input_grad[skipped:]) if needed])
 
 
 def _leads(tensors: Sequence[Tensor], shapes: Sequence[Shape]) -> list[Shape]:
     return [lead_of(tensor, shape) for tensor, shape in zip(tensors, shapes, strict=True)]
 
 
-def _to_numpy(tensor: Tensor) -> Array:
-    return tensor.double().numpy(force=True)
+def to_numpy(tensor: Tensor) -> Any:
+    """The tensor's own memory, if the library can read its type."""
+    dtype = tensor.dtype
+    return (tensor if dtype is torch.float64 or dtype is torch.float32 else tensor.double()).numpy(force=True)

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
+from dopt._call import checked_smoothing
+from dopt._errors import InputError
 from dopt._layers import layers
-from dopt._layers.call import Call
+from dopt._layers.call import Request
 from dopt._layers.conic import Entries
 from dopt._layers.interface import Interface, numeric
-from dopt._layers.run import STATUS
-from dopt.torch._functions import Solve, Value
+from dopt.torch import _operators
+from dopt.torch._functions import Job, PlainSolve, Solve, Status, Value, is_transformed
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+_CPU = torch.device("cpu")
 
 
 def as_tensor(value: Any, name: str) -> Tensor:
@@ -25,21 +32,46 @@ def as_tensor(value: Any, name: str) -> Tensor:
 
 def common_type(values: Sequence[Any]) -> tuple[torch.dtype, torch.device]:
     """The real dtype and the device of the results. Only tensors have a say."""
-    tensors = [value for value in values if isinstance(value, Tensor)]
-    dtypes = {t.dtype.to_real() for t in tensors if t.is_floating_point() or t.is_complex()}
-    dtype = functools.reduce(torch.promote_types, dtypes or [torch.get_default_dtype()])
-    return dtype, next((t.device for t in tensors if not t.is_cpu), torch.device("cpu"))
+    dtype, device = None, None
+    for value in values:
+        if isinstance(value, Tensor):
+            device = value.device if device is None and not value.is_cpu else device
+            if value.dtype.is_floating_point or value.dtype.is_complex:
+                real = _REAL.get(value.dtype, value.dtype)
+                dtype = real if dtype is None or dtype is real else torch.promote_types(dtype, real)
+    return dtype or torch.get_default_dtype(), device or _CPU
 
 
-@functools.cache
-def _rounding(dtype: torch.dtype) -> float:
-    coarse = (dtype.is_floating_point or dtype.is_complex) and torch.finfo(dtype).bits < 64
-    return torch.finfo(dtype).eps / 2 if coarse else 0.0
+_REAL = {torch.complex128: torch.float64, torch.complex64: torch.float32, torch.complex32: torch.float16}
+
+
+def _precision(tensors: Sequence[Tensor]) -> float:
+    """The relative rounding of the coarsest, or 0 if none is coarser than float64."""
+    rounding = 0.0
+    for tensor in tensors:
+        dtype = _REAL.get(tensor.dtype, tensor.dtype)
+        if dtype is not torch.float64 and dtype.is_floating_point:
+            rounding = max(rounding, torch.finfo(dtype).eps / 2)
+    return rounding
+
+
+def _results(
+    interface: Interface, outputs: Sequence[Tensor], value: Any, dtype: torch.dtype, device: torch.device
+) -> list[Tensor]:
+    results = interface.outputs(torch, outputs, value)
+    for i, result in enumerate(results):
+        # The cast comes before the move, since some devices have no float64 even for the backward pass.
+        if result.dtype is not dtype:
+            result = result.to(torch.promote_types(dtype, torch.cfloat) if result.is_complex() else dtype)
+        results[i] = result if device is _CPU else result.to(device)
+    return results
 
 
 class _Module(layers.Layer, torch.nn.Module):
     def _array(self, value: Any, name: str) -> Any:
-        return as_tensor(value, name) if isinstance(value, Tensor) else numeric(value, name)
+        if isinstance(value, Tensor):
+            return value if value.layout == torch.strided else value.to_dense()
+        return value if torch.compiler.is_compiling() else numeric(value, name)
 
     def _constant(self, array: Any) -> Any:
         return array.detach() if isinstance(array, Tensor) else array
@@ -48,29 +80,66 @@ class _Module(layers.Layer, torch.nn.Module):
         if not isinstance(value, Tensor) or value.layout == torch.strided:
             return None
         coo = value.to_sparse_coo().coalesce()
-        return Entries(tuple(coo.shape), *coo.indices().numpy(force=True)[-2:]), coo.values()
+        return Entries.at(tuple(coo.shape), *coo.indices().numpy(force=True)[-2:]), coo.values()
 
-    def _evaluate(self, interface: Interface, values: Sequence[Any], call: Call) -> tuple[Any, ...]:
+    def _smoothing(self, value: Any) -> Any:
+        if isinstance(value, Tensor) and (value.requires_grad or forward_ad.unpack_dual(value).tangent is not None):
+            raise InputError("smoothing is being differentiated, but dOPT has no derivative in it; detach it")
+        if torch.compiler.is_compiling():
+            return value
+        if isinstance(value, Tensor) and torch._C._functorch.is_batchedtensor(value):
+            raise InputError("smoothing is mapped over, but a batch shares one; loop over several amounts")
+        return checked_smoothing(value)
+
+    def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
+        if torch.compiler.is_compiling():
+            return self._trace(values, request, smoothing, *forms)
         dtype, device = common_type(values)
-        tensors = [v.cpu() if isinstance(v, Tensor) else torch.tensor(v) for v in values]
+        tensors = [(v if v.is_cpu else v.cpu()) if isinstance(v, Tensor) else torch.tensor(v) for v in values]
+        engine = self._settings.select(*forms)
+        interface = engine.interface
         interface.check(tensors, torch.is_complex)
-        call.data_precision = max(_rounding(tensor.dtype) for tensor in tensors) if tensors else 0.0
+        single = dtype is torch.float32 and not interface.is_exponential
+        job = Job(self._settings.call(engine, request, _precision(tensors), single), smoothing)
         inputs = interface.inputs(torch, tensors, Tensor.double)
-        state, *outputs = Solve.apply(call, *inputs)
-        # The cast comes before the move, since some devices have no float64 even for the backward pass.
-        results = [
-            result.to(torch.promote_types(dtype, torch.cfloat) if result.is_complex() else dtype).to(device)
-            for result in interface.outputs(torch, outputs, lambda: Value.apply(call.run, state, *inputs))
-        ]
-        if call.return_status:
-            results.append(state.detach()[..., STATUS].to(torch.int32).to(device))
+        state, *outputs = (Solve if is_transformed() else PlainSolve).apply(job, *inputs)
+        results = _results(interface, outputs, lambda: Value.apply(job.run, state, *inputs), dtype, device)
+        if request.return_status:
+            results.append(Status.apply(job.run, state.detach()).to(device))
         return tuple(results)
+
+    def _trace(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
+        """As `_evaluate`, in steps that `torch.compile` can follow."""
+        dtype, device = common_type(values)
+        tensors = [v.cpu() if isinstance(v, Tensor) else _operators.constant(v) for v in values]
+        name, interface = _operators.enlist(self._settings, request, _precision(tensors), dtype, *forms)
+        interface.check(tensors, torch.is_complex)
+        inputs = interface.inputs(torch, tensors, Tensor.double)
+        _, status, *outputs, value = _operators.solve(name, _operators.scalar(smoothing), inputs)
+        results = _results(interface, outputs, lambda: value, dtype, device)
+        return (*results, status.to(device)) if request.return_status else tuple(results)
+
+
+def _forward(solve: Method) -> Method:
+    """The method as a module's `forward`. The compiler traces it down to the registered operator.
+
+    That operator has no rules for `torch.func` or forward mode, so inside those the graph breaks at the layer.
+    """
+    eager = torch.compiler.disable(solve)
+
+    @functools.wraps(solve)
+    def forward(self: Any, *values: Any, **options: Any) -> Any:
+        if torch.compiler.is_compiling() and not is_transformed():
+            return solve(self, *values, **options)
+        return eager(self, *values, **options)
+
+    return forward  # type: ignore[return-value]
 
 
 class CvxpyLayer(layers.CvxpyLayer, _Module):
     """The solution of a CVXPY problem, as a differentiable function of its parameters."""
 
-    forward = torch.compiler.disable(layers.CvxpyLayer._solve)
+    forward = _forward(layers.CvxpyLayer._solve)
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
         # A checkpoint written with cvxpylayers holds that layer's canonical form. This has no state.
@@ -82,4 +151,4 @@ class CvxpyLayer(layers.CvxpyLayer, _Module):
 class ConicLayer(layers.ConicLayer, _Module):
     """The solution of a conic program, as a differentiable function of A, b, c and P."""
 
-    forward = torch.compiler.disable(layers.ConicLayer._solve)
+    forward = _forward(layers.ConicLayer._solve)

@@ -74,8 +74,8 @@ class NonlinearLayer(torch.nn.Module):
         cones = {"l": rows} if self._cones is None else dict(self._cones)
         cones["z"] = cones.get("z", 0) + equalities
         final, early = (ConicLayer(cones, outputs=("x", "y"), polish=self._polish) for _ in range(2))
-        final._settings.nonlinear = early._settings.nonlinear = True
-        early._settings.warns = False  # only the last point matters
+        final._settings.solver = final._settings.solver._replace(nonlinear=True)
+        early._settings.solver = final._settings.solver._replace(warns=False)  # only the last point matters
 
         if y is None:
             # The first derivatives determine y. Until it is known, any convex model with them serves.

@@ -9,6 +9,7 @@ import dopt.jax
 import dopt.torch
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_num_cpu_devices", 2)  # for shard_map
 
 
 class Framework:

@@ -11,7 +11,7 @@ import pytest
 from frameworks import Jax, close
 from jax.test_util import check_grads
 
-from dopt._batch import Batch
+from dopt._layers.native import Handle
 from dopt.jax import CvxpyLayer
 
 
@@ -72,16 +72,21 @@ def test_single_precision_jax_keeps_the_solution_in_double():
     close(gradient, models.ball_jacobian(point).sum(0), 1e-6)
 
 
-def test_a_layer_holds_one_batch_however_many_calls_are_compiled():
+def test_a_compiled_function_keeps_its_layer_alive_and_no_longer():
     def count():
         gc.collect()
-        return sum(type(item) is Batch for item in gc.get_objects())
+        return sum(type(item) is Handle for item in gc.get_objects())
 
-    layer, before = CvxpyLayer(*models.ball()), count()
-    forward, backward = jax.jit(layer), jax.jit(jax.grad(lambda p: layer(p)[0].sum()))
-    for k in range(20):
-        jax.block_until_ready((forward(np.full(3, k + 1.0)), backward(np.full(3, k + 1.0))))
+    before, layer, point = count(), CvxpyLayer(*models.ball()), np.array([3.0, 0, 4])
+    compiled = jax.jit(jax.grad(lambda p, layer=layer: layer(p)[0].sum())).lower(point).compile()
+    del layer
+    jax.clear_caches()
+    gc.collect()
+    for _ in range(3):
+        close(compiled(point), models.ball_jacobian(point).sum(0))
     assert count() <= before + 1
+    del compiled
+    assert count() <= before
 
 
 def test_large_values_under_jit():

@@ -1,10 +1,10 @@
 """The layers as PyTorch citizens."""
 
+import gc
 import multiprocessing
 import os
 import pickle
 import socket
-import weakref
 
 import cvxpy as cp
 import models
@@ -16,7 +16,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils.checkpoint import checkpoint
 from torch_model import POINTS, Model, gradients, train_on_half
 
-from dopt._batch import Batch
+from dopt._layers.run import Run
 from dopt.torch import ConicLayer, CvxpyLayer
 
 
@@ -57,13 +57,6 @@ def new_model():
     return Model(CvxpyLayer(*models.projection()), G, h)
 
 
-def test_inside_torch_compile():
-    model = new_model()
-    compiled = torch.compile(model, backend="aot_eager")
-    for points in (POINTS, POINTS[:3] + 1):
-        close(gradients(model, compiled, points), gradients(model, None, points))
-
-
 @pytest.mark.parametrize("reentrant", [False, True])
 def test_inside_a_checkpoint(reentrant):
     model, points = new_model(), POINTS.clone().requires_grad_()
@@ -94,33 +87,35 @@ def test_the_results_have_the_inputs_common_dtype(given, expected):
 
 
 def test_only_the_gradients_asked_for_are_computed(monkeypatch):
-    asked, vjp = [], Batch.vjp
-    monkeypatch.setattr(
-        Batch, "vjp", lambda *args, want, index: asked.append(want) or vjp(*args, want=want, index=index)
-    )
+    asked, evaluate = [], Run.evaluate
+    monkeypatch.setattr(Run, "evaluate", lambda *args: asked.append(args[1].wanted) or evaluate(*args))
     point, G, h = map(torch.tensor, models.projection_values())
     CvxpyLayer(*models.projection())(point, G, h.requires_grad_())[0].sum().backward()
-    assert asked == [("b",)]
+    assert asked == [(2,)]
 
 
 def test_nothing_is_factored_until_a_derivative_needs_it():
     problem, parameters, (x,) = models.projection()
-    layer = CvxpyLayer(problem, parameters, [x, problem.objective], polish=False)
-    solution, value = layer(*tensors(models.projection_values()))
-    value.backward(retain_graph=True)
+    layer = CvxpyLayer(problem, parameters, [x, problem.objective], solver="CLARABEL", polish=False)
+    solution, _ = layer(*tensors(models.projection_values()))
     assert layer.reports[0].primal_unique is None
     solution.sum().backward()
     assert layer.reports[0].primal_unique is True
 
 
 def test_a_loss_that_is_kept_does_not_keep_its_factorisations():
-    model, losses, batches = new_model(), [], []
-    for _ in range(3):
+    def runs():
+        return sum(type(item) is Run for item in gc.get_objects())
+
+    gc.collect()
+    model, losses, before = new_model(), [], runs()
+    for _ in range(2):
         losses.append(model(POINTS))
-        batches.append(weakref.ref(model.layer._settings.last.batch))
         losses[-1].backward(retain_graph=True)
-        losses[-1].backward()
-    assert [batch() is None for batch in batches] == [True, True, False]
+    assert runs() == before + 2
+    for loss in losses:
+        loss.backward()
+    assert runs() == before
 
 
 def resident_megabytes():

@@ -1,0 +1,103 @@
+"""A layer's JVPs and VJPs in diffcp's LPGD modes, where differences of solutions stand in for derivatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dopt._arrays import Array
+from dopt._batch import Solution
+from dopt._layers.native import HEADER, STATUS, VALUE
+from dopt._layers.operations import Operation
+from dopt._layers.program import BLOCKS, Shape, data_of, lead_of
+from dopt._lpgd import Differences, Solved, differences
+
+if TYPE_CHECKING:
+    from dopt._layers.run import Run
+
+
+def _solved(run: Run) -> Shape:
+    return np.broadcast_shapes(run.states.shape[:-1], *map(lead_of, run.inputs, run.call.program.inputs))
+
+
+def _rows(array: Any, shape: Shape, lead: Shape) -> Array:
+    """The array as a block with a row for each position of `lead`."""
+    rows: Array = np.broadcast_to(np.asarray(array, np.float64), lead + shape)
+    return rows.reshape(math.prod(lead), math.prod(shape))
+
+
+def differences_of(run: Run) -> Differences | None:
+    """The differences at a run's solutions, unless its mode has no step."""
+    call, lead = run.call, _solved(run)
+    program, structure = call.program, call.program.structure
+    assert call.lpgd is not None
+    states = _rows(run.states, run.states.shape[-1:], lead)
+    x, y, s = np.split(states[:, HEADER:], [structure.n, structure.n + structure.m], axis=1)
+    solved = Solved(structure, Solution(x, y, s, states[:, VALUE]), states[:, STATUS] >= 0, bool(lead))
+    blocks = [
+        _rows(array, shape, lead_of(array, shape) if array.size == math.prod(shape) else lead)
+        for array, shape in zip(run.inputs, program.inputs, strict=True)
+    ]
+    data = data_of(program, blocks, len(states))
+    return differences(solved, data, *call.lpgd, call.solver.name, call.solver.args, call.options.data_precision)
+
+
+def evaluate(run: Run, found: Differences, operation: Operation, operands: Sequence[Any]) -> list[Any]:
+    """The results of a JVP or a VJP. The optimal value keeps its exact gradient."""
+    program = operation.program
+    if operation.kind == "vjp" and program.value in operation.given:
+        at = operation.given.index(program.value)
+        exact = run.differentiate(operation.restricted([at]), [operands[at]])
+        rest = [i for i in range(len(operands)) if i != at]
+        if not rest:
+            return exact
+        others = evaluate(run, found, operation.restricted(rest), [operands[i] for i in rest])
+        return [np.asarray(one + other) for one, other in zip(exact, others, strict=True)]
+
+    solved, shapes = _solved(run), operation.operand_shapes
+    lead = np.broadcast_shapes(solved, *operation.leads, *map(lead_of, operands, shapes))
+    items = np.broadcast_to(np.arange(math.prod(solved)).reshape(solved), lead).ravel()
+    given = {k: _rows(array, shape, lead) for k, array, shape in zip(operation.given, operands, shapes, strict=True)}
+    # An overflow upstream must reach the optimiser as NaN, as it does through other layers.
+    spoilt = np.zeros(len(items), bool)
+    for block in given.values():
+        spoilt |= ~np.isfinite(block).all(axis=1)
+    given = {k: np.where(spoilt[:, None], 0.0, block) for k, block in given.items()}
+    compute = _jvp if operation.kind == "jvp" else _vjp
+    blocks: list[Any] = compute(found, operation, given, items) if len(items) else [0.0] * len(operation.wanted)
+
+    results = []
+    for block, own, shape in zip(blocks, operation.leads, operation.result_shapes, strict=True):
+        result = np.zeros((len(items), math.prod(shape))) + block
+        result[spoilt & found.batch.handles[items]] = np.nan
+        padded = (1,) * (len(lead) - len(own)) + own
+        axes = tuple(a for a, size in enumerate(lead) if size != padded[a])
+        results.append(np.asarray(result.reshape(lead + shape).sum(axes), run.call.dtype).reshape(own + shape))
+    return results
+
+
+def _jvp(found: Differences, operation: Operation, tangents: dict[int, Array], items: Any) -> list[Any]:
+    program = operation.program
+    blocks = [tangents.get(k) for k in range(len(program.inputs))]
+    moved = {name: part for name, part in program.data.items() if not part.sources.isdisjoint(tangents)}
+    directions = [moved[name].apply(blocks, constant=False) if name in moved else None for name in "AbcP"]
+    changes = found.jvp(*directions, index=items).parts
+    return [program.readout[k].apply(changes) for k in operation.wanted]
+
+
+def _vjp(found: Differences, operation: Operation, seeds: dict[int, Array], items: Any) -> list[Any]:
+    program, pulled = operation.program, []
+    for block in range(len(BLOCKS)):
+        terms = [
+            program.readout[k].pull(seed, block) for k, seed in seeds.items() if block in program.readout[k].sources
+        ]
+        pulled.append(sum(terms[1:], terms[0]) if terms else None)
+    reached = {name: part for name, part in program.data.items() if not part.sources.isdisjoint(operation.wanted)}
+    gradients = dict(zip("AbcP", found.vjp(*pulled, want=reached, index=items).parts, strict=True))
+    return [
+        sum(part.pull(gradients[name], k) for name, part in reached.items() if name != "d" and k in part.sources)
+        for k in operation.wanted
+    ]

@@ -1,0 +1,91 @@
+"""What a layer keeps from call to call."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from dopt._call import checked_smoothing
+from dopt._errors import InputError
+from dopt._layers import solver_args
+from dopt._layers.call import Call, Request, Solver
+from dopt._layers.conic import Entries
+from dopt._layers.engine import Engine
+from dopt._layers.interface import Interface
+from dopt._layers.program import Program
+from dopt._report import Report
+
+_CALLS_KEPT = 32
+
+
+class Settings:
+    """A layer's options, and its engine."""
+
+    def __init__(
+        self,
+        solver: Any,
+        args: Mapping[str, Any] | None,
+        *,
+        polish: bool,
+        verbose: bool = False,
+        smoothing: Any = None,
+        straight_through: bool = False,
+    ) -> None:
+        if not (solver is None or isinstance(solver, str) or callable(solver)):
+            raise InputError(f"solver must be a solver's name or a function, not {solver!r}")
+        self.solver = Solver(solver, solver_args.checked(args), polish)
+        if verbose and not callable(solver):
+            self.solver.args.setdefault("verbose", True)
+        self.smoothing = None if smoothing is None else checked_smoothing(smoothing)
+        self.straight_through = straight_through
+        self.engine: Engine | None = None
+        # A layer whose program follows its arguments' patterns has this function of them.
+        self.build: Callable[..., tuple[Interface, Program]] | None = None
+        self.forms: Any = None
+        self.__setstate__({})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._calls: dict[Any, Call] = {}
+        self._earlier: weakref.WeakSet[Engine] = weakref.WeakSet()  # which compiled functions may still run
+        self._compiled: list[Call] = []
+
+    def select(self, A: Any = None, P: Any = None, point: str = "") -> Engine:
+        """The engine for matrices of these forms. If they are as before it is the last, whose analysis serves."""
+        engine = self.engine
+        if self.build is not None:
+            forms = Entries.of(A), None if P is None else Entries.of(P), point
+            known = self.forms
+            if known is not None and known[0] == forms:
+                return known[1]  # type: ignore[no-any-return]
+            before, engine = engine, Engine(*self.build(*forms))
+            if before is not None:
+                engine.has_warned = before.has_warned
+                self._earlier.add(before)
+            self.engine, self.forms, self._calls = engine, (forms, engine), {}
+        assert engine is not None
+        return engine
+
+    def call(self, engine: Engine, request: Request, precision: float, single: bool) -> Call:
+        """The call with these options. It is made once, unless it has options for the solver of its own."""
+        if request.solver_args is not None:
+            return Call(engine, self.solver, request, precision, single)
+        key = engine, request, precision, single
+        call = self._calls.get(key)
+        if call is None:
+            if len(self._calls) >= _CALLS_KEPT:
+                self._calls.clear()
+            call = self._calls[key] = Call(engine, self.solver, request, precision, single)
+        return call
+
+    def keep(self, call: Call) -> None:
+        """Keeps a call that a compiled graph knows only by its name, for as long as the layer lives."""
+        self._compiled.append(call)
+
+    def reports(self) -> list[Report | None]:
+        engines = [] if self.engine is None else [self.engine, *self._earlier]
+        return max((engine.reports() for engine in engines), key=lambda found: found[0], default=(0, []))[1]

@@ -1,0 +1,149 @@
+"""The layers as registered operators, which a compiled graph can hold.
+
+An operator takes only tensors and constants, so it knows its call by a name, and it returns the states.
+A derivative uses the layer's last run if the states came from that, and otherwise factors again.
+"""
+
+from __future__ import annotations
+
+import operator
+import uuid
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dopt._call import checked_smoothing
+from dopt._layers.call import Call, Request
+from dopt._layers.interface import Argument, Interface, Result, Source
+from dopt._layers.native import VALUE, state_size
+from dopt._layers.operations import Operation, present, spread
+from dopt._layers.program import lead_of
+from dopt._layers.run import Run
+from dopt._layers.settings import Settings
+from dopt.torch._functions import to_numpy
+
+_calls: weakref.WeakValueDictionary[str, Call] = weakref.WeakValueDictionary()
+
+
+def _named(name: str) -> Call:
+    call = _calls.get(name)
+    if call is None:
+        raise RuntimeError(
+            "the graph's dOPT layer has been deleted, or belongs to another process; "
+            "keep the layer alive, or compile the model again"
+        )
+    return call
+
+
+def enlist(
+    settings: Settings,
+    request: Request,
+    precision: float,
+    dtype: torch.dtype,
+    A: Any = None,
+    P: Any = None,
+    point: str = "",
+) -> tuple[str, Interface]:
+    """The name of a call, and its interface. A graph fixes the sizes of one item, but not the number of items."""
+    A, P = (tuple([operator.index(size) for size in form]) if isinstance(form, tuple) else form for form in (A, P))
+    name, arguments, sources, results = _enlist(settings, precision, dtype, A, P, point, *request)
+    return name, Interface(
+        tuple([Argument(*fields) for fields in arguments]),
+        tuple([Source(*fields) for fields in sources]),
+        tuple([Result(*fields) for fields in results]),
+    )
+
+
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _enlist(settings: Settings, precision: float, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
+    """The compiler runs this once, and takes what it returns for constants, so those are plain tuples."""
+    engine = settings.select(A, P, point)
+    single = dtype is torch.float32 and not engine.interface.is_exponential
+    # No other process has the name, so a graph that was saved cannot run the wrong layer there.
+    name, call = uuid.uuid4().hex, settings.call(engine, Request(*request), precision, single)
+    _calls[name] = call
+    settings.keep(call)
+    return name, *(tuple(map(tuple, group)) for group in engine.interface)
+
+
+def constant(value: Any) -> Tensor:
+    """A number, a list or a NumPy array as a tensor that has all its digits."""
+    if isinstance(value, (int, float)):
+        return scalar(value)
+    return torch.from_numpy(np.asarray(value))
+
+
+def scalar(value: Any) -> Tensor:
+    """A number as a tensor, in a way that lets it change without another compilation."""
+    return value.cpu() if isinstance(value, Tensor) else torch.ones((), dtype=torch.float64, device="cpu") * value
+
+
+@torch.library.custom_op("dopt::solve", mutates_args=())
+def solve(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+    """The states, the statuses, the program's outputs and the optimal value."""
+    call = _named(name)
+    run, outputs = call.solve(list(map(to_numpy, inputs)), checked_smoothing(smoothing))
+    arrays = run.states, run.statuses(), *outputs, run.states[..., VALUE].astype(call.dtype)
+    return list(map(torch.from_numpy, arrays))
+
+
+@torch.library.custom_op("dopt::vjp", mutates_args=())
+def vjp(
+    name: str,
+    smoothing: Tensor,
+    states: Tensor,
+    inputs: Sequence[Tensor],
+    given: Sequence[int],
+    seeds: Sequence[Tensor],
+    wanted: Sequence[int],
+) -> list[Tensor]:
+    """The gradients in the inputs that are wanted, from the seeds of the results that are given."""
+    call = _named(name)
+    leads = tuple(lead_of(inputs[k], call.program.inputs[k]) for k in wanted)
+    run = Run.recalled(call, smoothing.item(), list(map(to_numpy, inputs)), to_numpy(states))
+    gradients = run.evaluate(
+        Operation(call.program, "vjp", tuple(given), tuple(wanted), leads), list(map(to_numpy, seeds))
+    )
+    return list(map(torch.from_numpy, gradients))
+
+
+def _empty(shape: Sequence[Any], dtype: Any) -> Tensor:
+    return torch.empty(shape, dtype=getattr(torch, np.dtype(dtype).name), device="cpu")
+
+
+@solve.register_fake
+def _solve_shapes(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+    call = _named(name)
+    lead = max(map(lead_of, inputs, call.program.inputs), key=len, default=())  # the batches have one length
+    results = [_empty((*lead, *shape), call.dtype) for shape in call.program.results]
+    return [_empty((*lead, state_size(call.program)), np.float64), _empty(lead, np.int32), *results]
+
+
+@vjp.register_fake
+def _vjp_shapes(
+    name: str, smoothing: Any, states: Any, inputs: Any, given: Any, seeds: Any, wanted: Any
+) -> list[Tensor]:
+    return [_empty(inputs[k].shape, _named(name).dtype) for k in wanted]
+
+
+def _keep(ctx: Any, inputs: tuple[Any, ...], output: list[Tensor]) -> None:
+    ctx.name, smoothing, tensors = inputs
+    ctx.wanted = [k for k, tensor in enumerate(tensors) if tensor.requires_grad]
+    ctx.set_materialize_grads(False)
+    ctx.mark_non_differentiable(*output[:2])
+    ctx.save_for_backward(smoothing, output[0], *tensors)
+
+
+def _backward(ctx: Any, seeds: list[Tensor | None]) -> tuple[Any, ...]:
+    (smoothing, states, *inputs), given = ctx.saved_tensors, present(seeds[2:])
+    if not given:
+        return None, None, [None] * len(inputs)
+    gradients = vjp(ctx.name, smoothing, states, inputs, given, [seeds[2 + k] for k in given], ctx.wanted)
+    return None, None, spread(gradients, ctx.wanted, len(inputs))
+
+
+solve.register_autograd(_backward, setup_context=_keep)
