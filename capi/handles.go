@@ -110,16 +110,17 @@ func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes)
 //export doptgoFree
 func doptgoFree(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, count C.int64_t) C.dopt_status {
 	return serve(message, func() error {
-		a := newArguments(batch != 0, count)
-		for i, h := range required(a, "handles", handles, a.count) {
+		// Unlike newArguments, this asks for no memory: freeing must work when none is left.
+		a := &arguments{batch: batch != 0}
+		for i, h := range required(a, "handles", handles, a.size("count", count)) {
 			if h == 0 {
 				continue
 			}
-			if err := release(h); err != nil && a.batch {
-				a.fail(fmt.Errorf("item %d: %w", fault.Position(i), err))
-			} else {
-				a.fail(err)
+			err := release(h)
+			if err != nil && a.batch {
+				err = fmt.Errorf("item %d: %w", fault.Position(i), err)
 			}
+			a.fail(err)
 		}
 		return a.err
 	})

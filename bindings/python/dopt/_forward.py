@@ -81,7 +81,9 @@ class _Search:
         reports = {i: batch.report(i) for i in batch.warnings}
         batch.stopped = {i for i, report in reports.items() if report._stopped}
         self.tried = {i for i, report in reports.items() if "rough" in report.warnings and not report._stopped}
-        self.tried |= {i for i, error in batch.errors.items() if not _is_final(error)}
+        # Where one item fits, it is the batch that is too large, and no other solver would make it smaller.
+        final = InputError | NoCentralPoint | MemoryError if batch.handles.any() else InputError | NoCentralPoint
+        self.tried |= {i for i, error in batch.errors.items() if not (isinstance(error, final) or _is_proof(error))}
         return sorted(self.tried)
 
     def resolve(self) -> list[int]:
@@ -203,11 +205,6 @@ class _Search:
 
 def _is_proof(error: Exception | None) -> bool:
     return isinstance(error, SolverError) and error.certificate is not None
-
-
-def _is_final(error: Exception) -> bool:
-    """Say whether no other solver could change an error of dOPT's own."""
-    return isinstance(error, InputError | NoCentralPoint) or _is_proof(error)
 
 
 def _stack(parts: tuple[Any, ...]) -> Any:
