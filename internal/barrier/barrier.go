@@ -18,11 +18,12 @@ type Function interface {
 	DualGap(y []float64) float64
 	// Descent sets y = −∇F(s), the shadow of s.
 	Descent(y, s []float64, gap float64)
-	// Hessian adds to h the rows whose squares add up to ∇²F(s).
+	// Hessian sets h, which is zero, to the factor of ∇²F(s).
 	Hessian(h Triangle, s []float64, gap float64)
 	// Third sets dst = ∇³F(s)[p, q].
 	Third(dst, s []float64, gap float64, p, q []float64)
-	// Shadow sets s to the point with −∇F(s) = y, and returns its gap.
+	// Shadow sets s to the point with −∇F(s) = y, and returns its gap. That is 0 if y is
+	// not inside the dual cone.
 	Shadow(s, y []float64) (gap float64)
 	// Value returns F(s).
 	Value(s []float64, gap float64) float64

@@ -34,30 +34,31 @@ func (Exponential) DualGap(y []float64) float64 {
 	return 1 - y[1]/y[0] + math.Log(-y[2]/y[0])
 }
 
+// logRatio returns log(w/t), which the gap holds already. Where u and the gap cancel, what is
+// lost is small beside 1/t, to which this over the gap is always added.
+func logRatio(s []float64, gap float64) float64 { return (gap + s[0]) / s[1] }
+
 // Descent implements Function.
 func (Exponential) Descent(y, s []float64, gap float64) {
 	t, w := s[1], s[2]
-	y[0], y[1], y[2] = -1/gap, (math.Log(w/t)-1)/gap+1/t, (t/gap+1)/w
+	y[0], y[1], y[2] = -1/gap, (logRatio(s, gap)-1)/gap+1/t, (t/gap+1)/w
 }
 
-// Hessian implements Function.
+// Hessian implements Function. Its first row is −∇ψ/ψ. The others factor what is left, which
+// is (t/ψ)·hhᵀ + diag(1/t², 1/w²) with h = (1/t, −1/w).
 func (Exponential) Hessian(h Triangle, s []float64, gap float64) {
-	t, w := s[1], s[2]
-	h.Row[0], h.Row[1], h.Row[2] = -1/gap, (math.Log(w/t)-1)/gap, t/(w*gap)
-	h.Add()
-	bend := math.Sqrt(t / gap)
-	h.Row[1], h.Row[2] = bend/t, -bend/w
-	h.Add()
-	h.Row[1] = 1 / t
-	h.Add()
-	h.Row[2] = 1 / w
-	h.Add()
+	t, w, u := s[1], s[2], h.U[:9]
+	bend := t / gap
+	length := math.Sqrt(1 + bend)
+	u[0], u[1], u[2] = 1/gap, (1-logRatio(s, gap))/gap, -bend/w
+	u[4], u[5] = length/t, u[2]/length
+	u[8] = math.Sqrt(1+2*bend) / (length * w)
 }
 
 // Third implements Function.
 func (Exponential) Third(dst, s []float64, gap float64, p, q []float64) {
 	t, w := s[1], s[2]
-	slope := [3]float64{-1, math.Log(w/t) - 1, t / w}
+	slope := [3]float64{-1, logRatio(s, gap) - 1, t / w}
 	pt, pw, qt, qw := p[1]/t, p[2]/w, q[1]/t, q[2]/w
 	hp, hq := pt-pw, qt-qw
 	term := logTerm{1 / gap, dot(slope[:], p) / gap, dot(slope[:], q) / gap, -t * hp * hq / gap}
@@ -66,22 +67,37 @@ func (Exponential) Third(dst, s []float64, gap float64, p, q []float64) {
 	dst[2] = slope[2]*term.third(1, hp, hq, -pw*hq-qw*hp) - 2*pw*qw/w
 }
 
-// Shadow implements Function. The ratio z = ψ/t solves z + log(1 + z) = DualGap(y), and
-// Newton's method rises to it from below.
+// Shadow implements Function. The ratio z = ψ/t solves z + log(1 + z) = DualGap(y).
 func (k Exponential) Shadow(s, y []float64) float64 {
 	target := k.DualGap(y)
-	z := max(target/2, target-math.Log1p(target))
-	for range root.ModelSteps {
-		step := (target - z - math.Log1p(z)) * (1 + z) / (2 + z)
+	if !(target > 0) {
+		return 0
+	}
+	z, gap := omega(target), -1/y[0]
+	s[1], s[2] = gap/z, (1+1/z)/y[2]
+	s[0] = s[1]*(1-y[1]/y[0]) - 2*gap
+	return gap
+}
+
+// omega returns the z with z + log(1 + z) = target > 0, which is Wright's ω(1 + target) − 1.
+// Halley's method starts from the series at 0 or at infinity.
+func omega(target float64) (z float64) {
+	const seriesReach, seriesExact = 2.5, 2e-3
+	if target < seriesReach {
+		z = target * (1.0/2 + target*(1.0/16+target*(-1.0/192+target*(-1.0/3072+target*(13.0/61440)))))
+	} else {
+		log := math.Log(1 + target)
+		z = target - log + log/(1+target)
+	}
+	for k := 0; k < root.ModelSteps && target > seriesExact; k++ {
+		miss := target - z - math.Log1p(z)
+		step := miss * (1 + z) * (2 + z) / ((2+z)*(2+z) - miss/2)
 		z += step
-		if step <= tolerance.LastNewtonStep*z {
+		if math.Abs(step) <= tolerance.LastRootStep*(1+z) {
 			break
 		}
 	}
-	gap := -1 / y[0]
-	s[1], s[2] = gap/z, (1+1/z)/y[2]
-	s[0] = s[1]*math.Log(s[2]/s[1]) - gap
-	return gap
+	return z
 }
 
 // Value implements Function.

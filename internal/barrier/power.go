@@ -133,8 +133,12 @@ func (k Power) Third(dst, s []float64, gap float64, p, q []float64) {
 func (k Power) Shadow(s, y []float64) float64 {
 	heads, q := len(k.Exponents), k.tail(y)
 	product := 0.0 // 1/z, which is the product of the two tails' lengths
+	mean := k.mean(y, true)
+	if !(mean > q) {
+		return 0
+	}
 	clear(s)
-	if mean := k.mean(y, true); q > tolerance.NegligibleEntry*mean {
+	if q > tolerance.NegligibleEntry*mean {
 		target := math.Log(mean / q)
 		lo := math.Log(target / float64(heads))
 		product = math.Exp(-root.Find(lo, max(lo, 0)+2*target+1, lo+target, func(logZ float64) root.Probe {

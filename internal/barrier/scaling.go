@@ -1,11 +1,20 @@
 package barrier
 
 import (
+	"dopt/internal/conic"
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/root"
 	"dopt/internal/tolerance"
 )
+
+// Nonsymmetric is a scaling that is good only near the central path.
+type Nonsymmetric interface {
+	conic.Scaling
+	// Centrality returns ν/⟨shadow of s, shadow of y⟩ after a step of length t. It is μ on the
+	// central path, and for an orthant it would be the harmonic mean of the products sᵢ·yᵢ.
+	Centrality(ds, dy []float64, t float64) float64
+}
 
 // Scaling is the primal-dual scaling of a nonsymmetric cone (Dahl and Andersen, 2022), and
 // a conic.Scaling. It calls p the one of s and y that lies in the barrier's own cone, and d
@@ -59,16 +68,15 @@ func (k *Scaling) sides(s, y []float64) (p, d []float64) {
 func (k *Scaling) Scale(s, y, point []float64, g *geometry.Split) bool {
 	k.p, k.d = k.sides(s, y)
 	k.gap = k.f.Gap(k.p)
-	if !(k.gap > 0 && k.f.DualGap(k.d) > 0) {
+	p, d, offP, offD := point, k.work[0], k.work[1], k.work[2]
+	if !(k.gap > 0 && k.f.Shadow(offP, k.d) > 0) {
 		return false
 	}
 	n := len(s)
 	clear(k.l.U)
 	k.f.Hessian(k.l, k.p, k.gap)
-	p, d, offP, offD := point, k.work[0], k.work[1], k.work[2]
 	copy(p, k.p)
 	copy(d, k.d)
-	k.f.Shadow(offP, k.d)
 	k.l.times(p)
 	k.l.times(offP)
 	k.l.solveTransposed(d)
@@ -164,16 +172,14 @@ func (k *Scaling) MaxStep(ds, dy []float64, limit float64) float64 {
 	return lo
 }
 
-// Centrality returns ν/⟨shadow of s, shadow of y⟩ after a step of length t. It is μ on the
-// central path, and for an orthant it would be the harmonic mean of the products sᵢ·yᵢ.
+// Centrality implements Nonsymmetric.
 func (k *Scaling) Centrality(ds, dy []float64, t float64) float64 {
 	dp, dd := k.unscaled(ds, dy)
 	p, d := k.moved(dp, dd, t)
 	gap := k.f.Gap(p)
-	if !(gap > 0 && k.f.DualGap(d) > 0) {
+	if !(gap > 0 && k.f.Shadow(dp, d) > 0) {
 		return 0
 	}
-	k.f.Shadow(dp, d)
 	k.f.Descent(dd, p, gap)
 	return k.f.Degree() / dot(dp, dd)
 }

@@ -313,7 +313,7 @@ func (m *Method) stepLength(st *step) float64 {
 		t = 1
 	}
 	for _, b := range m.blocks {
-		cone, ok := b.Scaling.(*barrier.Scaling)
+		cone, ok := b.Scaling.(barrier.Nonsymmetric)
 		if !ok {
 			continue
 		}

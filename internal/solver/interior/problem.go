@@ -176,6 +176,12 @@ func (p *problem) addBlocks(parts []placedPart, env kkt.Env) {
 		p.blocks = append(p.blocks, block{scaling, part.Kind, row, row + part.Dim, coordinate, coordinate + coordinates})
 		row, coordinate = row+part.Dim, coordinate+coordinates
 	}
+	nonsymmetric := func(f barrier.Function, part conic.Part) conic.Scaling {
+		if part.Dim == 3 {
+			return barrier.NewSolidScaling(f, part.Dual)
+		}
+		return barrier.NewScaling(f, part.Dim, part.Dual, &p.arena)
+	}
 	if n := p.inequalities; n > 0 {
 		add(jordan.NewOrthant(n, &p.arena), conic.Part{Kind: conic.Nonnegative, Dim: n}, n)
 	}
@@ -184,9 +190,9 @@ func (p *problem) addBlocks(parts []placedPart, env kkt.Env) {
 		case conic.SecondOrder:
 			add(jordan.NewSecondOrder(n, &p.arena), part.Part, n+1)
 		case conic.Exponential:
-			add(barrier.NewScaling(barrier.Exponential{}, n, part.Dual, &p.arena), part.Part, n)
+			add(nonsymmetric(barrier.Exponential{}, part.Part), part.Part, n)
 		case conic.Power:
-			add(barrier.NewScaling(barrier.Power{Exponents: part.Exponents}, n, part.Dual, &p.arena), part.Part, n)
+			add(nonsymmetric(barrier.Power{Exponents: part.Exponents}, part.Part), part.Part, n)
 		case conic.PSD:
 			add(jordan.NewPSD(part.Order, part.Weight, env.Backend, &p.arena), part.Part, n)
 		}
