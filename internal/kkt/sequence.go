@@ -29,6 +29,7 @@ type Sequence struct {
 	system           *System
 	equalities, axes int // where those rows end
 	entries          int // of the sparse matrix
+	refill           refill
 	inX              primalSchur
 	inY              dualSchur
 	schur            schurForm
@@ -127,6 +128,9 @@ func (q *Sequence) choose(env Env) error {
 		size := float64(order + border)
 		q.compare(best, size*size/2+s.storedEntries()/2)
 	case q.Method == Sparse:
+		if len(s.d) > q.axes {
+			q.refill.plan(&s.bySparseLDL, q.axes, &q.arena, env)
+		}
 		symbolic := s.bySparseLDL.symbolic
 		q.compare(gatherFlops+sparseFlop*symbolic.Flops(), symbolic.Bytes()/8)
 	case c.refusal != nil:
@@ -175,7 +179,9 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 		return q.factorSchur(math.Sqrt(shift.Primal/shift.Dual), env)
 	}
 	e, n := &s.bySparseLDL, s.A.N
-	if len(s.d) > q.axes {
+	if q.refill.terms != nil {
+		q.refill.apply(e.values, s.Split.Val)
+	} else if len(s.d) > q.axes {
 		e.release()
 		err := e.setUp(s, q.entries, env)
 		if err != nil {
