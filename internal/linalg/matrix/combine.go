@@ -81,6 +81,10 @@ func (a *Rows) combineDense(dst []float64, pair Pair) {
 
 // appendSparse merges a pair of the sparse rows of source into the row being built.
 func (a *Rows) appendSparse(source *Rows, pair Pair, col []float64) {
+	if pair.Weights[1] == 0 && pair.Weights[0] != 0 {
+		a.appendScaled(source, pair.Rows[0], pair.Weights[0], col)
+		return
+	}
 	var idx [2][]int32
 	var val [2][]float64
 	for k, i := range pair.Rows {
@@ -106,6 +110,20 @@ func (a *Rows) appendSparse(source *Rows, pair Pair, col []float64) {
 			a.idx, a.val = append(a.idx, j), append(a.val, sum)
 		}
 	}
+}
+
+// appendScaled is appendSparse for a single row, as most pairs are.
+func (a *Rows) appendScaled(source *Rows, i int, weight float64, col []float64) {
+	from, values := source.Row(i)
+	count := len(a.idx)
+	idx, val := a.idx[:count+len(from)], a.val[:count+len(from)]
+	for k, j := range from {
+		idx[count], val[count] = j, weight*values[k]*col[j]
+		if val[count] != 0 {
+			count++
+		}
+	}
+	a.idx, a.val = idx[:count], val[:count]
 }
 
 // Scaled returns weight·diag(col)·P·diag(col).
