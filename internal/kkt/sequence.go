@@ -25,6 +25,8 @@ type Sequence struct {
 	Method Method
 	// SolvesPerFactor is about how many solves cost as much as scaling and factoring once.
 	SolvesPerFactor float64
+	// Shifts is the diagonal of Δ in the sparse factors, without its signs.
+	Shifts []float64
 
 	system           *System
 	equalities, axes int // where those rows end
@@ -167,16 +169,13 @@ func (q *Sequence) Release() {
 	q.arena.Release()
 }
 
-// Shift is the regularisation Δ: what is added to P's diagonal, and to D.
-type Shift struct{ Primal, Dual float64 }
-
 // Factor factors the system for the split as it now stands. A Schur complement needs no
-// regularisation for stability, and reads only the ratio of the shift's two parts.
+// regularisation for stability, and reads only the typical sizes.
 func (q *Sequence) Factor(shift Shift, env Env) error {
 	s := q.system
 	s.d = s.Split.D
 	if q.schur != nil {
-		return q.factorSchur(math.Sqrt(shift.Primal/shift.Dual), env)
+		return q.factorSchur(shift.Y/shift.X, env)
 	}
 	e, n := &s.bySparseLDL, s.A.N
 	if q.refill.terms != nil {
@@ -188,19 +187,27 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 			return err
 		}
 	}
-	delta := min(shift.Primal, shift.Dual)
-	for j := range n {
-		e.diagonal[j] = s.curvature(j) + (shift.Primal - delta)
+	if q.Shifts == nil {
+		q.Shifts = q.arena.Get(s.order())
 	}
-	for r, d := range s.d {
-		e.diagonal[n+r] = -d - (shift.Dual - delta)
+	var scratch memory.Arena
+	defer scratch.Release()
+	size := e.pattern.N
+	numbers := sparse.Numbers{Diagonal: scratch.Zeros(size), Values: e.values, Positive: scratch.Flags(size), Floors: scratch.Get(size)}
+	shift.spread(q.Shifts, numbers.Floors[:s.order()], e)
+	for j := range size {
+		switch {
+		case j < n:
+			numbers.Diagonal[j], numbers.Floors[j] = s.curvature(j)+q.Shifts[j], tolerance.PivotFloor*q.Shifts[j]
+		case j < s.order():
+			numbers.Diagonal[j], numbers.Floors[j] = -s.d[j-n]-q.Shifts[j], tolerance.PivotFloor*q.Shifts[j]
+		default:
+			numbers.Floors[j] = tolerance.PivotFloor * shift.Primal
+		}
+		numbers.Positive[j] = j < n || j >= s.order()
 	}
-	s.regularisation = regularisation{Delta: delta, Gamma: 1, Exact: true}
-	err := e.factor(s.regularisation, env)
-	if errors.Is(err, ErrIndefinite) {
-		return nil // the pivots were replaced, and the caller's refinement judges the result
-	}
-	return err
+	// Where pivots are replaced, the caller's refinement judges the result.
+	return translate(e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled))
 }
 
 // factorSchur raises the diagonal by a growing share of itself until Cholesky's method

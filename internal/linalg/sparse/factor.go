@@ -29,9 +29,10 @@ type Numbers struct {
 	Diagonal []float64
 	Values   []float64 // in the order of the pattern's Idx
 	// Positive gives the sign that each pivot should have. One that lacks it, or is smaller
-	// than Floor, is replaced.
+	// than Floor, is replaced. Floors, unless it is nil, gives each pivot a floor of its own.
 	Positive []bool
 	Floor    float64
+	Floors   []float64
 }
 
 // Compute replaces f by the factor of a matrix with the pattern of s, on so many threads.
@@ -53,7 +54,7 @@ func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, 
 		*unchecked.At(values, place) += m.Values[k]
 	}
 	copy(f.inverses, m.Diagonal)
-	p := pivoting{positive: m.Positive, floor: max(m.Floor, tolerance.LeastPivot)}
+	p := pivoting{positive: m.Positive, floors: m.Floors, floor: max(m.Floor, tolerance.LeastPivot)}
 	if !f.factorThin(&p, cancelled) || !f.factorPanels(&p, workers, cancelled) {
 		f.Release()
 		return ErrCancelled
@@ -76,19 +77,27 @@ func (f *Factor) Release() {
 type pivoting struct {
 	positive []bool
 	floor    float64
+	floors   []float64
 	flipped  int32 // how many that bear on this one had the wrong sign by more than floor
 	replaced int
 	worst    float64
 }
 
+func (p *pivoting) floorOf(node int32) float64 {
+	if p.floors != nil && p.floors[node] > p.floor {
+		return p.floors[node]
+	}
+	return p.floor
+}
+
 // sound reports whether d will do as a node's pivot.
 func (p *pivoting) sound(node int32, d float64) bool {
-	return math.Abs(d) >= p.floor && d > 0 == *unchecked.At(p.positive, node)
+	return math.Abs(d) >= p.floorOf(node) && d > 0 == *unchecked.At(p.positive, node)
 }
 
 // replace returns what stands in for a pivot that is not sound.
 func (p *pivoting) replace(node int32, d float64) float64 {
-	sign := -1.0
+	sign, floor := -1.0, p.floorOf(node)
 	if p.positive[node] {
 		sign = 1
 	}
@@ -96,8 +105,8 @@ func (p *pivoting) replace(node int32, d float64) float64 {
 	if sign > 0 && -d > p.worst {
 		p.worst = -d
 	}
-	if !(-sign*d > p.floor) {
-		return sign * p.floor
+	if !(-sign*d > floor) {
+		return sign * floor
 	}
 	// The column is likely as large as its pivot. Flipping alone could double
 	// the remaining entries every time; this way the k-th adds a k-th at most.

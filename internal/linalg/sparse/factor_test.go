@@ -135,7 +135,7 @@ func TestCancellingStopsBothPhases(t *testing.T) {
 	if _, err := Analyse(p, nil, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Analyse returned %v", err)
 	}
-	if err := new(Factor).Compute(m.analyse(t), Numbers{m.diag, values, m.positive, 0}, dense.Gonum{}, 2, stop); !errors.Is(err, ErrCancelled) {
+	if err := new(Factor).Compute(m.analyse(t), Numbers{m.diag, values, m.positive, 0, nil}, dense.Gonum{}, 2, stop); !errors.Is(err, ErrCancelled) {
 		t.Errorf("Factor returned %v", err)
 	}
 }
@@ -153,7 +153,7 @@ func TestConcurrentCallersGetTheSameBits(t *testing.T) {
 			defer group.Done()
 			s, _ := Cached(p, nil, nil)
 			own := new(Factor)
-			_ = own.Compute(s, Numbers{m.diag, values, m.positive, 0}, dense.Gonum{}, 2, nil)
+			_ = own.Compute(s, Numbers{m.diag, values, m.positive, 0, nil}, dense.Gonum{}, 2, nil)
 			defer own.Release()
 			for _, f := range []*Factor{own, shared} {
 				x := slices.Clone(b)
@@ -186,7 +186,7 @@ func TestThreadsDoNotChangeABit(t *testing.T) {
 		solve := func(workers int) []float64 {
 			var f Factor
 			defer f.Release()
-			err := f.Compute(s, Numbers{m.diag, values, m.positive, 1e-12}, dense.Spread(dense.System(), workers), workers, nil)
+			err := f.Compute(s, Numbers{m.diag, values, m.positive, 1e-12, nil}, dense.Spread(dense.System(), workers), workers, nil)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -217,7 +217,7 @@ func TestAThreadThatStopsLeavesNoneWaiting(t *testing.T) {
 			var polls atomic.Int32
 			failure := func() (cause any) {
 				defer func() { cause = cmp.Or(recover(), cause) }()
-				return new(Factor).Compute(s, Numbers{m.diag, values, m.positive, 0}, dense.System(), 2, func() bool { return polls.Add(1) == last && stop() })
+				return new(Factor).Compute(s, Numbers{m.diag, values, m.positive, 0, nil}, dense.System(), 2, func() bool { return polls.Add(1) == last && stop() })
 			}()
 			if !strings.Contains(fmt.Sprint(failure), "cancelled") {
 				t.Errorf("stopping at poll %d of %d gave %v", last, polls.Load(), failure)

@@ -177,7 +177,7 @@ func (m *matrix) factor(t testing.TB, be dense.Backend, floor float64) *Factor {
 	t.Helper()
 	_, values := m.pattern()
 	f := new(Factor)
-	err := f.Compute(m.analyse(t), Numbers{m.diag, values, m.positive, floor}, be, 2, nil)
+	err := f.Compute(m.analyse(t), Numbers{Diagonal: m.diag, Values: values, Positive: m.positive, Floor: floor}, be, 2, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

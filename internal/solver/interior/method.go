@@ -58,11 +58,11 @@ type Method struct {
 	predictor, corrector, perTau step
 	tauPivot                     float64
 	aim, work                    []float64
-	// delta is the regularisation, for an x and a y of one size, and used is that in the factors.
-	delta, used kkt.Shift
-	refinement  refinement
-	correctors  int // how many more than one an iteration may try
-	shortSteps  int
+	// delta holds the shares of the regularisation, for P's diagonal and for D.
+	delta      [2]float64
+	refinement refinement
+	correctors int // how many more than one an iteration may try
+	shortSteps int
 
 	Progress
 }
@@ -94,7 +94,7 @@ func (p *Progress) Error() float64 { return max(p.Primal, p.Dual, p.Gap) }
 
 // New sets the method up for a frame's problem. The path ends at the problem's smoothing.
 func New(f model.Frame, env kkt.Env) (*Method, error) {
-	m := &Method{env: env, Progress: Progress{Blocked: 1}, delta: kkt.Shift{Primal: tolerance.FirstDelta, Dual: tolerance.FirstDelta}}
+	m := &Method{env: env, Progress: Progress{Blocked: 1}, delta: [2]float64{tolerance.FirstDelta, tolerance.FirstDelta}}
 	err := m.restate(f, env)
 	if err != nil {
 		m.Release()

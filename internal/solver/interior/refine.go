@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/simd"
 	"dopt/internal/tolerance"
@@ -38,14 +39,15 @@ func (m *Method) inner(p, q []float64) float64 {
 
 // refine removes a step's error by the generalised conjugate residual method, with the
 // factors as its preconditioner. The error is taken relative to the residual, or to what would
-// change the duality gap by its own size if that is more.
+// change the duality gap by its own size if that is more. Along a ray the gap grows with κ, and
+// excuses nothing.
 func (m *Method) refine(st *step, g goal) {
 	r, n := &m.refinement, len(m.x)
 	if r.rest == nil {
 		r.rest = m.arena.Get(len(m.residual))
 	}
 	for k, side := range [2][2][]float64{{m.residual[:n], m.x}, {m.residual[n:], m.y}} {
-		size := 1 + simd.Dot(side[1], side[1])
+		size := 1 + simd.Dot(side[1], side[1]) + m.kappa*m.kappa
 		r.weights[k] = 1 / (simd.Dot(side[0], side[0]) + m.complementarity*m.complementarity/size + tolerance.Exact*tolerance.Exact)
 	}
 	m.apply(st)
@@ -83,16 +85,24 @@ func (m *Method) refine(st *step, g goal) {
 	}
 }
 
-// shift returns the regularisation for the sizes that x and y now have.
+// shift returns the regularisation for the iterate, which has been scaled.
 func (m *Method) shift() kkt.Shift {
-	x, y := simd.Dot(m.x, m.x)/float64(len(m.x)), simd.Dot(m.y, m.y)/float64(max(len(m.y), 1))
-	ratio := 1.0
+	shift := kkt.Shift{Primal: m.delta[0], Dual: m.delta[1], At: m.perTau.z, X: 1, Y: 1, Least: 1}
 	if m.complementarity > 0 || m.Iterations > 0 {
-		const least = tolerance.SmallObjective * tolerance.SmallObjective
-		ratio = math.Sqrt((y + least) / (x + least))
+		shift.X, shift.Y = typical(m.x), typical(m.y)
 	}
-	m.used = kkt.Shift{Primal: m.delta.Primal * ratio, Dual: m.delta.Dual / ratio}
-	return m.used
+	if m.complementarity > 0 {
+		shift.Least = min(max(m.complementarity/m.degree/(shift.X*shift.Y), tolerance.Exact), 1)
+	}
+	copy(m.perTau.dx, m.x)
+	floats.MulTo(m.perTau.dy, m.point, m.inverseRoot)
+	copy(m.perTau.dy, m.y[:m.equalities])
+	return shift
+}
+
+// typical returns the root mean square of a vector, or a small size if that vanishes.
+func typical(v []float64) float64 {
+	return math.Sqrt(simd.Dot(v, v)/float64(max(len(v), 1)) + tolerance.SmallObjective*tolerance.SmallObjective)
 }
 
 // adapt moves the sparse regularisation towards the least error in an unrefined step. A part
@@ -103,20 +113,21 @@ func (m *Method) adapt(st *step) {
 		return
 	}
 	r, n := &m.refinement, len(m.x)
-	var shifted [2]float64
-	rounding := 0.0
-	for k, part := range [2]struct {
-		rest, step []float64
-		delta      float64
-	}{{r.rest[:n], st.dx, m.used.Primal}, {r.rest[n:], st.multipliers, -m.used.Dual}} {
-		for i, value := range part.step {
-			own := part.delta * value
-			shifted[k] += r.weights[k] * own * own
-			rounding += r.weights[k] * (part.rest[i] - own) * (part.rest[i] - own)
-		}
+	own := memory.Get(len(r.rest))
+	defer memory.Put(own)
+	floats.MulTo(own[:n], m.system.Shifts[:n], st.dx)
+	for i, inverse := range m.inverseRoot {
+		m.work[i] = -m.system.Shifts[n+i] * st.dy[i] * inverse * inverse
 	}
+	copy(own[n:], m.work[:m.equalities])
+	for _, b := range m.blocks {
+		b.Unscale(own[n+b.lo:n+b.hi], m.work[b.first:b.end])
+	}
+	shifted := [2]float64{r.weights[0] * simd.Dot(own[:n], own), r.weights[1] * simd.Dot(own[n:], own[n:])}
+	floats.Sub(own, r.rest)
+	rounding := m.inner(own, own)
 	const margin = tolerance.DeltaStep * tolerance.DeltaStep
-	for k, delta := range [2]*float64{&m.delta.Primal, &m.delta.Dual} {
+	for k, delta := range [2]*float64{&m.delta[0], &m.delta[1]} {
 		switch {
 		case shifted[k] > margin*rounding && shifted[k] > tolerance.StepAccuracy*tolerance.StepAccuracy/2:
 			*delta = max(*delta/tolerance.DeltaStep, tolerance.LeastDelta)
