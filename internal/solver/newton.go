@@ -128,8 +128,9 @@ func tooLarge(err error) bool {
 	return err != nil && errors.As(err, &shortage)
 }
 
-// refactor factors the system at the iterate, and reports whether it could. Away from
-// the caller's point, a system that is indefinite or too large only ends the descent.
+// refactor factors the system at the iterate, and reports whether it could. A system
+// that looks indefinite only ends the descent, since a poor scale can make it so. So does
+// one that is too large, away from the caller's point.
 func (n *newton) refactor() (bool, error) {
 	if n.budget == 0 {
 		return false, nil
@@ -141,7 +142,7 @@ func (n *newton) refactor() (bool, error) {
 		return true, nil
 	}
 	n.dropSystem()
-	if !n.given && (errors.Is(err, kkt.ErrIndefinite) || tooLarge(err)) {
+	if errors.Is(err, kkt.ErrIndefinite) || !n.given && tooLarge(err) {
 		return false, nil
 	}
 	return false, err
