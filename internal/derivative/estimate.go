@@ -36,6 +36,7 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 	if out.Filtered {
 		l.Error += min(1, out.Inconsistent/tolerance.DroppedEigenvalue/max(1, out.Amplification))
 	}
+	l.Error += l.sideEffect
 	if out.Size == 0 {
 		l.Error = 0
 	}
@@ -162,14 +163,10 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 		near.system, r.near = nil, near
 		return near, nil
 	}
-	there := r.Project(dx, dv, r.At.Split.Smoothing, env)
-	defer there.Release()
-	if !there.Split.Same(r.At.Split) {
-		var err error
-		near.system, err = model.Factor(r.Model(there.Split, r.Quality.Uncertainty()), env)
-		if errors.Is(err, kkt.ErrCancelled) {
-			return nil, err
-		}
+	var err error
+	near.system, err = r.systemAt(dx, dv, env)
+	if errors.Is(err, kkt.ErrCancelled) {
+		return nil, err
 	}
 	r.near = near
 	return near, nil

@@ -50,6 +50,15 @@ func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) 
 	return l.Info, err
 }
 
+// tangent solves for a direction.
+func (r *Reduced) tangent(d *Direction, arena *memory.Arena, env kkt.Env) (linear, error) {
+	l, err := r.along(d, arena, env)
+	if err == nil {
+		err = r.solve(&l, nil, arena, env)
+	}
+	return l, err
+}
+
 // along returns the solve for a direction.
 func (r *Reduced) along(d *Direction, arena *memory.Arena, env kkt.Env) (linear, error) {
 	l := r.newLinear(arena)

@@ -28,6 +28,7 @@ type Reduced struct {
 	// These are made at their first need.
 	near  *neighbour
 	basic *kkt.Side
+	sides *extremes
 }
 
 // Prepare judges the point and labels its weakly active directions.
@@ -42,9 +43,12 @@ func (r *Reduced) Release() {
 	if r.near != nil && r.near.system != nil && r.near.system != r.System {
 		r.near.system.Release()
 	}
+	if r.sides != nil {
+		r.sides.release(r.System)
+	}
 	r.Solution.Release()
 	r.weak.Forget()
-	r.Outside, r.factored, r.near, r.basic = model.Point{}, false, nil, nil
+	r.Outside, r.factored, r.near, r.basic, r.sides = model.Point{}, false, nil, nil, nil
 }
 
 // Write copies the point to the parts of dst that are not nil.

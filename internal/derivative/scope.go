@@ -5,6 +5,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
+	"dopt/internal/tolerance"
 )
 
 // Scope says what the caller reads and what it can move. A kink matters only if it lies
@@ -33,26 +34,39 @@ func (r *Reduced) narrowJVP(l *linear, d *Direction, scope *Scope, env kkt.Env) 
 	var arena memory.Arena
 	defer arena.Release()
 	probe, err := r.adjoint(scope.Outputs, d.moves(), &arena, env)
-	if probe.Warnings&reachesKink == 0 {
-		l.Warnings &^= diagnose.Kink
+	if err != nil {
+		return err
 	}
-	return err
+	return r.narrow(l, &probe, env)
 }
 
-// narrow returns the warnings without that of a kink, unless a JVP along the scope's
-// parameters has one of these warnings.
-func (r *Reduced) narrow(warnings, evidence diagnose.Warnings, scope *Scope, env kkt.Env) (diagnose.Warnings, error) {
-	if warnings&diagnose.Kink == 0 || !scope.hasParameters() {
-		return warnings, nil
+// narrowVJP drops the warning of a kink that no parameter reaches.
+func (r *Reduced) narrowVJP(l *linear, scope *Scope, env kkt.Env) error {
+	if l.Warnings&diagnose.Kink == 0 || !scope.hasParameters() {
+		return nil
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	probe, err := r.along(&scope.Parameters, &arena, env)
-	if err == nil {
-		err = r.solve(&probe, nil, &arena, env)
+	probe, err := r.tangent(&scope.Parameters, &arena, env)
+	if err != nil {
+		return err
 	}
-	if probe.Warnings&evidence == 0 {
-		warnings &^= diagnose.Kink
+	return r.narrow(l, &probe, env)
+}
+
+// narrow keeps the warning of a kink if a generic solve of the other kind reaches it too,
+// and the two together feel a difference between its sides.
+func (r *Reduced) narrow(l, probe *linear, env kkt.Env) error {
+	if probe.Warnings&reachesKink == 0 {
+		l.Warnings &^= diagnose.Kink
+		return nil
 	}
-	return warnings, err
+	if r.weak.Empty() || (l.Warnings|probe.Warnings)&diagnose.NoDerivative != 0 {
+		return nil
+	}
+	effect, err := r.kinkEffect(l, probe, env)
+	if effect < tolerance.NegligibleKink {
+		l.Warnings, l.sideEffect = l.Warnings&^diagnose.Kink, effect
+	}
+	return err
 }

@@ -26,6 +26,8 @@ type linear struct {
 	// answer holds dx and dy, and ds = r2 − A·dx once that is needed.
 	answer  model.Point
 	outcome kkt.Outcome
+	// sideEffect is the relative effect of a kink that is too small for a warning.
+	sideEffect float64
 	Info
 }
 

@@ -36,8 +36,7 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 	if err != nil {
 		return Info{}, err
 	}
-	l.Warnings, err = r.narrow(l.Warnings, reachesKink, scope, env)
-	if err != nil {
+	if err := r.narrowVJP(&l, scope, env); err != nil {
 		return Info{}, err
 	}
 	if l.Warnings&diagnose.Kink != 0 && r.degenerate(moves{rows: wanted.rows}, l.outcome) != 0 && r.System.Degenerate() {
@@ -100,12 +99,15 @@ func (r *Reduced) ValueGradient(dst Gradient, scope *Scope, env kkt.Env) (diagno
 	if system == nil {
 		return 0, nil
 	}
-	// The value has a kink along a direction exactly when the solution has no derivative there.
-	warnings, err := r.narrow(r.degenerate(dst.moves(), system.Degeneracy(r.Point.X, r.Point.Y)), diagnose.NoDerivative, scope, env)
-	if warnings != 0 && scope.hasParameters() {
-		warnings = diagnose.NoDerivative
+	warnings := r.degenerate(dst.moves(), system.Degeneracy(r.Point.X, r.Point.Y))
+	if warnings == 0 || !scope.hasParameters() {
+		return warnings, nil
 	}
-	return warnings, err
+	// The value has a kink along a direction exactly when the solution has no derivative there.
+	var arena memory.Arena
+	defer arena.Release()
+	probe, err := r.tangent(&scope.Parameters, &arena, env)
+	return probe.Warnings & diagnose.NoDerivative, err
 }
 
 func (r *Reduced) checkGradient(dst Gradient) error {

@@ -130,6 +130,46 @@ func (w *Weak) Count(offsets []int) []int {
 	return counts
 }
 
+// StepAcross sets a step from v, which starts as zero, that crosses every kink of w either
+// forwards or backwards and goes little further. In each cone it is a multiple of inward.
+// groups lists the rows of the cones that have several. It reports whether there is such a step.
+func (w *Weak) StepAcross(step, inward, v []float64, groups [][2]int) bool {
+	lengthen := func(row int, margin, speed float64) {
+		lo, hi := row, row+1
+		k, _ := slices.BinarySearchFunc(groups, row, func(group [2]int, row int) int { return group[1] - 1 - row })
+		if k < len(groups) && groups[k][0] <= row {
+			lo, hi = groups[k][0], groups[k][1]
+		}
+		rounding := tolerance.Rounding*floats.Norm(v[lo:hi], math.Inf(1)) + tolerance.LeastPart
+		length := tolerance.KinkOvershoot * (margin + rounding) / speed
+		if length*floats.Norm(inward[lo:hi], 1) > floats.Norm(step[lo:hi], 1) {
+			floats.ScaleTo(step[lo:hi], length, inward[lo:hi])
+		}
+	}
+	for _, k := range w.kinks {
+		speed := w.split.across(k, inward)
+		if speed == 0 {
+			return false
+		}
+		lengthen(int(k.start), k.margin, speed)
+	}
+	for _, b := range w.blocks {
+		lengthen(b.Offset, b.margin(), 1)
+	}
+	return true
+}
+
+// margin bounds the distance to a block's weakly active directions, to a factor of two.
+func (b weakBlock) margin() float64 {
+	none := memory.Zeros(b.Basis.Dim())
+	defer memory.Put(none)
+	margin := tolerance.ZeroEigenvalue
+	for margin < tolerance.LargestScaled && len(b.Basis.Weak(margin, none)) < len(b.directions) {
+		margin *= 2
+	}
+	return margin
+}
+
 // Crossing returns the largest part of the move dv along a weakly active direction.
 func (w *Weak) Crossing(dv []float64) float64 {
 	largest := 0.0

@@ -44,6 +44,12 @@ func (s *System) WellConditioned() bool {
 	return s.Regular() && s.InverseNorm <= tolerance.WellConditioned
 }
 
+// IllConditioned reports whether Probe found small eigenvalues that a better scale might lift.
+// Null vectors behind a spectral gap are beyond that, unless a cone's curvature is what vanishes.
+func (s *System) IllConditioned() bool {
+	return s.gapless || s.InverseNorm > tolerance.WellConditioned || !s.Regular() && len(s.Groups) > 0
+}
+
 // standing ranks the outcomes of a probe, the best lowest.
 func (s *System) standing() float64 {
 	switch {

@@ -30,7 +30,7 @@ type History struct {
 	Solved, Stopped bool
 	// Converged says that the solver took the point for a solution.
 	Converged bool
-	// IllConditioned says that the last system of Newton's method was, or was singular.
+	// IllConditioned says that the last system of Newton's method was.
 	IllConditioned bool
 	// Given is the caller's point, if there is one.
 	Given Point

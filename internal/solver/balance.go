@@ -36,10 +36,10 @@ func inDoubt(s *model.Solution) bool {
 	switch {
 	case !s.Sound() || !s.Fitted && s.Uneven():
 		return true
-	case s.Quality.Uncertainty() > tolerance.Solved:
-		return false
+	case s.IllConditioned:
+		return true
 	}
-	return s.NearKink() || len(s.Groups) > 0 && s.IllConditioned
+	return s.Quality.Uncertainty() <= tolerance.Solved && s.NearKink()
 }
 
 // Balance judges a solution, and moves it to a restated problem if that is the better.

@@ -68,7 +68,7 @@ func (n *newton) deliver(s *model.Solution) {
 	s.MoveTo(n.at.Hold(), n.QualityOf(n.at))
 	s.Point = n.at.Point
 	s.NewtonSteps += n.steps
-	s.IllConditioned = n.system() != nil && !n.system().WellConditioned()
+	s.IllConditioned = n.system() != nil && n.system().IllConditioned()
 	if n.own != nil && n.own.Split.Same(n.at.Split) {
 		s.System, n.own = n.own, nil
 	}

@@ -27,6 +27,11 @@ const (
 	NewtonMargin = 3
 	// Cancellation is the part of its terms below which a right-hand side is all rounding.
 	Cancellation = 1e-11
+	// NegligibleKink is the relative difference between a kink's sides that counts as an error
+	// instead. Its bound is the root of a product, so rounding alone can make it 1e-7.
+	NegligibleKink = 3e-5
+	// KinkOvershoot is how many times its distance a step goes to be sure of crossing a kink.
+	KinkOvershoot = 10
 	// DegenerateShare is the part of a gradient that may lie on degenerate inequalities.
 	DegenerateShare = 1e-6
 )

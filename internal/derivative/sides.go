@@ -1,0 +1,115 @@
+package derivative
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/host/memory"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
+	"dopt/internal/tolerance"
+)
+
+// A seed u and a direction d can both cross a kink and still agree on all its sides: an
+// auxiliary variable may be free to follow, or a curved cone may hold the same direction as
+// a redundant bound. The inverse J of the reduced system is monotone in D, so every side's J
+// lies between that with all weakly active directions pinned and that with all of them free.
+// With Δ for the difference of those two, no side changes ⟨u, Jd⟩ by more than √(uᵀΔu·dᵀΔd).
+
+// extremes are those two systems. They are nil if either could not be had.
+type extremes [2]*kkt.System
+
+func (e *extremes) release(own *kkt.System) {
+	for _, system := range e {
+		if system != nil && system != own {
+			system.Release()
+		}
+	}
+	*e = extremes{}
+}
+
+// kinkEffect bounds how much the side of a kink changes an answer, relative to the entries of it
+// that a generic vector of the other kind reads. It is infinite if some side has no answer.
+func (r *Reduced) kinkEffect(l, generic *linear, env kkt.Env) (float64, error) {
+	sides, err := r.extremeSides(env)
+	if sides[0] == nil {
+		return math.Inf(1), err
+	}
+	first, err := r.spread(sides, l, env)
+	if err != nil || math.IsInf(first, 1) {
+		return first, err
+	}
+	second, err := r.spread(sides, generic, env)
+	size := tolerance.ZeroDerivative * r.gross(l.r1, l.r2) * r.gross(generic.r1, generic.r2) / r.Cost
+	for _, half := range [2][2][]float64{{generic.r1, l.answer.X}, {generic.r2, l.answer.Y}} {
+		for i, weight := range half[0] {
+			size = max(size, math.Abs(weight*half[1][i]))
+		}
+	}
+	return math.Sqrt(first) * math.Sqrt(second) / size, err
+}
+
+// spread returns uᵀΔu for a right-hand side u, with its rounding.
+func (r *Reduced) spread(sides extremes, u *linear, env kkt.Env) (float64, error) {
+	var arena memory.Arena
+	defer arena.Release()
+	l := *u
+	l.answer = model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
+	var values [2]float64
+	rounding := 0.0
+	for k, system := range sides {
+		var err error
+		l.outcome, err = system.SolveOn(nil, l.answer.X, l.answer.Y, l.r1, l.r2, env)
+		if err != nil || l.outcome.Inconsistent > r.noise() {
+			return math.Inf(1), err
+		}
+		values[k] = floats.Dot(l.r1, l.answer.X) + floats.Dot(l.r2, l.answer.Y)
+		rounding += tolerance.Rounding * math.Abs(values[k])
+	}
+	return math.Abs(values[0]-values[1]) + rounding, nil
+}
+
+func (r *Reduced) extremeSides(env kkt.Env) (extremes, error) {
+	r.factoring.Lock()
+	defer r.factoring.Unlock()
+	if r.sides != nil {
+		return *r.sides, nil
+	}
+	var arena memory.Arena
+	defer arena.Release()
+	inward, v := arena.Get(r.M), arena.Get(r.M)
+	for k, cone := range r.Cones {
+		cone.Interior(inward[r.Offsets[k]:r.Offsets[k+1]])
+	}
+	sides, step := new(extremes), arena.Zeros(r.M)
+	if !r.weak.StepAcross(step, inward, r.At.V, r.Groups) {
+		r.sides = sides
+		return *sides, nil
+	}
+	for k, sign := range [2]float64{-1, 1} {
+		var err error
+		sides[k], err = r.systemAt(r.At.X, floats.AddScaledTo(v, r.At.V, sign, step), env)
+		if err != nil {
+			sides.release(r.System)
+			if errors.Is(err, kkt.ErrCancelled) {
+				return *sides, err
+			}
+			break
+		}
+	}
+	r.sides = sides
+	return *sides, nil
+}
+
+// systemAt returns the reduced system at another point, which is the solution's own if the
+// geometry is the same there.
+func (r *Reduced) systemAt(x, v []float64, env kkt.Env) (*kkt.System, error) {
+	there := r.Project(x, v, r.At.Split.Smoothing, env)
+	defer there.Release()
+	if there.Split.Same(r.At.Split) {
+		return r.System, nil
+	}
+	return model.Factor(r.Model(there.Split, r.Quality.Uncertainty()), env)
+}
