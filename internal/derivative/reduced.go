@@ -28,7 +28,7 @@ type Reduced struct {
 	// These are made at their first need.
 	near  *neighbour
 	basic *kkt.Side
-	sides *extremes
+	sides [2]extreme
 }
 
 // Prepare judges the point and labels its weakly active directions.
@@ -40,15 +40,21 @@ func (r *Reduced) Prepare() {
 
 // Release recycles the solution.
 func (r *Reduced) Release() {
-	if r.near != nil && r.near.system != nil && r.near.system != r.System {
-		r.near.system.Release()
+	if r.near != nil {
+		r.releaseOther(r.near.system)
 	}
-	if r.sides != nil {
-		r.sides.release(r.System)
+	for _, side := range r.sides {
+		r.releaseOther(side.system)
 	}
 	r.Solution.Release()
 	r.weak.Forget()
-	r.Outside, r.factored, r.near, r.basic, r.sides = model.Point{}, false, nil, nil, nil
+	r.Outside, r.factored, r.near, r.basic, r.sides = model.Point{}, false, nil, nil, [2]extreme{}
+}
+
+func (r *Reduced) releaseOther(system *kkt.System) {
+	if system != nil && system != r.System {
+		system.Release()
+	}
 }
 
 // Write copies the point to the parts of dst that are not nil.

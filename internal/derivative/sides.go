@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/diagnose"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
@@ -18,24 +19,42 @@ import (
 // lies between that with all weakly active directions pinned and that with all of them free.
 // With Δ for the difference of those two, no side changes ⟨u, Jd⟩ by more than √(uᵀΔu·dᵀΔd).
 
-// extremes are those two systems. They are nil if either could not be had.
-type extremes [2]*kkt.System
+// The extreme sides, as steps from v into the cones.
+const allPinned, allFree = 0, 1
 
-func (e *extremes) release(own *kkt.System) {
-	for _, system := range e {
-		if system != nil && system != own {
-			system.Release()
-		}
+// extreme is the reduced system on one of them. It is nil if that could not be had.
+type extreme struct {
+	system *kkt.System
+	tried  bool
+}
+
+// degenerateIfPinned is degenerate on the side where the weakly active directions are pinned.
+// One that depends on the active constraints moves under no seed, so crosses cannot see it.
+// That is the case at a vertex of the set of multipliers, which the simplex method returns.
+func (r *Reduced) degenerateIfPinned(l *linear, env kkt.Env) (diagnose.Warnings, error) {
+	if r.weak.Empty() {
+		return 0, nil
 	}
-	*e = extremes{}
+	system, err := r.extremeSide(allPinned, env)
+	if system == nil || system == r.System || !system.Degenerate() {
+		return 0, err
+	}
+	dx, dy := memory.Get(r.N), memory.Get(r.M)
+	defer memory.Put(dx, dy)
+	out, err := system.Solve(dx, dy, l.r1, l.r2, env)
+	return r.degenerate(moves{rows: true}, out), err
 }
 
 // kinkEffect bounds how much the side of a kink changes an answer, relative to the entries of it
 // that a generic vector of the other kind reads. It is infinite if some side has no answer.
 func (r *Reduced) kinkEffect(l, generic *linear, env kkt.Env) (float64, error) {
-	sides, err := r.extremeSides(env)
-	if sides[0] == nil {
-		return math.Inf(1), err
+	var sides [2]*kkt.System
+	for _, side := range [2]int{allPinned, allFree} {
+		system, err := r.extremeSide(side, env)
+		if system == nil {
+			return math.Inf(1), err
+		}
+		sides[side] = system
 	}
 	first, err := r.spread(sides, l, env)
 	if err != nil || math.IsInf(first, 1) {
@@ -52,7 +71,7 @@ func (r *Reduced) kinkEffect(l, generic *linear, env kkt.Env) (float64, error) {
 }
 
 // spread returns uᵀΔu for a right-hand side u, with its rounding.
-func (r *Reduced) spread(sides extremes, u *linear, env kkt.Env) (float64, error) {
+func (r *Reduced) spread(sides [2]*kkt.System, u *linear, env kkt.Env) (float64, error) {
 	var arena memory.Arena
 	defer arena.Release()
 	l := *u
@@ -71,36 +90,25 @@ func (r *Reduced) spread(sides extremes, u *linear, env kkt.Env) (float64, error
 	return math.Abs(values[0]-values[1]) + rounding, nil
 }
 
-func (r *Reduced) extremeSides(env kkt.Env) (extremes, error) {
+func (r *Reduced) extremeSide(side int, env kkt.Env) (*kkt.System, error) {
 	r.factoring.Lock()
 	defer r.factoring.Unlock()
-	if r.sides != nil {
-		return *r.sides, nil
+	e := &r.sides[side]
+	if e.tried {
+		return e.system, nil
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	inward, v := arena.Get(r.M), arena.Get(r.M)
-	for k, cone := range r.Cones {
-		cone.Interior(inward[r.Offsets[k]:r.Offsets[k+1]])
-	}
-	sides, step := new(extremes), arena.Zeros(r.M)
-	if !r.weak.StepAcross(step, inward, r.At.V, r.Groups) {
-		r.sides = sides
-		return *sides, nil
-	}
-	for k, sign := range [2]float64{-1, 1} {
+	step := arena.Zeros(r.M)
+	if r.weak.StepAcross(step, r.Inward(&arena), r.At.V, r.Groups) {
 		var err error
-		sides[k], err = r.systemAt(r.At.X, floats.AddScaledTo(v, r.At.V, sign, step), env)
-		if err != nil {
-			sides.release(r.System)
-			if errors.Is(err, kkt.ErrCancelled) {
-				return *sides, err
-			}
-			break
+		e.system, err = r.systemAt(r.At.X, floats.AddScaledTo(step, r.At.V, float64(2*side-1), step), env)
+		if errors.Is(err, kkt.ErrCancelled) {
+			return nil, err
 		}
 	}
-	r.sides = sides
-	return *sides, nil
+	e.tried = true
+	return e.system, nil
 }
 
 // systemAt returns the reduced system at another point, which is the solution's own if the

@@ -80,8 +80,14 @@ func (r *Reduced) adjoint(seed model.Point, wanted moves, arena *memory.Arena, e
 	if err == nil {
 		err = r.solve(&l, nil, arena, env)
 	}
-	if err == nil {
-		l.Warnings |= r.degenerate(wanted, l.outcome)
+	if err != nil {
+		return l, err
+	}
+	l.Warnings |= r.degenerate(wanted, l.outcome)
+	if l.Warnings&diagnose.Kink == 0 && wanted.rows {
+		var warning diagnose.Warnings
+		warning, err = r.degenerateIfPinned(&l, env)
+		l.Warnings |= warning
 	}
 	return l, err
 }

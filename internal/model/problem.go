@@ -38,6 +38,7 @@ type Problem struct {
 	// Restated is nil for the caller's problem. Else it leads here from that one, original.
 	Restated *Restatement
 	original *Problem
+	implied  []ImpliedBound
 	// Arena holds whatever lives as long as the problem.
 	Arena memory.Arena
 }

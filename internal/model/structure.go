@@ -209,3 +209,12 @@ func (s *Structure) readPatterns(in *Input, env kkt.Env) (err error) {
 	}
 	return nil
 }
+
+// Inward returns a point of each cone's relative interior.
+func (s *Structure) Inward(arena *memory.Arena) []float64 {
+	inward := arena.Get(s.M)
+	for k, cone := range s.Cones {
+		cone.Interior(inward[s.Offsets[k]:s.Offsets[k+1]])
+	}
+	return inward
+}

@@ -55,6 +55,11 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 	} else if !inDoubt(s) {
 		return nil
 	}
+	if improve && s.Smoothing == 0 {
+		if err := shrinkMultipliers(s, env); err != nil {
+			return ignoreFailure(err)
+		}
+	}
 	// latest is the solution in the last scale, which may be worse than s and still lead on.
 	latest := s
 	defer func() { dropUnless(latest, s) }()

@@ -94,6 +94,7 @@ func (n *newton) tryFrom(start *model.Iterate) error {
 // descend takes Newton steps, trying at most so many lengths of each, while they lower
 // the residual well. A factorisation serves for as long as it keeps doing so.
 func (n *newton) descend(lengths int) error {
+	n.freeImpliedBounds()
 	fresh := false
 	for n.at.Worst > tolerance.Exact {
 		if n.system() != nil {
@@ -121,6 +122,35 @@ func (n *newton) descend(lengths int) error {
 		}
 	}
 	return nil
+}
+
+// impliedBounds returns the bounds that are kept free. A barrier leaves none so.
+func (n *newton) impliedBounds() []model.ImpliedBound {
+	if n.Smoothing > 0 {
+		return nil
+	}
+	return n.ImpliedBounds()
+}
+
+// freeImpliedBounds hands their multipliers to their cones, which leaves Aᵀy as it is.
+func (n *newton) freeImpliedBounds() {
+	var v []float64
+	for _, bound := range n.impliedBounds() {
+		i, head := bound.Row, bound.Head
+		if n.at.V[i] >= 0 {
+			continue
+		}
+		if v == nil {
+			v = memory.Get(n.M)
+			copy(v, n.at.V)
+		}
+		v[head] += bound.Factor * v[i] * n.Row[i] / n.Row[head]
+		v[i] = 0
+	}
+	if v != nil {
+		n.moveTo(n.Evaluate(n.at.X, v, 0, n.env))
+		memory.Put(v)
+	}
 }
 
 func tooLarge(err error) bool {
@@ -188,7 +218,11 @@ func (n *newton) step(lengths int) error {
 		if n.env.Stopped() {
 			return fault.ErrCancelled
 		}
-		next := n.Evaluate(floats.AddScaledTo(x, n.at.X, t, dx), floats.AddScaledTo(v, n.at.V, t, dv), 0, n.env)
+		floats.AddScaledTo(v, n.at.V, t, dv)
+		for _, bound := range n.impliedBounds() {
+			v[bound.Row] = max(v[bound.Row], 0)
+		}
+		next := n.Evaluate(floats.AddScaledTo(x, n.at.X, t, dx), v, 0, n.env)
 		if next.Merit < n.at.Merit {
 			n.moveTo(next)
 			n.steps++
