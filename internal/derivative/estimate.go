@@ -32,9 +32,15 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 	l.Error = max(out.Error, r.RowError) + r.pointError
 	if out.Size > 0 && l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
 		l.Error, err = r.measure(l, read, env)
+	} else if out.Size > 0 {
+		var distance float64
+		distance, err = r.distance(env)
+		l.Error += distance
 	}
-	if out.Filtered {
-		l.Error += min(1, out.Inconsistent/tolerance.DroppedEigenvalue/max(1, out.Amplification))
+	if out.Filtered && err == nil {
+		var dropped float64
+		dropped, err = r.droppedPart(l, read, env)
+		l.Error += dropped
 	}
 	l.Error += l.sideEffect
 	if out.Size == 0 {
@@ -44,6 +50,23 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 		l.Warnings |= diagnose.Inaccurate
 	}
 	return err
+}
+
+// droppedPart estimates what the filter has left out of an answer. That counts only as far as
+// the entries that are read lie along the dropped directions too.
+func (r *Reduced) droppedPart(l *linear, read reading, env kkt.Env) (float64, error) {
+	part := l.outcome.Inconsistent / max(1, l.outcome.Amplification)
+	if part/tolerance.DroppedEigenvalue <= tolerance.DoubtfulError {
+		return part / tolerance.DroppedEigenvalue, nil
+	}
+	var arena memory.Arena
+	defer arena.Release()
+	generic, err := r.generic(read, &arena, env)
+	if err != nil {
+		return 0, err
+	}
+	out, err := r.System.Solve(generic.answer.X, generic.answer.Y, generic.r1, generic.r2, env)
+	return min(1, part/tolerance.DroppedEigenvalue, part*out.Inconsistent/tolerance.Rounding), err
 }
 
 // roughPointError estimates the relative error that the point puts in a derivative. Flat
@@ -62,6 +85,20 @@ func (r *Reduced) roughPointError() float64 {
 	}
 	flat := max(r.Quality.KKT(), tolerance.Rounding)
 	return max(flat, max(r.Quality.Uncertainty(), tolerance.Rounding)*max(1, r.System.TypicalGain())/least)
+}
+
+// distance estimates the relative error in x and y themselves. Nothing is known of it in the
+// frame's units if the system has needed a scale of its own.
+func (r *Reduced) distance(env kkt.Env) (float64, error) {
+	rough := max(r.Quality.KKT(), tolerance.Rounding) * r.System.TypicalGain()
+	if rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
+		return rough, nil
+	}
+	near, err := r.neighbour(env)
+	if err != nil {
+		return 0, err
+	}
+	return near.distance, nil
 }
 
 func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error) {
@@ -98,25 +135,29 @@ func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error)
 	return tolerance.SampleMargin*sample + near.distance + tolerance.Rounding, nil
 }
 
-// weights returns how much each entry of an answer counts: as much as it does in the scope's
-// generic vector, or else as much as any other in the scaled problem.
-func (r *Reduced) weights(read reading, arena *memory.Arena, env kkt.Env) (model.Point, error) {
-	var generic linear
-	var err error
+// generic returns the right-hand side that reads an answer as the caller does: the scope's, or
+// else one in which all entries of the scaled problem count alike.
+func (r *Reduced) generic(read reading, arena *memory.Arena, env kkt.Env) (linear, error) {
 	switch {
 	case read.outputs && read.scope.hasOutputs():
-		generic, err = r.seeded(read.scope.Outputs, arena, env)
+		return r.seeded(read.scope.Outputs, arena, env)
 	case !read.outputs && read.scope.hasParameters():
-		generic, err = r.along(&read.scope.Parameters, arena, env)
-	default:
-		generic = r.newLinear(arena)
-		for j := 0; j < r.N && (read.x || !read.y); j++ {
-			generic.r1[j] = 1 / r.Col[j]
-		}
-		for i := 0; i < r.M && (read.y || !read.x); i++ {
-			generic.r2[i] = r.Cost / r.Row[i]
-		}
+		return r.along(&read.scope.Parameters, arena, env)
 	}
+	generic, random := r.newLinear(arena), rand.NewPCG(9, 10)
+	sign := func() float64 { return float64(random.Uint64()&2) - 1 }
+	for j := 0; j < r.N && (read.x || !read.y); j++ {
+		generic.r1[j] = sign() / r.Col[j]
+	}
+	for i := 0; i < r.M && (read.y || !read.x); i++ {
+		generic.r2[i] = sign() * r.Cost / r.Row[i]
+	}
+	return generic, nil
+}
+
+// weights returns how much each entry of an answer counts.
+func (r *Reduced) weights(read reading, arena *memory.Arena, env kkt.Env) (model.Point, error) {
+	generic, err := r.generic(read, arena, env)
 	for _, values := range [2][]float64{generic.r1, generic.r2} {
 		for i, value := range values {
 			values[i] = math.Abs(value)
@@ -152,11 +193,12 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	dx, dv := arena.Get(r.N), arena.Get(r.M)
-	if _, err := r.newtonStep(dx, dv, r.System, 1, tolerance.PointNoise, env); err != nil {
+	dx, dy, dv := arena.Get(r.N), arena.Get(r.M), arena.Get(r.M)
+	if _, err := r.newtonStep(dx, dy, dv, 1, tolerance.PointNoise, env); err != nil {
 		return nil, err
 	}
-	near := &neighbour{system: r.System, distance: min(1, model.Largest(floats.DivTo(arena.Get(r.N), dx, r.Col)))}
+	near := &neighbour{system: r.System, distance: r.Cost * model.Largest(floats.DivTo(dy, dy, r.Row))}
+	near.distance = min(1, max(near.distance, model.Largest(floats.DivTo(arena.Get(r.N), dx, r.Col))))
 	floats.Add(dx, r.At.X)
 	floats.Add(dv, r.At.V)
 	if !(model.Largest(dv) < tolerance.LargestScaled) {
@@ -174,10 +216,10 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 
 // newtonStep sets the step for so many times the point's residual, plus a random change of
 // each equation by a part of its size. It reports whether the system has such a step.
-func (r *Reduced) newtonStep(dx, dv []float64, system *kkt.System, times, noise float64, env kkt.Env) (bool, error) {
+func (r *Reduced) newtonStep(dx, dy, dv []float64, times, noise float64, env kkt.Env) (bool, error) {
 	var arena memory.Arena
 	defer arena.Release()
-	res, dy, random := r.ResidualAt(r.At.Point, &arena, env), arena.Get(r.M), rand.NewPCG(7, 8)
+	system, res, random := r.System, r.ResidualAt(r.At.Point, &arena, env), rand.NewPCG(7, 8)
 	for _, half := range [2][2][]float64{{res.Dual, r.DualWeight}, {res.Primal, r.PrimalWeight}} {
 		for i, weight := range half[1] {
 			half[0][i] = times*half[0][i] + noise*float64(int64(random.Uint64()))/(1<<62)/weight

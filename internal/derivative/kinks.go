@@ -47,7 +47,7 @@ func (r *Reduced) confirmKinks(env kkt.Env) error {
 		}
 	}
 	dx, dv := arena.Get(r.N), arena.Get(r.M)
-	exists, err := r.newtonStep(dx, dv, r.System, tolerance.NewtonMargin, noise, env)
+	exists, err := r.newtonStep(dx, arena.Get(r.M), dv, tolerance.NewtonMargin, noise, env)
 	if exists {
 		r.weak.Label(r.At.Split, tolerance.OnKink, size, dv)
 	}

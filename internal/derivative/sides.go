@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/diagnose"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
@@ -28,21 +27,25 @@ type extreme struct {
 	tried  bool
 }
 
-// degenerateIfPinned is degenerate on the side where the weakly active directions are pinned.
-// One that depends on the active constraints moves under no seed, so crosses cannot see it.
-// That is the case at a vertex of the set of multipliers, which the simplex method returns.
-func (r *Reduced) degenerateIfPinned(l *linear, env kkt.Env) (diagnose.Warnings, error) {
+// crossesIfPinned is crosses on the side where the weakly active directions are pinned. One
+// that depends on the active constraints moves under no seed while it is free. That is the
+// case at a vertex of the set of multipliers, which the simplex method returns.
+func (r *Reduced) crossesIfPinned(l *linear, env kkt.Env) (bool, error) {
 	if r.weak.Empty() {
-		return 0, nil
+		return false, nil
 	}
 	system, err := r.extremeSide(allPinned, env)
-	if system == nil || system == r.System || !system.Degenerate() {
-		return 0, err
+	if system == nil || system == r.System {
+		return false, err
 	}
-	dx, dy := memory.Get(r.N), memory.Get(r.M)
-	defer memory.Put(dx, dy)
-	out, err := system.Solve(dx, dy, l.r1, l.r2, env)
-	return r.degenerate(moves{rows: true}, out), err
+	var arena memory.Arena
+	defer arena.Release()
+	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M), S: arena.Get(r.M)}
+	if _, err := system.Solve(change.X, change.Y, l.r1, l.r2, env); err != nil {
+		return false, err
+	}
+	r.SlackChange(change.S, change.X, l.r2, env)
+	return r.crosses(change), nil
 }
 
 // kinkEffect bounds how much the side of a kink changes an answer, relative to the entries of it

@@ -84,10 +84,12 @@ func (r *Reduced) adjoint(seed model.Point, wanted moves, arena *memory.Arena, e
 		return l, err
 	}
 	l.Warnings |= r.degenerate(wanted, l.outcome)
-	if l.Warnings&diagnose.Kink == 0 && wanted.rows {
-		var warning diagnose.Warnings
-		warning, err = r.degenerateIfPinned(&l, env)
-		l.Warnings |= warning
+	if l.Warnings&diagnose.Kink != 0 || !wanted.rows {
+		return l, nil
+	}
+	crosses, err := r.crossesIfPinned(&l, env)
+	if crosses {
+		l.Warnings |= diagnose.Kink
 	}
 	return l, err
 }

@@ -44,6 +44,9 @@ func (s *System) WellConditioned() bool {
 	return s.Regular() && s.InverseNorm <= tolerance.WellConditioned
 }
 
+// Rescaled reports whether Probe has left the model's scale for one of its own.
+func (s *System) Rescaled() bool { return s.given.splitRow != nil }
+
 // IllConditioned reports whether Probe found small eigenvalues that a better scale might lift.
 // Null vectors behind a spectral gap are beyond that, unless a cone's curvature is what vanishes.
 func (s *System) IllConditioned() bool {
