@@ -2,10 +2,11 @@
 # they need; `make test PYTHON=python3` uses an environment of your own instead.
 
 GO ?= go
+BASE_PYTHON ?= python3
 GOLANGCI_LINT_VERSION := v2.15.0
 NUMPY_TESTS := accuracy cone_models cones files host input interface known_answers solve threads trust units
 
-.PHONY: lib demo test test-go test-python test-oldest lint lint-go lint-python bench clean
+.PHONY: lib demo test test-go test-python test-oldest test-gurobi lint lint-go lint-python bench clean
 .DEFAULT_GOAL := lib
 
 # ---- The library, where the Python package of this checkout finds it ----
@@ -49,7 +50,7 @@ endif
 RUN_PYTHON = PYTHONPATH="$(CURDIR)/bindings/python" "$(PYTHON)"
 
 .venv/ready:
-	python3 -m venv .venv
+	$(BASE_PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet 'pip>=25.1'
 	@touch $@
 
@@ -62,9 +63,13 @@ RUN_PYTHON = PYTHONPATH="$(CURDIR)/bindings/python" "$(PYTHON)"
 	@touch $@
 
 # An environment with one group alone, for versions that must not mix with those of .venv.
-build/env-%/ready: pyproject.toml
-	python3 -m venv --clear $(@D)
+.PRECIOUS: build/env-%/has-pip
+build/env-%/has-pip:
+	$(BASE_PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --no-compile 'pip>=25.1'
+	@touch $@
+
+build/env-%/ready: pyproject.toml | build/env-%/has-pip
 	$(@D)/bin/python -m pip install --quiet --no-compile --group $*
 	@touch $@
 
@@ -84,7 +89,12 @@ test-python: lib $(call needs,test) $(call needs,qpth)
 
 # What needs only NumPy, with the oldest versions that pyproject.toml allows.
 test-oldest: lib build/env-oldest/ready
-	PYTHONPATH="$(CURDIR)/bindings/python" build/env-oldest/bin/python -m pytest $(addprefix bindings/python/tests/test_,$(NUMPY_TESTS:=.py))
+	PYTHONPATH="$(CURDIR)/bindings/python" build/env-oldest/bin/python -m pytest -q -m "not recent_scs" \
+		$(NUMPY_TESTS:%=bindings/python/tests/test_%.py)
+
+test-gurobi: lib $(call needs,test)
+	"$(PYTHON)" -m pip install --quiet --upgrade --no-deps --target build/gurobi --group gurobi
+	PYTHONPATH=build/gurobi "$(PYTHON)" -m pytest -q bindings/python/tests/test_neighbours.py -k gurobi
 
 lint: lint-go lint-python
 

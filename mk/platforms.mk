@@ -14,11 +14,15 @@ wheel-%: build/env-wheels/ready
 
 test-platforms: test-windows test-arm compile-macos
 
-test-windows: build/env-wheels/ready
-	GO="$(GO)" PYTHON="$(WHEEL_PYTHON)" tests/platforms/windows.sh
+# What the installed wheel runs, from bindings/python/tests.
+PYTHON_TESTS ?= test_known_answers.py test_solve.py test_smoothing.py test_files.py
+EMULATED := GO="$(GO)" PYTHON="$(WHEEL_PYTHON)" PYTHON_TESTS="$(PYTHON_TESTS)"
+
+test-windows: wheel-win_amd64
+	$(EMULATED) tests/platforms/windows.sh c go python
 
 test-arm: wheel-manylinux_2_17_aarch64
-	GO="$(GO)" PYTHON="$(WHEEL_PYTHON)" tests/platforms/arm.sh
+	$(EMULATED) tests/platforms/arm.sh go python
 
 # Linking needs Apple's SDK, so this stops at the static library.
 compile-macos: build/env-wheels/ready

@@ -1,5 +1,7 @@
 #!/bin/sh
-# Runs Go's tests of the kernels, and the aarch64 wheel with Debian's Python for ARM, under qemu. Run by `make test-arm`.
+# Runs tests for aarch64 under qemu. Run by `make test-arm`. The arguments choose among the parts:
+#   go      Go's tests of the vector kernels and of the solver that leans on them
+#   python  the wheel in dist/, in Debian's Python for ARM
 set -eu
 build=$PWD/build/arm
 root=$build/root
@@ -18,18 +20,27 @@ unpack_python() {
   rm -r "$build/apt"
 }
 
-[ -e "$root/usr/bin/python3" ] || unpack_python
-python="qemu-aarch64 -L $root $root/usr/bin/python3"
-version=$($python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
-
 install() {
-  "$PYTHON" -m pip install --quiet --python-version "$version" --only-binary :all: \
+  "$PYTHON" -m pip install --quiet --no-compile --python-version "$version" --only-binary :all: \
     --platform manylinux_2_28_aarch64 --platform manylinux_2_27_aarch64 --platform manylinux2014_aarch64 "$@"
 }
-wheel=$(echo dist/*-py3-none-*manylinux_2_17_aarch64*.whl)
-[ -d "$build/site" ] || install --target "$build/site" "$wheel" pytest hypothesis mpmath
-install --target "$build/site" --upgrade --no-deps "$wheel"
 
-GOARCH=arm64 CGO_ENABLED=0 $GO test -trimpath -exec qemu-aarch64 ${GO_TESTS:-./internal/linalg/simd ./internal/host/...}
-cd bindings/python/tests
-PYTHONPATH=$build/site $python -m pytest -q -p no:cacheprovider -o pythonpath= ${PYTHON_TESTS:-test_known_answers.py test_solve.py}
+test_go() {
+  GOARCH=arm64 CGO_ENABLED=0 $GO test -trimpath -exec qemu-aarch64 ./internal/linalg/simd ./internal/solver/activeset ./internal/host/...
+}
+
+test_python() {
+  [ -e "$root/usr/bin/python3" ] || unpack_python
+  python="qemu-aarch64 -L $root $root/usr/bin/python3"
+  version=$($python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+  wheel=$(echo dist/*-py3-none-*manylinux_2_17_aarch64*.whl)
+  [ -d "$build/site" ] || install --target "$build/site" "$wheel" pytest hypothesis mpmath
+  install --target "$build/site" --upgrade --no-deps "$wheel"
+  cd bindings/python/tests
+  # shellcheck disable=SC2086 # a list of arguments
+  PYTHONPATH=$build/site $python -m pytest -q -p no:cacheprovider -o pythonpath= $PYTHON_TESTS
+}
+
+for part in "$@"; do
+  ("test_$part")
+done

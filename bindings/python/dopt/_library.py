@@ -59,7 +59,12 @@ _SIGNATURES = {
 }
 _ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
 
-_PATH = Path(__file__).with_name("libdopt." + {"darwin": "dylib", "win32": "dll"}.get(sys.platform, "so"))
+
+def file_name(platform: str) -> str:
+    return "libdopt." + {"darwin": "dylib", "win32": "dll"}.get(platform, "so")
+
+
+_PATH = Path(__file__).with_name(file_name(sys.platform))
 
 _lock = threading.Lock()
 _loaded: ctypes.CDLL | None = None

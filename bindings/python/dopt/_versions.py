@@ -28,9 +28,10 @@ def require(package: str) -> None:
     cause = None
     try:
         version = str(importlib.import_module(package).__version__)
-    except ImportError as error:
+    except Exception as error:  # an old version may fail in any way beside newer packages
         cause = error
-        found = "it is not installed" if error.name == package else f"it cannot be imported ({error})"
+        is_missing = isinstance(error, ImportError) and error.name == package
+        found = "it is not installed" if is_missing else f"it cannot be imported ({error})"
     else:
         if _numbers(version) >= _numbers(oldest):
             return

@@ -117,6 +117,7 @@ def test_logistic_regression(method, spread):
 
 
 @each_method
+@pytest.mark.recent_scs
 def test_geometric_program(method):
     # The box of most volume with 2h(w + d) ≤ walls and wd ≤ floor, in the logarithms of
     # (h, w, d) and the two walls' shares. Then w = d = √floor and h = walls/(4√floor).

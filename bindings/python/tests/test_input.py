@@ -76,7 +76,7 @@ def test_sparse_gradient_has_the_class_and_pattern_of_its_input(layout, family):
 
 
 def test_diagonal_format_keeps_its_stored_zeros():
-    P = sp.diags_array([1.0, 0.0])
+    P = sp.dia_array(([[1.0, 0.0]], [0]), shape=(2, 2))
     gradient = dopt.solve([[1, 1], [0, 1]], [3, 2], [0, 0], {"z": 2}, P=P).value_gradient().P
     assert gradient.format == "dia"
     assert gradient.diagonal() == pytest.approx([0.5, 2])

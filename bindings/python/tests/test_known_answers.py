@@ -41,7 +41,7 @@ def test_ill_conditioning():
     n, rng = 200, np.random.default_rng(0)
     D, q = np.repeat([1.0, 100.0], n // 2), np.concatenate([5 * rng.normal(size=n), np.zeros(n)])
     eye = sp.eye(n)  # the variables are x and t ≥ |x|
-    A = sp.block_array([[eye, None], [-eye, None], [eye, -eye], [-eye, -eye], [None, np.ones((1, n))]])
+    A = sp.bmat([[eye, None], [-eye, None], [eye, -eye], [-eye, -eye], [None, np.ones((1, n))]])
     b = np.concatenate([np.full(2 * n, 0.1), np.zeros(2 * n), [10]])
 
     def solve(c):

@@ -7,10 +7,12 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import dopt
+from dopt import _library
 
 ROOT = Path(__file__).parents[3]
 
@@ -69,6 +71,43 @@ def dist(tmp_path_factory):
 
 def test_version_is_the_headers():
     assert dopt.__version__ == re.search(r'DOPT_VERSION "(.*)"', (ROOT / "include/dopt.h").read_text())[1]
+
+
+def test_macos_needs_no_gnu_tools(tmp_path):
+    command = ["make", "--dry-run", "--always-make", "SYSTEM=darwin", "demo", "test", "install", "MAKE=true"]
+    recipes = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "libdopt.dylib" in recipes
+    assert not re.search(r"objcopy|version-script|-soname|whole-archive|-asan|libdopt\.so", recipes)
+
+    for name in ("dopt", "libdopt.a", "libdopt.0.dylib"):
+        (tmp_path / name).touch()
+    run(
+        "packaging/install.sh", tmp_path, "1.2.3", "libdopt.0.dylib", tmp_path / "to", tmp_path / "to/lib", "", cwd=ROOT
+    )
+    assert (tmp_path / "to/lib/libdopt.dylib").resolve(strict=True).name == "libdopt.1.2.3.dylib"
+    assert "/libdopt.1.2.3.dylib" in (tmp_path / "to/lib/cmake/dopt/dopt-config.cmake").read_text()
+    assert "-l:" not in (tmp_path / "to/lib/pkgconfig/dopt-static.pc").read_text()
+
+
+@pytest.mark.parametrize(
+    ("platform", "variables", "tag", "library", "by_zig"),
+    [
+        ("linux", {"DOPT_PLATFORM": "manylinux_2_17_aarch64"}, "manylinux_2_17_aarch64.", "libdopt.so", True),
+        ("darwin", {"MACOSX_DEPLOYMENT_TARGET": "13.0"}, "macosx_13_0_", "libdopt.dylib", False),
+        ("win32", {"CC": "gcc"}, "win_amd64", "libdopt.dll", False),
+        ("win32", {"CC": ""}, "win_amd64", "libdopt.dll", True),
+    ],
+)
+def test_the_wheel_holds_the_library_that_the_package_loads(monkeypatch, platform, variables, tag, library, by_zig):
+    hook = pytest.importorskip("build_library", reason="needs hatchling")
+    monkeypatch.setattr(hook, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(hook, "shutil", SimpleNamespace(which=lambda _: None))
+    monkeypatch.setattr(hook, "sysconfig", SimpleNamespace(get_platform=lambda: "win-amd64"))
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    target = hook.target()
+    assert (target.tag[: len(tag)], target.library, bool(target.zig)) == (tag, library, by_zig)
+    assert _library.file_name(platform) == library
 
 
 @installs
