@@ -189,7 +189,9 @@ def draw(rng, outcome):
     chosen = np.sort(rng.choice(len(KINDS), rng.integers(1, 7)))
     cones = [KINDS[k](rng) for at, k in enumerate(chosen) if k > 2 or k not in chosen[:at]]
     s, y = map(np.concatenate, zip(*(sides(cone, rng, outcome == "degenerate") for cone in cones), strict=True))
-    inside, dual_inside = (np.concatenate([getattr(cone, name) for cone in cones]) for name in ("inside", "dual_inside"))
+    inside, dual_inside = (
+        np.concatenate([getattr(cone, name) for cone in cones]) for name in ("inside", "dual_inside")
+    )
     m = len(s)
     n = int(rng.integers(2, m + 4))
     A = rng.normal(size=(m, n)) * (rng.random((m, n)) < rng.choice([0.3, 1]))
