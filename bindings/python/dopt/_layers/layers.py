@@ -69,7 +69,9 @@ class Layer(abc.ABC):
                 "pass a number in the objective's units, such as smoothing=0.01"
             )
         amount = settings.smoothing or 0.0 if smoothing is None else self._smoothing(smoothing)
-        smoothed = not isinstance(amount, float) or amount != 0
+        smoothed = True
+        if isinstance(amount, float) and amount == 0:  # a branch, so that PyTorch's compiler settles the question
+            smoothed = False
         return Request(solver_args, bool(warm_start), bool(return_status), smoothed, bool(through)), amount
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -52,7 +53,7 @@ class Settings:
         vars(self).update(state)
         self._calls: dict[Any, Call] = {}
         self._earlier: weakref.WeakSet[Engine] = weakref.WeakSet()  # which compiled functions may still run
-        self._compiled: list[Call] = []
+        self._named: list[tuple[Any, str, Call]] = []
 
     def select(self, A: Any = None, P: Any = None, point: str = "") -> Engine:
         """The engine for matrices of these forms. If they are as before it is the last, whose analysis serves."""
@@ -82,9 +83,18 @@ class Settings:
             call = self._calls[key] = Call(engine, self.solver, request, precision, single)
         return call
 
-    def keep(self, call: Call) -> None:
-        """Keeps a call that a compiled graph knows only by its name, for as long as the layer lives."""
-        self._compiled.append(call)
+    def named_call(self, engine: Engine, request: Request, precision: float, single: bool) -> tuple[str, Call]:
+        """The call with these options, for a compiled graph that knows it only by name. It lives as long as the layer.
+
+        No other process has the name, so a graph that was saved cannot run the wrong layer there.
+        """
+        key = engine, request._replace(solver_args=solver_args.checked(request.solver_args)), precision, single
+        for known, name, call in self._named:
+            if known == key:
+                return name, call
+        name, call = uuid.uuid4().hex, Call(engine, self.solver, request, precision, single)
+        self._named.append((key, name, call))
+        return name, call
 
     def reports(self) -> list[Report | None]:
         engines = [] if self.engine is None else [self.engine, *self._earlier]

@@ -8,9 +8,9 @@ solution, and is refused.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -22,10 +22,17 @@ from dopt._layers.operations import SECOND_DERIVATIVE, Operation, align, present
 from dopt._layers.program import Shape, lead_of
 from dopt._layers.run import Run
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
 _STATE = (0,)  # a state has one axis after the leading ones
 
 _is_legacy_batched = torch._C._functorch.is_legacy_batchedtensor
 _keeps_graph = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", lambda: True)
+
+
+def uncompiled(function: Method) -> Method:
+    """Keeps the compiler out of a function that a compiled one calls. It would turn NumPy's arrays into tensors."""
+    return torch.compiler.disable(function)  # type: ignore[no-any-return]
 
 
 def is_transformed() -> bool:
@@ -61,6 +68,7 @@ class Solve(torch.autograd.Function):
         _keep(ctx, job.run, output[0])
 
     @staticmethod
+    @uncompiled
     def backward(ctx: Any, on_state: Tensor | None, *seeds: Tensor | None) -> tuple[Any, ...]:
         if on_state is not None:
             raise NotImplementedError(SECOND_DERIVATIVE)
@@ -115,6 +123,7 @@ class Linear(torch.autograd.Function):
         _keep(ctx, run, state)
 
     @staticmethod
+    @uncompiled
     def backward(ctx: Any, *seeds: Tensor | None) -> tuple[Any, ...]:
         run, (state,) = _recall(ctx)
         given, wanted = present(seeds), _needed(ctx, 3)
@@ -156,6 +165,7 @@ class Value(torch.autograd.Function):
         _keep(ctx, *inputs)
 
     @staticmethod
+    @uncompiled
     def backward(ctx: Any, seed: Tensor | None) -> tuple[Any, ...]:
         run, (state, *inputs) = _recall(ctx)
         wanted = _needed(ctx, 2)
@@ -217,6 +227,7 @@ class Gradient(torch.autograd.Function):
         _keep(ctx, run, state)
 
     @staticmethod
+    @uncompiled
     def backward(ctx: Any, *seeds: Tensor | None) -> tuple[Any, ...]:
         run, (state,) = _recall(ctx)
         given, wanted = tuple(ctx.wanted[i] for i in present(seeds)), _needed(ctx, 3)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
 import torch
 from torch import Tensor
 from torch.autograd import forward_ad
@@ -17,9 +19,7 @@ from dopt._layers.call import Request
 from dopt._layers.conic import Entries
 from dopt._layers.interface import Interface, numeric
 from dopt.torch import _operators
-from dopt.torch._functions import Job, PlainSolve, Solve, Status, Value, is_transformed
-
-Method = TypeVar("Method", bound=Callable[..., Any])
+from dopt.torch._functions import Job, Method, PlainSolve, Solve, Status, Value, is_transformed, uncompiled
 
 _CPU = torch.device("cpu")
 
@@ -71,7 +71,9 @@ class _Module(layers.Layer, torch.nn.Module):
     def _array(self, value: Any, name: str) -> Any:
         if isinstance(value, Tensor):
             return value if value.layout == torch.strided else value.to_dense()
-        return value if torch.compiler.is_compiling() else numeric(value, name)
+        if torch.compiler.is_compiling() and not sp.issparse(value):
+            return value if isinstance(value, (int, float)) else np.asarray(value)
+        return numeric(value, name)
 
     def _constant(self, array: Any) -> Any:
         return array.detach() if isinstance(array, Tensor) else array
@@ -95,12 +97,12 @@ class _Module(layers.Layer, torch.nn.Module):
         if torch.compiler.is_compiling():
             return self._trace(values, request, smoothing, *forms)
         dtype, device = common_type(values)
-        tensors = [(v if v.is_cpu else v.cpu()) if isinstance(v, Tensor) else torch.tensor(v) for v in values]
+        tensors = [(v if v.is_cpu else v.cpu()) if isinstance(v, Tensor) else torch.tensor(np.asarray(v)) for v in values]
         engine = self._settings.select(*forms)
         interface = engine.interface
         interface.check(tensors, torch.is_complex)
         single = dtype is torch.float32 and not interface.is_exponential
-        job = Job(self._settings.call(engine, request, _precision(tensors), single), smoothing)
+        job = Job(self._settings.call(engine, request, _precision(tensors), single), float(smoothing))
         inputs = interface.inputs(torch, tensors, Tensor.double)
         state, *outputs = (Solve if is_transformed() else PlainSolve).apply(job, *inputs)
         results = _results(interface, outputs, lambda: Value.apply(job.run, state, *inputs), dtype, device)
@@ -120,16 +122,20 @@ class _Module(layers.Layer, torch.nn.Module):
         return (*results, status.to(device)) if request.return_status else tuple(results)
 
 
+def _has_sparse(values: Sequence[Any]) -> bool:
+    return any(isinstance(value, Tensor) and value.layout != torch.strided for value in values)
+
+
 def _forward(solve: Method) -> Method:
     """The method as a module's `forward`. The compiler traces it down to the registered operator.
 
-    That operator has no rules for `torch.func` or forward mode, so inside those the graph breaks at the layer.
+    That has no rules for `torch.func` or forward mode, and takes no sparse tensors. Those break the graph.
     """
-    eager = torch.compiler.disable(solve)
+    eager = uncompiled(solve)
 
     @functools.wraps(solve)
     def forward(self: Any, *values: Any, **options: Any) -> Any:
-        if torch.compiler.is_compiling() and not is_transformed():
+        if torch.compiler.is_compiling() and not is_transformed() and not _has_sparse([*values, *options.values()]):
             return solve(self, *values, **options)
         return eager(self, *values, **options)
 

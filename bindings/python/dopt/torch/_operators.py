@@ -7,7 +7,6 @@ A derivative uses the layer's last run if the states came from that, and otherwi
 from __future__ import annotations
 
 import operator
-import uuid
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +23,7 @@ from dopt._layers.operations import Operation, present, spread
 from dopt._layers.program import lead_of
 from dopt._layers.run import Run
 from dopt._layers.settings import Settings
-from dopt.torch._functions import to_numpy
+from dopt.torch._functions import to_numpy, uncompiled
 
 _calls: weakref.WeakValueDictionary[str, Call] = weakref.WeakValueDictionary()
 
@@ -61,20 +60,23 @@ def enlist(
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
 def _enlist(settings: Settings, precision: float, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
     """The compiler runs this once, and takes what it returns for constants, so those are plain tuples."""
-    engine = settings.select(A, P, point)
+    return _describe(settings, precision, dtype, (A, P, point), Request(*request))
+
+
+@uncompiled
+def _describe(settings: Settings, precision: float, dtype: torch.dtype, forms: tuple[Any, ...], request: Request) -> Any:
+    engine = settings.select(*forms)
     single = dtype is torch.float32 and not engine.interface.is_exponential
-    # No other process has the name, so a graph that was saved cannot run the wrong layer there.
-    name, call = uuid.uuid4().hex, settings.call(engine, Request(*request), precision, single)
+    name, call = settings.named_call(engine, request, precision, single)
     _calls[name] = call
-    settings.keep(call)
     return name, *(tuple(map(tuple, group)) for group in engine.interface)
 
 
 def constant(value: Any) -> Tensor:
-    """A number, a list or a NumPy array as a tensor that has all its digits."""
+    """A number or a NumPy array as a tensor that has all its digits."""
     if isinstance(value, (int, float)):
         return scalar(value)
-    return torch.from_numpy(np.asarray(value))
+    return torch.from_numpy(value)
 
 
 def scalar(value: Any) -> Tensor:

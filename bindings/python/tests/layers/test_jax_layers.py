@@ -11,8 +11,9 @@ import pytest
 from frameworks import Jax, close
 from jax.test_util import check_grads
 
+import dopt
 from dopt._layers.native import Handle
-from dopt.jax import CvxpyLayer
+from dopt.jax import ConicLayer, CvxpyLayer, _xla
 
 
 def test_check_grads_under_jit():
@@ -93,3 +94,70 @@ def test_large_values_under_jit():
     x, p = cp.Variable(300), cp.Parameter((300, 300))
     layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x - cp.sum(p, axis=1)))), [p], [x])
     close(jax.jit(jax.grad(lambda p: layer(p)[0].sum()))(np.ones((2, 300, 300))), np.ones((2, 300, 300)))
+
+
+def test_no_python_runs_unless_an_item_fails_or_warns(monkeypatch):
+    heard, settle = [], _xla.Site.settle
+    monkeypatch.setattr(_xla.Site, "settle", lambda *args: heard.append(1) or settle(*args))
+    layer = CvxpyLayer(*models.interval())
+    gradient = jax.jit(jax.grad(lambda lower: layer(lower, 2.0)[0].sum()))
+    assert "callback" not in gradient.lower(jnp.ones(3)).as_text()
+    close(gradient(jnp.array([1.0, -1.0, 0.5])), [1, 0, 1])
+    assert not heard
+    assert [(report.source, report.solves[-1].kind) for report in layer.reports] == [("dopt", "vjp")] * 3
+    with pytest.warns(dopt.DerivativeWarning, match="item 1 and others"):
+        jax.block_until_ready(gradient(jnp.array([1.0, 0.0, 0.0])))
+    assert heard == [1]
+
+
+def test_a_warning_that_is_an_error_fails_the_computation():
+    layer = CvxpyLayer(*models.interval())
+    with pytest.raises(jax.errors.JaxRuntimeError, match="DerivativeWarning"):
+        jax.block_until_ready(jax.jit(jax.grad(lambda lower: layer(lower, 2.0)[0]))(0.0))
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL"])
+@pytest.mark.parametrize("checked", [True, False])
+def test_shard_map_sums_the_gradient_of_what_the_devices_share(solver, checked):
+    problem, parameters, (x,) = models.projection()
+    layer = CvxpyLayer(problem, parameters, [x, problem.objective], solver=solver)
+    mesh, split = jax.sharding.Mesh(jax.devices()[:2], ["items"]), jax.P("items")
+    sharded = jax.shard_map(layer, mesh=mesh, in_specs=(split, jax.P(), split), out_specs=split, check_vma=checked)
+    point, G, h = models.projection_values(0, (4,))
+    values, seeds = (point, G[0], h), [np.arange(16.0).reshape(4, 4), np.arange(4.0)]
+    for method, operands in ((Jax().vjp, seeds), (Jax().jvp, values)):
+        for ours, whole in zip(
+            method(jax.jit(sharded), values, operands), method(layer, values, operands), strict=True
+        ):
+            close(ours, whole)
+
+
+def test_a_scan_under_vmap_under_shard_map():
+    layer = CvxpyLayer(*models.projection())
+
+    def rollout(point, G, h):
+        return jax.lax.scan(lambda point, _: (layer(1.5 * point + 0.3, G, h)[0], None), point, length=3)[:1]
+
+    mesh, mapped = jax.sharding.Mesh(jax.devices()[:2], ["items"]), jax.vmap(rollout, (0, None, None))
+    sharded = jax.shard_map(mapped, mesh=mesh, in_specs=(jax.P("items"), jax.P(), jax.P()), out_specs=jax.P("items"))
+    point, G, h = models.projection_values(0, (4,))
+    Jax().check(jax.jit(sharded), point, G[0], h[0])
+
+
+@pytest.mark.parametrize("kind", ["Auto", "Explicit"])
+def test_values_that_are_spread_over_the_devices(kind):
+    layer, points = CvxpyLayer(*models.ball()), np.random.default_rng(0).standard_normal((4, 3)) + 2
+    mesh = jax.make_mesh((2,), ("items",), (getattr(jax.sharding.AxisType, kind),))
+    gradient = jax.grad(lambda points: layer(points)[0].sum())
+    with jax.set_mesh(mesh):
+        spread = jax.device_put(points, jax.P("items"))
+        for function in (jax.jit(gradient), gradient):
+            close(function(spread), [models.ball_jacobian(point).sum(0) for point in points])
+
+
+def test_reports_are_of_the_call_that_ran_last_whatever_was_compiled_last():
+    layer = ConicLayer({"l": 1}, outputs=["x"])
+    narrow, wide = (jax.jit(lambda c, n=n: layer(np.ones((1, n)), np.ones(1), c, np.eye(n))) for n in (1, 2))
+    for function, shape in ((narrow, (3, 1)), (wide, (4, 2)), (narrow, (3, 1))):
+        jax.block_until_ready(function(np.ones(shape)))
+        assert len(layer.reports) == shape[0]
