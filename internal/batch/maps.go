@@ -19,14 +19,47 @@ type Map struct {
 // link is the part of a map that leads from one source block to one target block.
 type link struct {
 	source int
-	// An identity has no terms.
-	identity bool
-	terms    []term
+	// An identity has neither terms nor stretches.
+	identity  bool
+	terms     []term
+	stretches []stretch
 }
 
 type term struct {
 	to, from int32
 	weight   float64
+}
+
+// stretch is so many terms of one weight, each one place on from the last in both blocks.
+// A parameter that is some rows of a matrix is one stretch.
+type stretch struct {
+	term
+	length int32
+}
+
+// From this length on, a call of a vector kernel is quicker than a loop over terms.
+const shortestStretch = 8
+
+// newLink finds the stretches among the terms from a source, of size columns, to a target
+// of size rows.
+func newLink(source int, terms []term, rows, columns int) link {
+	l := link{source: source}
+	for len(terms) > 0 {
+		first, length := terms[0], int32(1)
+		for int(length) < len(terms) && terms[length] == (term{first.to + length, first.from + length, first.weight}) {
+			length++
+		}
+		switch {
+		case int(length) == rows && rows == columns && first.weight == 1 && len(terms) == rows && l.terms == nil && l.stretches == nil:
+			l.identity = true
+		case length >= shortestStretch:
+			l.stretches = append(l.stretches, stretch{first, length})
+		default:
+			l.terms = append(l.terms, terms[:length]...)
+		}
+		terms = terms[length:]
+	}
+	return l
 }
 
 // affine maps source blocks to target blocks. A nil block is zero.
@@ -101,22 +134,9 @@ func (f *affine) split(target int, m Map, ends []int64) {
 		}
 	}
 	for source, found := range terms {
-		l := link{source: source, terms: slices.Clip(found)}
-		if f.sources[source] == f.targets[target] && isIdentity(found, f.sources[source]) {
-			l.identity, l.terms = true, nil
-		}
-		f.links[target] = append(f.links[target], l)
+		f.links[target] = append(f.links[target], newLink(source, found, f.targets[target], f.sources[source]))
 	}
 	slices.SortFunc(f.links[target], func(a, b link) int { return a.source - b.source })
-}
-
-func isIdentity(terms []term, size int) bool {
-	for k, t := range terms {
-		if t != (term{int32(k), int32(k), 1}) {
-			return false
-		}
-	}
-	return len(terms) == size
 }
 
 // transposed returns the adjoint of the linear part.
@@ -124,9 +144,12 @@ func (f *affine) transposed() *affine {
 	t := &affine{f.targets, f.sources, make([][]link, len(f.sources)), make([][]float64, len(f.sources))}
 	for target, links := range f.links {
 		for _, l := range links {
-			back := link{target, l.identity, slices.Clone(l.terms)}
+			back := link{target, l.identity, slices.Clone(l.terms), slices.Clone(l.stretches)}
 			for k, one := range l.terms {
 				back.terms[k].to, back.terms[k].from = one.from, one.to
+			}
+			for k, one := range l.stretches {
+				back.stretches[k].to, back.stretches[k].from = one.from, one.to
 			}
 			t.links[l.source] = append(t.links[l.source], back)
 		}
@@ -163,6 +186,9 @@ func (f *affine) add(dst []float64, target int, sources [][]float64) {
 		default:
 			for _, t := range l.terms {
 				dst[t.to] += t.weight * source[t.from]
+			}
+			for _, s := range l.stretches {
+				simd.AddScaled(dst[s.to:][:s.length], s.weight, source[s.from:][:s.length])
 			}
 		}
 	}

@@ -158,6 +158,10 @@ func (w *worker) emit(f *affine, i int, sums []float64) {
 		case a.Shared:
 			f.add(sums[:size], t, w.after.blocks)
 			sums = sums[size:]
+		case a.Double != nil && f.copied(t) < 0:
+			block := a.Double[i*size:][:size]
+			clear(block)
+			f.add(block, t, w.after.blocks)
 		default:
 			w.apply(&w.results, f, t, nil, w.after.blocks)
 			if block := w.results.blocks[t]; a.Double == nil || &block[0] != &a.Double[i*size] {

@@ -70,12 +70,12 @@ def _interface(
         form, stays = without_residuals(form, np.bincount(reading.indices, minlength=reading.shape[1]) > 0)
         reading = reading[:, stays]
     m, n = form.shape
-    parts, P = {"b": form.b, "c": form.c, "d": form.d}, None
-    A, parts["A"] = form.A.on_pattern((m, n), may_be_dense=True)
+    parts, P = {"b": form.b @ selection, "c": form.c @ selection, "d": form.d @ selection}, None
+    A, parts["A"] = form.A.times(selection).on_pattern((m, n))
     if len(form.P.rows):
-        P, parts["P"] = form.P.on_pattern((n, n), may_be_dense=False)
+        P, parts["P"] = form.P.times(selection).triangle_on_pattern(n)
     sizes = [math.prod(shape) for shape in inputs]
-    data = {name: SparseMap(part @ selection, sizes) for name, part in parts.items()}
+    data = {name: SparseMap(part, sizes) for name, part in parts.items()}
     starts = np.cumsum([0, *map(math.prod, outputs)])
     readout = tuple(SparseMap(reading[start:end], (n, m)) for start, end in itertools.pairwise(starts))
     names = tuple(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from dopt._layers.program import covering
 from dopt._pattern import Pattern
 
-# Above this share of stored entries, A is faster as a dense matrix.
+# Above this share of stored entries, a matrix is faster if it is dense.
 _DENSE = 0.5
 
 
@@ -35,7 +35,27 @@ class Matrix(NamedTuple):
         alone = np.diff(self.values.indptr) == 1
         return np.where(alone, self.values[:, [-1]].toarray().ravel(), 0.0)
 
-    def on_pattern(self, shape: tuple[int, int], *, may_be_dense: bool) -> tuple[Pattern, Any]:
+    def triangle_on_pattern(self, order: int) -> tuple[Pattern, Any]:
+        """As `on_pattern`, for an upper triangle that stands for the whole symmetric matrix.
+
+        A dense P counts by its symmetric part, so each term of an entry may go to either side of the diagonal. They
+        take turns, and so the two terms that a symmetric parameter has there go back to where they came from.
+        """
+        above = self.rows != self.columns
+        if len(self.rows) + np.count_nonzero(above) <= _DENSE * order**2 or not above.any():
+            return self.on_pattern((order, order), may_be_dense=False)
+        values = sp.csr_array(self.values).sorted_indices()
+        entry = np.repeat(np.arange(len(self.rows)), np.diff(values.indptr))
+        rows, columns, below = self.rows[entry], self.columns[entry], (np.arange(len(entry)) - values.indptr[entry]) % 2
+        places = np.where(below, columns * order + rows, rows * order + columns)
+        terms = np.where(above[entry], 2, 1) * values.data, (places, values.indices)
+        return Pattern((order, order)), sp.csr_array(terms, shape=(order**2, values.shape[1]))
+
+    def times(self, matrix: Any) -> Matrix:
+        """The same matrix in terms of other parameters, of which (θ, 1) is this linear function."""
+        return self._replace(values=self.values @ matrix)
+
+    def on_pattern(self, shape: tuple[int, int], *, may_be_dense: bool = True) -> tuple[Pattern, Any]:
         """A pattern, and the map from (θ, 1) to the values on it."""
         pattern: Pattern
         if may_be_dense and len(self.rows) > _DENSE * shape[0] * shape[1]:

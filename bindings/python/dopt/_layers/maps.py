@@ -37,6 +37,7 @@ class SparseMap:
     def __init__(self, matrix: Any, sizes: Sequence[int]) -> None:
         self.matrix = sp.csr_array(matrix, dtype=np.float64, copy=True)
         self.matrix.eliminate_zeros()  # zero times an infinite bound would be NaN
+        self.matrix.sort_indices()
         self._starts = np.cumsum([0, *sizes])
 
     @cached_property

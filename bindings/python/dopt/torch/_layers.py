@@ -97,7 +97,9 @@ class _Module(layers.Layer, torch.nn.Module):
         if torch.compiler.is_compiling():
             return self._trace(values, request, smoothing, *forms)
         dtype, device = common_type(values)
-        tensors = [(v if v.is_cpu else v.cpu()) if isinstance(v, Tensor) else torch.tensor(np.asarray(v)) for v in values]
+        tensors = [
+            (v if v.is_cpu else v.cpu()) if isinstance(v, Tensor) else torch.tensor(np.asarray(v)) for v in values
+        ]
         engine = self._settings.select(*forms)
         interface = engine.interface
         interface.check(tensors, torch.is_complex)

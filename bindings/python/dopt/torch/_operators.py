@@ -64,7 +64,9 @@ def _enlist(settings: Settings, precision: float, dtype: torch.dtype, A: Any, P:
 
 
 @uncompiled
-def _describe(settings: Settings, precision: float, dtype: torch.dtype, forms: tuple[Any, ...], request: Request) -> Any:
+def _describe(
+    settings: Settings, precision: float, dtype: torch.dtype, forms: tuple[Any, ...], request: Request
+) -> Any:
     engine = settings.select(*forms)
     single = dtype is torch.float32 and not engine.interface.is_exponential
     name, call = settings.named_call(engine, request, precision, single)

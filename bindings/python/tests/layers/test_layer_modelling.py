@@ -270,3 +270,23 @@ def test_any_mix_of_batched_and_shared_values_acts_item_by_item(seed, batched, s
         singles.append(fw.vjp(layer, item, [row_seed]))
     for gradient, parts, own in zip(gradients, zip(*singles, strict=True), batched, strict=True):
         close(gradient, np.array(parts) if own else sum(parts))
+
+
+@pytest.mark.parametrize("solver", [None, "CLARABEL"])
+def test_whole_matrices_as_parameters_give_what_the_conic_layer_gives(fw, solver):
+    rng, x = np.random.default_rng(0), cp.Variable(9)
+    Q, q, G, E = cp.Parameter((9, 9), PSD=True), cp.Parameter(9), cp.Parameter((7, 9)), cp.Parameter((2, 9))
+    fixed = np.eye(9) + 0.1
+    objective = cp.quad_form(x, Q) + cp.quad_form(x, fixed) + q @ x
+    layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(objective), [-3 * G @ x <= 1, E @ x == 0]), [Q, q, G, E], [x], solver)
+    conic = fw.ConicLayer({"z": 2, "l": 7}, outputs=["x"])
+
+    def stated(Q, q, G, E):
+        return conic(fw.xp.concatenate([E, -3 * G], 1), np.repeat([0.0, 1], [2, 7]), q, 2 * (Q + fw.array(fixed)))
+
+    skewed = np.eye(9) + 0.1 * rng.standard_normal((2, 9, 9))
+    values = skewed, 5 * rng.standard_normal(9), rng.standard_normal((2, 7, 9)), rng.standard_normal((2, 2, 9))
+    seeds = [rng.standard_normal((2, 9))]
+    for ours, expected in zip(fw.vjp(layer, values, seeds), fw.vjp(stated, values, seeds), strict=True):
+        close(ours, expected)
+    fw.check(layer, *values)
