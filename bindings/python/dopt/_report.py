@@ -88,6 +88,8 @@ class Report:
     _stopped: bool  # whether the caller's limit stopped dOPT's own solver
     _cones: Cones = field(compare=False)
     _activity: NDArray[np.int64] = field(compare=False)
+    iterations: int = 0
+    """Taken by dOPT's own solver."""
 
     @property
     def resolved(self) -> bool:
@@ -143,7 +145,7 @@ def unpack_report(
 ) -> Report:
     """Convert what the library has filled."""
     _, bits, residual, pinned, curved, weak, primal, dual, method, steps, *rest = C.REPORT.unpack(buffer)
-    resolved, backend, _, stopped, _ = rest
+    resolved, backend, _, stopped, iterations = rest
     return Report(
         kkt_residual=residual,
         pinned=pinned,
@@ -160,4 +162,5 @@ def unpack_report(
         _stopped=bool(stopped),
         _cones=cones,
         _activity=activity,
+        iterations=iterations,
     )
