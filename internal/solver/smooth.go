@@ -44,8 +44,11 @@ func resolveSmoothed(s *model.Solution, warm WarmStart, env kkt.Env) error {
 		s.Tighten(before.Tight)
 	}
 	if warm.Restated != nil {
-		from, warm.Factors = clone(from), nil
-		warm.Restated.Leave(from)
+		p, err := s.RestateLike(warm.Problem, env)
+		if err != nil {
+			return err
+		}
+		s.Problem = p
 	}
 	if len(warm.Unbounded) > 0 {
 		// A bound that was infinite has no slack to start from.
