@@ -80,9 +80,11 @@ demo: lib $(call needs,demo)
 
 test: test-go test-python
 
+# The race detector makes pools drop their buffers, so allocations are counted without it.
 test-go:
 	CGO_ENABLED=0 $(GO) build ./cones/... ./core/...
 	$(GO) test -race ./...
+	$(GO) test -run 'Allocates?Nothing' $(sort $(dir $(shell grep -rl --include='*_test.go' LeakyPools ./capi ./cones ./core ./internal)))
 
 test-python: lib $(call needs,test) $(call needs,qpth)
 	$(RUN_PYTHON) -m pytest $(PYTEST_ARGS)

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"dopt/internal/geometry"
+	"dopt/internal/host/memory"
 	"dopt/internal/linalg/dense"
 )
 
@@ -24,6 +25,9 @@ func (stillEigen) Eigen(n int, a, w []float64) bool {
 }
 
 func TestProjectAllocatesNothingOnAUsedSplit(t *testing.T) {
+	if memory.LeakyPools {
+		t.Skip("pools drop buffers under the race detector")
+	}
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, k := range subjects() {
 		s, y := make([]float64, k.Dim()), make([]float64, k.Dim())

@@ -31,15 +31,15 @@ func SetDefault(threads int) { chosen.Store(int64(threads)) }
 
 // Workers returns the number of threads that a request stands for. It is at most one for each core.
 func Workers(requested int) int {
-	if requested <= 0 {
-		requested = int(chosen.Load())
+	return firstCount(runtime.GOMAXPROCS(0), requested, int(chosen.Load()), fromEnvironment())
+}
+
+// firstCount returns the first positive count, or else cores, and at most cores.
+func firstCount(cores int, counts ...int) int {
+	for _, count := range counts {
+		if count > 0 {
+			return min(count, cores)
+		}
 	}
-	if requested <= 0 {
-		requested = fromEnvironment()
-	}
-	cores := runtime.GOMAXPROCS(0)
-	if requested <= 0 {
-		return cores
-	}
-	return min(requested, cores)
+	return cores
 }
