@@ -3,7 +3,7 @@ module DOptChainRulesCoreExt
 import ChainRulesCore
 import DOpt
 using ChainRulesCore: AbstractZero, NoTangent, ProjectTo, Tangent, ZeroTangent, unthunk
-using DOpt: ConicLayer, InputError, Pattern, Reduction, stored_values
+using DOpt: BatchReduction, ConicLayer, InputError, Pattern, Reduction, stored_values
 using LinearAlgebra: Adjoint, Diagonal, Hermitian, Symmetric, Transpose, UniformScaling, dot, tr
 using SparseArrays: SparseMatrixCSC
 
@@ -19,56 +19,87 @@ project(::Any, ::Nothing) = ZeroTangent()
 project(input::UniformScaling, gradient::AbstractMatrix) = Tangent{typeof(input)}(λ = tr(gradient))
 project(input::AbstractArray, gradient::AbstractArray) = ProjectTo(input)(reshape_like(input, gradient))
 
+project(inputs::AbstractVector{<:AbstractMatrix}, gradients::AbstractVector) = map(project, inputs, gradients)
+
 reshape_like(input, gradient) = size(input) == size(gradient) ? gradient : reshape(gradient, size(input))
 
-function ChainRulesCore.rrule(layer::ConicLayer, A, b, c, P...)
-    data = (A = A, b = b, c = c, P = quadratic(P...))
-    red = DOpt.solve_layer(layer, data...)
+function ChainRulesCore.rrule(layer::ConicLayer, A, b, c, P...; options...)
+    data = (A, b, c, quadratic(P...))
+    result, red = DOpt.differentiable_layer(layer, data, (; options...))
     function pullback(seed)
-        gradient = data_gradient(red, plain(seed))
-        return (NoTangent(), map(project, Tuple(data), gradient)[1:3+length(P)]...)
+        dx, dy, ds, dvalue = seed_parts(plain(seed))
+        # The multipliers and the value of a linear program do move with c.
+        dy === dvalue === nothing && DOpt.warn_of_zero_gradient(layer, data, red)
+        gradient = data_gradient(red, dx, dy, ds, dvalue)
+        return (NoTangent(), map(project, data, gradient)[1:3+length(P)]...)
     end
-    return DOpt.outputs(red), pullback
+    return result, pullback
 end
 
 quadratic(P = nothing) = P
 
-data_gradient(::Reduction, ::Nothing) = (nothing, nothing, nothing, nothing)
+seed_parts(seed) = map(name -> hasproperty(seed, name) ? plain(getproperty(seed, name)) : nothing, (:x, :y, :s, :value))
 
-function data_gradient(red::Reduction, seed)
-    dx, dy, ds, dvalue = map(name -> hasproperty(seed, name) ? plain(getproperty(seed, name)) : nothing, (:x, :y, :s, :value))
-    total = data_gradient(red, nothing)
+function data_gradient(red, dx, dy, ds, dvalue)
+    total = (nothing, nothing, nothing, nothing)
     if !(dx === dy === ds === nothing)
         total = Tuple(DOpt.vjp(red; dx = dx, dy = dy, ds = ds))[1:4]
     end
     if dvalue !== nothing
-        total = map((sum, part) -> accumulate!(sum, part, dvalue), total, Tuple(DOpt.value_gradient(red)))
+        total = map(accumulate!, total, Tuple(weighted_value_gradient(red, dvalue)))
     end
     return total
 end
 
-accumulate!(::Nothing, ::Nothing, weight::Real) = nothing
+weighted_value_gradient(red::BatchReduction, weights) = DOpt.weighted_value_gradient(red, weights, red.parts)
 
-# On the stored values, because sparse arithmetic would drop the zeros from the pattern.
-function accumulate!(sum, part::AbstractArray, weight::Real)
-    stored_values(part) .*= weight
-    sum === nothing || (stored_values(part) .+= stored_values(sum))
-    return part
+function weighted_value_gradient(red::Reduction, weight::Real)
+    gradient = DOpt.value_gradient(red)
+    foreach(part -> part === nothing || (stored_values(part) .*= weight), gradient)
+    return gradient
 end
 
-function ChainRulesCore.frule(tangents, layer::ConicLayer, A, b, c, P...)
-    red = DOpt.solve_layer(layer, A, b, c, quadratic(P...))
-    dA = on_pattern("dA", natural(A, plain(tangents[2])), red.A)
+accumulate!(::Nothing, part) = part
+accumulate!(sums::AbstractVector{<:AbstractMatrix}, parts) = map(accumulate!, sums, parts)
+
+# On the stored values, because sparse arithmetic would drop the zeros from the pattern.
+function accumulate!(sum::AbstractArray, part)
+    stored_values(sum) .+= stored_values(part)
+    return sum
+end
+
+function ChainRulesCore.frule(tangents, layer::ConicLayer, A, b, c, P...; options...)
+    result, red = DOpt.differentiable_layer(layer, (A, b, c, quadratic(P...)), (; options...))
+    dA = matrix_direction("dA", A, plain(tangents[2]), red.A)
     db, dc = plain(tangents[3]), plain(tangents[4])
-    dP = red.P === nothing ? nothing : on_pattern("dP", natural(P[1], plain(tangents[5])), red.P)
+    dP = red.P === nothing ? nothing : matrix_direction("dP", P[1], plain(tangents[5]), red.P)
     direction = (A = dA, b = db, c = dc, P = dP)
     change = DOpt.jvp(red; dA = dA, db = db, dc = dc, dP = dP)
-    moving = Tuple(name for name in keys(direction) if direction[name] !== nothing)
-    gradient = DOpt.value_gradient(red; wrt = moving)
-    dvalue = mapreduce(name -> dot(gradient[name], direction[name]), +, moving; init = zero(red.value))
-    result = DOpt.outputs(red)
-    layer.warm_start || close(red)
+    dvalue = value_change(red, direction, Tuple(name for name in keys(direction) if direction[name] !== nothing))
+    red === layer.previous || close(red)
     return result, Tangent{typeof(result)}(x = change.x, y = change.y, s = change.s, value = oftype(red.value, dvalue))
+end
+
+function value_change(red::Reduction, direction::NamedTuple, moving::Tuple)
+    gradient = DOpt.value_gradient(red; wrt = moving)
+    return mapreduce(name -> dot(gradient[name], direction[name]), +, moving; init = zero(red.value))
+end
+
+function value_change(red::BatchReduction, direction::NamedTuple, moving::Tuple)
+    gradient, change = DOpt.value_gradient_columns(red, DOpt.allocate_gradient(red, moving)), zeros(length(red.value))
+    for name in moving, i in eachindex(change)
+        part = DOpt.item(direction[name], i, DOpt.form_of(name, direction[name]))
+        change[i] += dot(view(gradient[name], :, i), vec(part isa SparseMatrixCSC ? stored_values(part) : part))
+    end
+    return change
+end
+
+"The tangent of a matrix or of a batch of them, as `jvp` takes it."
+function matrix_direction(name::String, M, tangent, pattern::Pattern)
+    form = DOpt.form_of(:A, M)
+    form == :shared && return on_pattern(name, natural(M, tangent), pattern)
+    (form == :stacked || tangent === nothing) && return tangent
+    return [something(matrix_direction(name, item, plain(own), pattern), DOpt.allocate(pattern)) for (item, own) in zip(M, tangent)]
 end
 
 "A tangent of a structured matrix, in that matrix's own form."

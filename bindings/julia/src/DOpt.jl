@@ -18,7 +18,7 @@ using SparseArrays: SparseMatrixCSC, findnz, issparse, nnz, nonzeros, rowvals, s
 
 const PUBLIC = (
     :reduce, :reduce_nlp, :solve, :jvp, :vjp, :value_gradient, :reduced_qp,
-    :Reduction, :Report, :ConicLayer, :InputError, :SolverError, :DerivativeWarning,
+    :Reduction, :Report, :ConicLayer, :Optimizer, :InputError, :SolverError, :DerivativeWarning,
     :Cone, :Zero, :Nonnegative, :SecondOrder, :RotatedSecondOrder, :PSDLower, :PSDUpper,
     :HermitianPSD, :Exponential, :DualExponential, :Power, :DualPower, :GeneralizedPower, :Box,
 )
@@ -32,10 +32,15 @@ include("structs.jl")
 include("library.jl")
 include("cones.jl")
 include("arrays.jl")
+include("options.jl")
 include("handle.jl")
 include("reduction.jl")
 include("report.jl")
 include("derivatives.jl")
+include("batch.jl")
+include("batch_derivatives.jl")
 include("solve.jl")
+include("layer.jl")
+include("extensions.jl")
 
 end

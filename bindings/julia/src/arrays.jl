@@ -64,6 +64,12 @@ function stored(M::Union{Symmetric{<:Any,<:SparseMatrixCSC},Hermitian{<:Any,<:Sp
     return stored(sparse([i[kept]; j[off]], [j[kept]; i[off]], [v[kept]; v[off]], size(M)...))
 end
 
+"The relative rounding of the least precise of these arrays, or 0 if none is below Float64."
+function rounding(arrays...)
+    types = [eltype(array) for array in arrays if array !== nothing && eltype(array) in (Float16, Float32)]
+    return mapreduce(T -> Float64(eps(T)) / 2, max, types; init = 0.0)
+end
+
 "Float32 if all the floating-point data are, and otherwise Float64."
 function result_type(arrays...)
     types = [eltype(array) for array in arrays if array !== nothing && !(eltype(array) <: Integer)]
@@ -77,12 +83,12 @@ address(::Nothing) = C_NULL
 address(array::Array) = pointer(array)
 address(matrix::Sparse) = pointer(nonzeros(matrix))
 
-"The description of a matrix, boxed so that it has an address. It points into `M`."
-describe(::Nothing) = nothing
-describe(M::Matrix{Float64}) = [CMatrix(LAYOUT_COL_MAJOR, 0, 0, 0, address(M), C_NULL, C_NULL)]
+"The description of a matrix, boxed so that it has an address. It points into `M` and `values`."
+describe(::Nothing, values = nothing) = nothing
+describe(M::Matrix{Float64}, values = M) = [CMatrix(LAYOUT_COL_MAJOR, 0, 0, 0, address(values), C_NULL, C_NULL)]
 
-function describe(M::SparseMatrixCSC{Float64,Index}) where {Index}
-    return [CMatrix(LAYOUT_CSC, sizeof(Index), 1, 0, address(M), pointer(M.colptr), pointer(rowvals(M)))]
+function describe(M::SparseMatrixCSC{Float64,Index}, values = M) where {Index}
+    return [CMatrix(LAYOUT_CSC, sizeof(Index), 1, 0, address(values), pointer(M.colptr), pointer(rowvals(M)))]
 end
 
 "Where a matrix stores its values, remembered for its gradients. A dense one has no indices."
@@ -95,6 +101,9 @@ end
 Pattern(shape::Dims{2}) = Pattern(shape, nothing, nothing)
 Pattern(M::Matrix{Float64}) = Pattern(size(M))
 Pattern(M::Sparse) = Pattern(size(M), M.colptr[1:size(M, 2)+1], rowvals(M)[1:nnz(M)])
+
+has_pattern(M::Matrix{Float64}, pattern::Pattern) = pattern.colptr === nothing
+has_pattern(M::Sparse, pattern::Pattern) = M.colptr == pattern.colptr && view(rowvals(M), 1:nnz(M)) == pattern.rowval
 
 entries(pattern::Pattern) = pattern.rowval === nothing ? prod(pattern.shape) : length(pattern.rowval)
 

@@ -1,21 +1,26 @@
+const PARTS = (:A, :b, :c, :P)
+
 """
     jvp(red; dA = nothing, db = nothing, dc = nothing, dP = nothing) -> (; x, y, s, info)
 
 The change of the solution along a direction in the data. `nothing` is zero, and the matrices may
 have any pattern. `info` has the linear solve's `residual`, the relative size of the part that is
-`inconsistent`, and its `warnings`.
+`inconsistent`, its `warnings`, and an estimate of the derivative's relative `error`.
 
-    jvp(red; objective = (), coefficients = (), rhs = (), parameters = ()) -> (; x, y, info)
+    jvp(red; objective = (), coefficients = (), rhs = (), parameters = ()) -> (; x, y, info, value)
 
-The same for a reduced JuMP or MathOptInterface model. Each keyword takes pairs, `key => change`.
+The same for a reduced JuMP or MathOptInterface model. Each keyword takes pairs, `key => change`,
+and `value` is the change of the objective.
 """
-function jvp(red::Reduction{T}; dA = nothing, db = nothing, dc = nothing, dP = nothing) where {T}
+jvp(red::Reduction; directions...) = scoped_jvp(red, nothing; directions...)
+
+function scoped_jvp(red::Reduction{T}, scope::Union{Nothing,Scope}; dA = nothing, db = nothing, dc = nothing, dP = nothing) where {T}
     m, n = red.A.shape
     matrices = (as_matrix("dA", dA, (m, n)), as_matrix("dP", dP, (n, n)))
     A, P = map(describe, matrices)
     b, c = as_vector("db", db, m), as_vector("dc", dc, n)
     x, y, s = zeros(n), zeros(m), zeros(m)
-    info = linear_solve(red, :dopt_jvp, matrices, A, b, c, P) do f, options, out
+    info = linear_solve(red, scope, :dopt_jvp, matrices, A, b, c, P) do f, options, out
         ccall(
             f, Int32,
             (UInt64, Int64, Ptr{CMatrix}, Doubles, Doubles, Ptr{CMatrix},
@@ -37,11 +42,13 @@ keeps its pattern. `wrt` lists the parts to compute, out of `(:A, :b, :c, :P)`, 
 
 The same for a reduced JuMP or MathOptInterface model. The seeds are pairs, `key => weight`.
 """
-function vjp(red::Reduction{T}; dx = nothing, dy = nothing, ds = nothing, wrt = red.parts) where {T}
+vjp(red::Reduction; seeds...) = scoped_vjp(red, nothing; seeds...)
+
+function scoped_vjp(red::Reduction{T}, scope::Union{Nothing,Scope}; dx = nothing, dy = nothing, ds = nothing, wrt = red.parts) where {T}
     m, n = red.A.shape
     x, y, s = as_vector("dx", dx, n), as_vector("dy", dy, m), as_vector("ds", ds, m)
     g = allocate_gradient(red, wrt)
-    info = linear_solve(red, :dopt_vjp, x, y, s, g) do f, options, out
+    info = linear_solve(red, scope, :dopt_vjp, x, y, s, g) do f, options, out
         ccall(
             f, Int32,
             (UInt64, Int64, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Ref{COptions}, Ref{CSolveInfo}),
@@ -57,16 +64,25 @@ end
 
 The gradient of the optimal value, laid out as by [`vjp`](@ref), also for a model. It needs no solve.
 """
-function value_gradient(red::Reduction{T}; wrt = red.parts) where {T}
-    g = allocate_gradient(red, wrt)
-    outcome = call(:dopt_value_gradient, g) do f
-        ccall(
-            f, Int32, (UInt64, Doubles, Doubles, Doubles, Doubles),
-            red.handle, address(g.A), address(g.b), address(g.c), address(g.P),
-        )
-    end
-    outcome.status == STATUS_WARNING && warn(outcome, red.report.warnings, red.strict)
+value_gradient(red::Reduction; wrt = red.parts) = scoped_value_gradient(red, nothing, wrt)
+
+function scoped_value_gradient(red::Reduction{T}, scope::Union{Nothing,Scope}, wrt) where {T}
+    g, id = allocate_gradient(red, wrt), [Base.unsafe_convert(UInt64, red.handle)]
+    described, out = describe(scope), [blank(CSolveInfo)[]]
+    options = COptions(red.options; scope = address(described))
+    statuses() = [out[1].status]
+    outcomes = call_batch(f -> call_value_gradients(f, id, g, options, out), statuses, VALUE_GRADIENTS, red.A.shape, red, g, scope, described)
+    isempty(outcomes) || warn(outcomes[1][2], warning_names(out[1].warnings), red.options.strict)
     return map(part -> narrow(T, part), g)
+end
+
+const VALUE_GRADIENTS = :dopt_private_value_gradient_batch
+
+function call_value_gradients(f::Ptr{Cvoid}, ids::Vector{UInt64}, g::NamedTuple, options::COptions, out::Vector{CSolveInfo})
+    return ccall(
+        f, Int32, (Ptr{UInt64}, Int64, Doubles, Doubles, Doubles, Doubles, Ref{COptions}, Ptr{CSolveInfo}),
+        ids, length(ids), address(g.A), address(g.b), address(g.c), address(g.P), options, out,
+    )
 end
 
 "`wrt` as a tuple, checked against the names that it may hold."
@@ -76,8 +92,8 @@ function wanted_parts(wrt, names::Tuple)
     return parts
 end
 
-function allocate_gradient(red::Reduction, wrt)
-    (m, n), parts = red.A.shape, wanted_parts(wrt, (:A, :b, :c, :P))
+function allocate_gradient(red, wrt)
+    (m, n), parts = red.A.shape, wanted_parts(wrt, PARTS)
     return (
         A = :A in parts ? allocate(red.A) : nothing,
         b = :b in parts ? zeros(m) : nothing,
@@ -87,10 +103,13 @@ function allocate_gradient(red::Reduction, wrt)
 end
 
 "Runs `body(address, options, out)`, the ccall of a JVP or a VJP, and passes on its warnings."
-function linear_solve(body::Function, red::Reduction, name::Symbol, roots...)
-    options, out = c_options(threads = red.threads), blank(CSolveInfo)
-    outcome = call(f -> body(f, options, out), name, roots...)
-    info = (residual = out[].residual, inconsistent = out[].inconsistent, warnings = warning_names(out[].warnings))
-    outcome.status == STATUS_WARNING && warn(outcome, info.warnings, red.strict)
+function linear_solve(body::Function, red::Reduction, scope::Union{Nothing,Scope}, name::Symbol, roots...)
+    described, out = describe(scope), blank(CSolveInfo)
+    options = COptions(red.options; scope = address(described))
+    outcome = call(f -> body(f, options, out), name, scope, described, roots...)
+    info = solve_info(out[])
+    outcome.status == STATUS_WARNING && warn(outcome, info.warnings, red.options.strict)
     return info
 end
+
+solve_info(c::CSolveInfo) = (residual = c.residual, inconsistent = c.inconsistent, warnings = warning_names(c.warnings), error = c.error)

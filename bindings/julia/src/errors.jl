@@ -10,15 +10,17 @@ end
 """
     SolverError
 
-No solution was found: the solver failed, or re-solving gave up and there was no solver.
-`status` is `:infeasible`, `:unbounded` or `:failed`.
+No solution was found. `status` is `:infeasible`, `:unbounded`, `:no_central_point` or `:failed`.
+`certificate` is `nothing`, or the library's proof of one of the first two: a `y` in K* with A'y = 0
+and b'y < 0, or an `x` with Px = 0, −Ax ∈ K and c'x < 0. The ray that does not apply is zero.
 """
 struct SolverError <: Exception
     msg::String
     status::Symbol
+    certificate::Union{Nothing,NamedTuple{(:x, :y)}}
 end
 
-SolverError(msg::String) = SolverError(msg, :failed)
+SolverError(msg::String, status::Symbol = :failed) = SolverError(msg, status, nothing)
 
 """
     DerivativeWarning
@@ -48,12 +50,22 @@ const STATUS_WARNING = 1
 const STATUS_INPUT = -1
 const STATUS_NOT_SOLUTION = -2
 const STATUS_HANDLE = -4
+const STATUS_CANCELLED = -5
 const STATUS_NOT_CONVERGED = -6
+const STATUS_INFEASIBLE = -9
+const STATUS_UNBOUNDED = -10
+const STATUS_NO_CENTRAL_POINT = -11
+
+const SOLVER_STATUSES = Dict(
+    STATUS_NOT_CONVERGED => :failed, STATUS_INFEASIBLE => :infeasible, STATUS_UNBOUNDED => :unbounded,
+    STATUS_NO_CENTRAL_POINT => :no_central_point,
+)
 
 "What a call of the library returned."
 struct Outcome
     status::Int32
     message::String
+    certificate::Union{Nothing,NamedTuple{(:x, :y),NTuple{2,Vector{Float64}}}}
 end
 
 const CLOSED = "the reduction is closed, or came from another process; reduce the problem again"
@@ -64,7 +76,8 @@ function check(outcome::Outcome)
     status >= STATUS_OK && return outcome
     status in (STATUS_INPUT, STATUS_NOT_SOLUTION) && throw(InputError(message))
     status == STATUS_HANDLE && throw(InputError(CLOSED))
-    status == STATUS_NOT_CONVERGED && throw(SolverError(message))
+    status == STATUS_CANCELLED && throw(InterruptException())
+    haskey(SOLVER_STATUSES, status) && throw(SolverError(message, SOLVER_STATUSES[status], outcome.certificate))
     # Julia's OutOfMemoryError has no room for the size that the message gives.
     error("DOpt: ", message)
 end
@@ -74,4 +87,19 @@ function warn(outcome::Outcome, warnings::Vector{Symbol}, strict::Bool)
     strict && throw(warning)
     @warn warning _group = :DerivativeWarning
     return nothing
+end
+
+"An exception, with the item of a batch that it is about."
+of_item(failure, i::Int) = failure
+of_item(failure::InputError, i::Int) = InputError("item $i: $(failure.msg)")
+of_item(failure::SolverError, i::Int) = SolverError("item $i: $(failure.msg)", failure.status, failure.certificate)
+of_item(outcome::Outcome, i::Int) = Outcome(outcome.status, "item $i: $(outcome.message)", outcome.certificate)
+
+"Warns once for all the items that have outcomes. `warnings(i)` gives an item's reasons."
+function warn_of_items(warnings::Function, outcomes::Vector{Pair{Int,Outcome}}, strict::Bool)
+    isempty(outcomes) && return nothing
+    i, outcome = outcomes[1]
+    label = length(outcomes) == 1 ? "item $i" : "item $i, the first of $(length(outcomes)) with warnings"
+    reasons = mapreduce(pair -> warnings(pair[1]), union, outcomes)
+    return warn(Outcome(outcome.status, "$label: $(outcome.message)", nothing), reasons, strict)
 end

@@ -32,8 +32,44 @@ end
 
 Base.cconvert(::Type{UInt64}, handle::Handle) = handle
 
+"Gives up a handle's reduction without freeing it, and returns its number."
+function disown(handle::Handle)
+    id = Base.unsafe_convert(UInt64, handle)
+    handle.id = C_NULL
+    Threads.atomic_sub!(HELD_BYTES, handle.bytes)
+    return id
+end
+
+"Owns the reductions of a batch. Its `ids` are 0 until they are made."
+mutable struct Handles
+    ids::Vector{UInt64}
+    open::Ptr{Cvoid} # a pointer, which serialisation clears, as in Handle
+    bytes::Threads.Atomic{Int}
+
+    function Handles(count::Int, bytes::Int)
+        Threads.atomic_add!(HELD_BYTES, bytes)
+        return finalizer(close, new(zeros(UInt64, count), Ptr{Cvoid}(1), Threads.Atomic{Int}(bytes)))
+    end
+end
+
+Base.isopen(handles::Handles) = handles.open != C_NULL
+
+function Base.close(handles::Handles)
+    isopen(handles) || return nothing
+    handles.open = C_NULL
+    Threads.atomic_sub!(HELD_BYTES, Threads.atomic_xchg!(handles.bytes, 0))
+    any(!iszero, handles.ids) || return nothing
+    disable_sigint(() -> ccall(entry(:dopt_free_batch), Int32, (Ptr{UInt64}, Int64), handles.ids, length(handles.ids)))
+    return nothing
+end
+
+open_ids(handles::Handles) = isopen(handles) ? handles.ids : throw(InputError(CLOSED))
+
+Base.cconvert(::Type{Ptr{UInt64}}, handles::Handles) = handles
+Base.unsafe_convert(::Type{Ptr{UInt64}}, handles::Handles) = pointer(open_ids(handles))
+
 # A reduction never changes, so copies share it.
-Base.deepcopy_internal(handle::Handle, ::IdDict) = handle
+Base.deepcopy_internal(handle::Union{Handle,Handles}, ::IdDict) = handle
 
 # Julia's collector cannot see the library's memory, and in a loop that allocates little it
 # would let dropped reductions pile up. So their size is estimated, and added up here.

@@ -20,6 +20,9 @@ function load_library(path::String)
     if !startswith(version, LIBRARY_SERIES)
         error("DOpt needs libdopt $(LIBRARY_SERIES)x, but $path is $version; install both from one checkout")
     end
+    count_from = Libdl.dlsym_e(library, :dopt_private_count_from)
+    count_from == C_NULL && error("$path is older than this DOpt; install both from one checkout")
+    ccall(count_from, Cvoid, (Int32,), 1)
     isempty(get(ENV, "DOPT_BLAS", "")) && lend_blas(library)
     return library
 end
@@ -48,22 +51,72 @@ else
     enable_finalizers(on::Bool) = ccall(:jl_gc_enable_finalizers, Cvoid, (Ptr{Cvoid}, Int32), Core.getptls(), on)
 end
 
-"""
-Runs `body(address)`, which makes the ccall of `name`, while `roots` is kept alive.
+const INTERRUPT_FLAG = Ref{Ptr{Int32}}(C_NULL)
 
-The message belongs to the thread and lasts until its next call, so nothing here yields, and
-no finaliser may free a reduction meanwhile. Ctrl-C waits too: it must not unwind Go's frames.
+# Julia's runtime keeps this variable nonzero from a Ctrl-C until it throws the exception.
+# Its name is not promised, and without it a call runs to its end.
+function __init__()
+    for path in filter(path -> startswith(basename(path), "libjulia"), Libdl.dllist())
+        found = Libdl.dlsym_e(Libdl.dlopen(path), :jl_signal_pending)
+        found == C_NULL || (INTERRUPT_FLAG[] = found)
+    end
+end
+
+"The library's `cancel` option. Only the first thread is ever interrupted."
+interrupt_flag() = Threads.threadid() == 1 ? INTERRUPT_FLAG[] : Ptr{Int32}(C_NULL)
+
 """
-function call(body::Function, name::Symbol, roots...)
-    address, explain = entry(name), entry(:dopt_message)
-    outcome = disable_sigint() do
+Runs `body(address)` for the library's function `name`, while `roots` is kept alive.
+
+Messages and certificates belong to the thread and last until its next call, so `body` must not yield,
+and no finaliser may free a reduction meanwhile. Ctrl-C must not unwind Go's frames, so its exception
+waits too, while the library sees `interrupt_flag()` and returns early.
+"""
+function undisturbed(body::Function, name::Symbol, roots)
+    address = entry(name)
+    return disable_sigint() do
         enable_finalizers(false)
         try
-            status = GC.@preserve roots body(address)
-            Outcome(status, status == STATUS_OK ? "" : unsafe_string(ccall(explain, Cstring, ())))
+            GC.@preserve roots body(address)
         finally
             enable_finalizers(true)
         end
     end
-    return check(outcome)
+end
+
+"Runs `body(address)`, which makes the ccall of `name`, and throws if that fails. `shape` is that of A."
+function call(body::Function, name::Symbol, roots...; shape::Dims{2} = (0, 0))
+    return check(undisturbed(address -> last_outcome(body(address), shape), name, roots))
+end
+
+"The same for a batch, whose `statuses()` are read after the call. It returns the outcomes of the items that warn."
+function call_batch(body::Function, statuses::Function, name::Symbol, shape::Dims{2}, roots...)
+    whole, items = undisturbed(name, roots) do address
+        status = body(address)
+        notable = Pair{Int,Outcome}[i => item_outcome(own, shape, i) for (i, own) in enumerate(statuses()) if own != STATUS_OK]
+        return last_outcome(status, shape), notable
+    end
+    # A call that is refused as a whole gives its items its own message. Bad input is named before a solver's failure.
+    for (i, outcome) in sort(items; by = pair -> (pair[2].status != STATUS_INPUT, pair[1]))
+        outcome.message == whole.message || check(of_item(outcome, i))
+    end
+    check(whole)
+    return items
+end
+
+function last_outcome(status::Int32, shape::Dims{2})
+    message = status == STATUS_OK ? "" : unsafe_string(ccall(entry(:dopt_message), Cstring, ()))
+    return Outcome(status, message, certificate(status, shape, 1))
+end
+
+function item_outcome(status::Int32, shape::Dims{2}, i::Int)
+    message = unsafe_string(ccall(entry(:dopt_item_message), Cstring, (Int64,), i - 1))
+    return Outcome(status, message, certificate(status, shape, i))
+end
+
+function certificate(status::Int32, (m, n)::Dims{2}, i::Int)
+    status in (STATUS_INFEASIBLE, STATUS_UNBOUNDED) && m + n > 0 || return nothing
+    x, y = zeros(n), zeros(m)
+    found = ccall(entry(:dopt_get_certificate), Int32, (Int64, Doubles, Doubles), i - 1, x, y)
+    return found == STATUS_OK ? (x = x, y = y) : nothing
 end

@@ -15,12 +15,12 @@ struct Reduction{T<:AbstractFloat}
     A::Pattern
     P::Union{Nothing,Pattern}
     parts::Tuple{Vararg{Symbol}} # the gradients that are made by default
-    threads::Int32
-    strict::Bool
+    options::Options
+    outcome::Outcome # of the call that made it
 end
 
 Base.propertynames(::Reduction) = (:x, :y, :s, :value, :report)
-Base.getproperty(red::Reduction, name::Symbol) = name === :report ? Report(red) : getfield(red, name)
+Base.getproperty(red::Reduction, name::Symbol) = name === :report ? Report(red.handle, length(red.cones)) : getfield(red, name)
 Base.close(red::Reduction) = close(red.handle)
 Base.isopen(red::Reduction) = isopen(red.handle)
 
@@ -36,41 +36,51 @@ struct Problem
     c::Union{Nothing,Vector{Float64}}
     P::Union{Nothing,Stored}
     cones::Vector{Cone}
-    precision::DataType
+    precision::DataType # of the results
+    rounding::Float64   # of the data
 end
 
 function Problem(A, b, c, cones, P)
     m, n = shape_of("A", A)
     return Problem(
         as_matrix("A", A, (m, n)), as_vector("b", required("b", b), m), as_vector("c", required("c", c), n),
-        as_matrix("P", P, (n, n)), cone_list(cones), result_type(A, b, c, P),
+        as_matrix("P", P, (n, n)), cone_list(cones), result_type(A, b, c, P), rounding(A, b, c, P),
     )
 end
 
+patterns(problem::Problem) = (Pattern(problem.A), problem.P === nothing ? nothing : Pattern(problem.P))
+default_parts(problem::Problem) = problem.P === nothing ? (:A, :b, :c) : (:A, :b, :c, :P)
+
 """
-Makes a reduction by the library's function `name`. `body(address, description, options, out)`
-makes the ccall, with the problem described as a `C`, which is `CProblem` or `CNlp`.
+Makes a reduction by the library's function `name`, and leaves its warnings to `announce`.
+`body(address, description, options, out)` makes the ccall, with the problem described as a `C`,
+which is `CProblem` or `CNlp`. `previous` is the handle of the warm start, or 0.
 """
-function create(body::Function, name::Symbol, C::Type, problem::Problem; strict::Bool = false, keywords...)
-    options, out = c_options(; keywords...), Ref{UInt64}(0)
+function create(body::Function, name::Symbol, C::Type, problem::Problem, options::Options, previous::UInt64 = UInt64(0))
+    start, out = [previous], Ref{UInt64}(0)
+    settings = COptions(options; warm_start = pointer(start), data_precision = problem.rounding)
     m, n = size(problem.A)
     A, P, cones = describe(problem.A), describe(problem.P), map(CCone, problem.cones)
     b, c = address(problem.b), address(problem.c)
     data = C === CNlp ? (address(P), address(A), b, c) : (address(A), b, c, address(P))
     description = C(sizeof(C), 0, m, n, data..., address(cones), length(cones))
-    patterns = (Pattern(problem.A), problem.P === nothing ? nothing : Pattern(problem.P))
+    layout = patterns(problem)
 
     collect_dropped()
-    outcome = call(f -> body(f, description, options, out), name, problem, A, P, cones)
-    handle = Handle(out[], estimated_bytes(patterns..., problem.cones))
+    outcome = call(f -> body(f, description, settings, out), name, problem, A, P, cones, start; shape = (m, n))
+    handle = Handle(out[], estimated_bytes(layout..., problem.cones))
 
     x, y, s, value = zeros(n), zeros(m), zeros(m), Ref(0.0)
     call(:dopt_get_solution) do f
         ccall(f, Int32, (UInt64, Doubles, Doubles, Doubles, Ref{Float64}), handle, x, y, s, value)
     end
-    parts = C === CNlp ? (:b, :c) : P === nothing ? (:A, :b, :c) : (:A, :b, :c, :P)
-    red = Reduction{problem.precision}(x, y, s, value[], handle, problem.cones, patterns..., parts, options.threads, strict)
-    outcome.status == STATUS_WARNING && warn(outcome, red.report.warnings, strict)
+    parts = C === CNlp ? (:b, :c) : default_parts(problem)
+    return Reduction{problem.precision}(x, y, s, value[], handle, problem.cones, layout..., parts, options, outcome)
+end
+
+"Passes on the warnings about a new reduction's point, and returns the reduction."
+function announce(red::Reduction, strict::Bool = red.options.strict)
+    red.outcome.status == STATUS_WARNING && warn(red.outcome, red.report.warnings, strict)
     return red
 end
 
@@ -95,6 +105,7 @@ one side of its diagonal is that triangle of a symmetric matrix; any other count
 - `lazy = false`: factor when a derivative first needs it.
 - `method = :auto`: or force `:condensed`, `:cone_variables` or `:sparse`.
 - `tolerance = 0.05`: refuse a point with a larger residual.
+- `smoothing = 0`: a positive μ moves to the point on the central path at μ, which is smooth in the data.
 - `threads`, `memory_limit`: bound the library's own threads, and its bytes.
 
     reduce(model; options...)
@@ -102,13 +113,14 @@ one side of its diagonal is that triangle of a symmetric matrix; any other count
 Reduces a solved JuMP or MathOptInterface model. Here `polish` is on by default.
 """
 function reduce(A, b, c, cones, x, y = nothing, s = nothing; P = nothing, options...)
-    return reduce_at(Problem(A, b, c, cones, P), x, y, s; options...)
+    return announce(reduce_at(Problem(A, b, c, cones, P), x, y, s, Options(; options...)))
 end
 
-function reduce_at(problem::Problem, x, y, s = nothing; options...)
+"`previous` is the handle of a warm start that did not serve, or 0. The library keeps count of those."
+function reduce_at(problem::Problem, x, y, s, options::Options, previous::UInt64 = UInt64(0))
     m, n = size(problem.A)
     point = (as_vector("x", required("x", x), n), as_vector("y", y, m), as_vector("s", s, m))
-    return create(:dopt_reduce, CProblem, problem; options...) do f, description, settings, out
+    return create(:dopt_reduce, CProblem, problem, options, previous) do f, description, settings, out
         GC.@preserve point ccall(
             f, Int32, (Ref{CProblem}, Doubles, Doubles, Doubles, Ref{COptions}, Ref{UInt64}),
             description, address(point[1]), address(point[2]), address(point[3]), settings, out,
@@ -132,10 +144,16 @@ function reduce_nlp(hessian, jacobian, constraints, cones, z, y = nothing; gradi
     problem = Problem(
         as_matrix("jacobian", jacobian, (m, n)), as_vector("constraints", required("constraints", constraints), m),
         as_vector("gradient", gradient, n), as_matrix("hessian", hessian, (n, n)), cone_list(cones),
-        result_type(hessian, jacobian, constraints, gradient),
+        result_type(hessian, jacobian, constraints, gradient), rounding(hessian, jacobian, constraints, gradient),
     )
+    return announce(reduce_local_model(problem, z, y, Options(; options...)))
+end
+
+"`problem` holds the Jacobian, the constraints, the gradient and the Hessian as its A, b, c and P."
+function reduce_local_model(problem::Problem, z, y, options::Options)
+    m, n = size(problem.A)
     point = (as_vector("z", required("z", z), n), as_vector("y", y, m))
-    return create(:dopt_reduce_nlp, CNlp, problem; options...) do f, description, settings, out
+    return create(:dopt_reduce_nlp, CNlp, problem, options) do f, description, settings, out
         GC.@preserve point ccall(
             f, Int32, (Ref{CNlp}, Doubles, Doubles, Ref{COptions}, Ref{UInt64}),
             description, address(point[1]), address(point[2]), settings, out,

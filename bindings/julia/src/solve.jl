@@ -1,50 +1,99 @@
 """
     solve(A, b, c, cones; P = nothing, solver = nothing, warm_start = nothing, polish = true, options...)
 
-Solves the problem and returns its [`Reduction`](@ref). The options are those of [`reduce`](@ref).
+Solves the problem and returns its [`Reduction`](@ref). The options are those of [`reduce`](@ref),
+and `max_iterations`, `time_limit` (in seconds) and `verbose` for the library's own solver.
 
-`solver` is a function `(A, b, c, cones; P)` that returns `(x, y)` or `(x, y, s)`, where `y` may be
-`nothing`; or, with MathOptInterface loaded, an optimizer such as `Clarabel.Optimizer`.
+Another `solver` is a function `(A, b, c, cones; P)` that returns `(x, y)` or `(x, y, s)`, where `y` may
+be `nothing`; or, with MathOptInterface loaded, anything that JuMP's `Model` takes, such as `Clarabel.Optimizer`.
 
-`warm_start` is the reduction of a nearby problem. Newton's method is then tried from its solution,
-and `solver` is called only if that gives up. One that is closed, or has other sizes or cones, is ignored.
+`warm_start` is the reduction of a nearby problem, whose solution is tried first as a starting point.
+One that is closed, or has other sizes or cones, is ignored.
 
-    solve(model; warm_start = nothing, options...)
+For a batch, give `b` or `c` a column per item, or `A` or `P` a third axis or as a vector of matrices.
+The other parts are shared, and the results have a column per item.
 
-The same for a JuMP or MathOptInterface model, with its own optimizer to fall back on.
+    solve(model; solver = nothing, warm_start = nothing, options...)
+
+The same for a JuMP or MathOptInterface model. Its own optimizer solves it, if it has one.
 """
 function solve(A, b, c, cones; P = nothing, solver = nothing, warm_start = nothing, polish::Bool = true, options...)
-    problem = Problem(A, b, c, cones, P)
-    if warm_start !== nothing
-        warm_start isa Reduction || throw(InputError("warm_start is a $(typeof(warm_start)); give a DOpt.Reduction"))
-        red = resolve(warm_start, problem; polish = polish, options...)
-        red === nothing || return red
-        solver === nothing && throw(SolverError(NO_FALLBACK))
+    if !(warm_start isa Union{Nothing,Reduction,BatchReduction})
+        throw(InputError("warm_start is a $(typeof(warm_start)); give a result of DOpt.solve or DOpt.reduce"))
     end
-    if solver === nothing
-        throw(InputError("solver is nothing; give a function or a MathOptInterface optimizer, or a warm_start"))
+    settings, count = Options(; polish = polish, options...), batch_size(A, b, c, P)
+    GC.@preserve warm_start begin
+        count === nothing || return solve_batch(Batch(count, A, b, c, cones, P), solver, start_ids(warm_start, count), settings)
+        return announce(solve_one(Problem(A, b, c, cones, P), solver, start_ids(warm_start, 1)[1], settings))
     end
+end
+
+"The handles to start `count` items from, with 0 for none. They are valid while `start` is alive."
+start_ids(start::Nothing, count::Int) = zeros(UInt64, count)
+start_ids(start::Reduction, count::Int) = fill(UInt64(UInt(start.handle.id)), count)
+
+is_own_solver(solver) = solver === nothing || solver === Optimizer
+
+function solve_one(problem::Problem, solver, previous::UInt64, options::Options)
+    is_own_solver(solver) && return solve_in_core(problem, previous, options)
+    check_no_limits(options)
+    red = resolve(problem, previous, options)
+    return red === nothing ? solve_outside(problem, solver, previous, options) : red
+end
+
+function solve_in_core(problem::Problem, previous::UInt64, options::Options)
+    return create(:dopt_solve, CProblem, problem, options, previous) do f, description, settings, out
+        ccall(f, Int32, (Ref{CProblem}, Ref{COptions}, Ref{UInt64}), description, settings, out)
+    end
+end
+
+"The problem solved by Newton's method from `previous`, or `nothing` if the library declines or gives up."
+function resolve(problem::Problem, previous::UInt64, options::Options)
+    previous == 0 && return nothing
+    try
+        return create(:dopt_resolve, CProblem, problem, options) do f, description, settings, out
+            ccall(f, Int32, (UInt64, Ref{CProblem}, Ref{COptions}, Ref{UInt64}), previous, description, settings, out)
+        end
+    catch failure
+        # A fault in the data, rather than in the warm start, is found again by the next step.
+        failure isa Union{SolverError,InputError} || rethrow()
+        return nothing
+    end
+end
+
+function solve_outside(problem::Problem, solver, previous::UInt64, options::Options)
     check_solvable(problem)
-    answer = call_solver(solver, problem)
+    answer = checking_claims(() -> call_solver(solver, problem, options), problem, options)
     if !(answer isa Union{Tuple,NamedTuple} && length(answer) in (2, 3))
         throw(InputError("solver returned a $(typeof(answer)); it must return (x, y) or (x, y, s)"))
     end
-    return reduce_at(problem, answer...; polish = polish, options...)
+    return reduce_at(problem, answer[1], answer[2], length(answer) == 3 ? answer[3] : nothing, options, previous)
 end
 
-const NO_FALLBACK = "no solution was reached from warm_start, which must be open, near, and of the same sizes " *
-                    "and cones; give a solver to fall back on"
-
-"The problem solved by Newton's method from `previous`, or `nothing` if that gives up."
-function resolve(previous::Reduction, problem::Problem; options...)
-    isopen(previous) && previous.A.shape == size(problem.A) && previous.cones == problem.cones || return nothing
+"Runs an outside solver. Its claim that the problem is infeasible or unbounded is passed on only with the library's certificate."
+function checking_claims(body::Function, problem::Union{Nothing,Problem}, options::Options)
     try
-        return create(:dopt_resolve, CProblem, problem; options...) do f, description, settings, out
-            ccall(f, Int32, (UInt64, Ref{CProblem}, Ref{COptions}, Ref{UInt64}), previous.handle, description, settings, out)
-        end
+        return body()
+    catch claim
+        claim isa SolverError && claim.status in (:infeasible, :unbounded) || rethrow()
+        rethrow(problem === nothing ? SolverError(claim.msg) : judge(claim, problem, options))
+    end
+end
+
+function judge(claim::SolverError, problem::Problem, options::Options)
+    try
+        close(solve_in_core(problem, UInt64(0), Options(options; smoothing = 0, lazy = true)))
     catch failure
         failure isa SolverError || rethrow()
-        return nothing
+        failure.certificate === nothing && return SolverError("$(claim.msg), but no certificate bears that out")
+        return SolverError("$(claim.msg); $(failure.msg)", failure.status, failure.certificate)
+    end
+    return SolverError("$(claim.msg), but dOPT's own solver solves the problem; pass solver = DOpt.Optimizer")
+end
+
+function check_no_limits(options::Options)
+    if options.max_iterations != 0 || options.time_limit != 0
+        throw(InputError("max_iterations and time_limit bound dOPT's own solver only; set the limits of the solver that you named"))
     end
 end
 
@@ -60,56 +109,17 @@ function check_solvable(problem::Problem)
     end
 end
 
-# The MathOptInterface extension adds the method for optimizers. Solvers get copies, since some
-# scale their data in place.
-function call_solver(solver, problem::Problem)
-    A, b, c, cones, P = deepcopy((problem.A, problem.b, problem.c, problem.cones, problem.P))
-    return solver(A, b, c, cones; P = P)
-end
-
-"""
-    ConicLayer(cones; solver, warm_start = false, options...)
-
-The solution as a function of the data: `layer(A, b, c, P = nothing)` returns `(; x, y, s, value)`.
-It has ChainRules' `rrule` and `frule`, so that Zygote and others can differentiate through it.
-
-With `warm_start = true`, each call first tries to re-solve from the last solution. `solver` and the
-options are those of [`solve`](@ref).
-"""
-mutable struct ConicLayer
-    cones::Vector{Cone}
-    solver::Any
-    warm_start::Bool
-    options::NamedTuple
-    previous::Union{Nothing,Reduction}
-
-    function ConicLayer(cones; solver, warm_start::Bool = false, options...)
-        return new(cone_list(cones), solver, warm_start, (; options...), nothing)
+function call_solver(solver, problem::Problem, options::Options)
+    if applicable(solver, problem.A, problem.b, problem.c, problem.cones) && !is_optimizer_type(solver)
+        # Solvers get copies, since some scale their data in place.
+        A, b, c, cones, P = deepcopy((problem.A, problem.b, problem.c, problem.cones, problem.P))
+        return solver(A, b, c, cones; P = P)
     end
+    applicable(call_optimizer, solver, problem, options) && return call_optimizer(solver, problem, options)
+    refuse_solver(solver)
 end
 
-function (layer::ConicLayer)(A, b, c, P = nothing)
-    red = solve_layer(layer, A, b, c, P)
-    layer.warm_start || close(red)
-    return outputs(red)
+function refuse_solver(solver)
+    throw(InputError("solver is $(repr(solver)); give a function (A, b, c, cones; P), or load MathOptInterface and " *
+                     "give an optimizer's type or a function that makes one"))
 end
-
-Base.show(io::IO, layer::ConicLayer) = print(io, "DOpt.ConicLayer($(length(layer.cones)) cones)")
-
-function solve_layer(layer::ConicLayer, A, b, c, P)
-    red = solve(A, b, c, layer.cones; P = P, solver = layer.solver, warm_start = layer.previous,
-                lazy = true, layer.options...)
-    # The reduction that this replaces is left to the collector: a pullback may still hold it.
-    layer.warm_start && (layer.previous = red)
-    return red
-end
-
-outputs(red::Reduction) = (x = red.x, y = red.y, s = red.s, value = red.value)
-
-# The two functions below are where the MathOptInterface and JuMP extensions meet.
-
-"`solve_model(optimize, model; ...)` is `solve` for a model that `optimize()` solves."
-function solve_model end
-
-"The MathOptInterface index that `key` stands for in `model`."
-model_index(model, key) = key

@@ -45,6 +45,18 @@ struct CNlp
     cone_count::Int64
 end
 
+struct CScope
+    size::UInt32
+    reserved::UInt32
+    dx::Doubles
+    dy::Doubles
+    ds::Doubles
+    dA::Ptr{CMatrix}
+    db::Doubles
+    dc::Doubles
+    dP::Ptr{CMatrix}
+end
+
 struct COptions
     size::UInt32
     method::Int32
@@ -55,6 +67,13 @@ struct COptions
     tolerance::Float64
     memory_limit::Int64
     cancel::Ptr{Int32}
+    warm_start::Ptr{UInt64}
+    scope::Ptr{CScope}
+    data_precision::Float64
+    smoothing::Float64
+    time_limit::Float64
+    max_iterations::Int32
+    verbose::Int32
 end
 
 struct CSolveInfo
@@ -62,6 +81,9 @@ struct CSolveInfo
     warnings::UInt32
     residual::Float64
     inconsistent::Float64
+    error::Float64
+    status::Int32
+    reserved::Int32
 end
 
 struct CReport
@@ -77,6 +99,9 @@ struct CReport
     newton_steps::Int32
     resolved::Int32
     backend::NTuple{60,UInt8}
+    solved::Int32
+    stopped::Int32
+    iterations::Int64
 end
 
 struct CBlas
@@ -97,17 +122,4 @@ function blank(::Type{S}) where {S<:Union{CSolveInfo,CReport}}
     words = zeros(UInt32, sizeof(S) ÷ 4)
     words[1] = sizeof(S)
     return Ref(GC.@preserve words unsafe_load(Ptr{S}(pointer(words))))
-end
-
-# In the order of the header's DOPT_METHOD values.
-const METHODS = (:auto, :condensed, :cone_variables, :sparse)
-
-function c_options(;
-    polish::Bool = false, lazy::Bool = false, method::Symbol = :auto,
-    tolerance::Real = 0, threads::Integer = 0, memory_limit::Integer = 0,
-)
-    number = findfirst(==(method), METHODS)
-    number === nothing && throw(InputError("method is $(repr(method)); choose one of $METHODS"))
-    0 <= threads <= typemax(Int32) || throw(InputError("threads is $threads; give a count, or 0 for one per core"))
-    return COptions(sizeof(COptions), number - 1, polish, lazy, false, threads, tolerance, memory_limit, C_NULL)
 end

@@ -70,3 +70,41 @@ end
     @test out.x isa Vector{Float32} && g.A isa Matrix{Float32} && g.P isa Diagonal{Float32}
     @test g.A ≈ [0 -0.5] && diag(g.P) ≈ [-0.25, 0.25]
 end
+
+@testset "both rules take batches, with the $form of A" for form in ("sharing", "stack", "list")
+    rng, layer = MersenneTwister(11), DOpt.ConicLayer([DOpt.Zero(1), DOpt.SecondOrder(3)]; strict = true)
+    matrices() = form == "sharing" ? randn(rng, 4, 5) : form == "stack" ? randn(rng, 4, 5, 3) : [sparse(randn(rng, 4, 5)) for _ in 1:3]
+    draw() = (matrices(), randn(rng, 4), randn(rng, 5, 3), Diagonal(1 .+ rand(rng, 5)))
+    data, direction = draw(), draw()
+    outputs(at) = [at.x; at.y; at.value']
+    expected = central(step -> outputs(layer((data .+ step .* direction)...)), 1e-6)
+    @test outputs(frule((NoTangent(), direction...), layer, data...)[2]) ≈ expected rtol = 1e-6
+    out, pullback = rrule(layer, data...)
+    seed = (x = randn(rng, 5, 3), y = randn(rng, 4, 3), value = randn(rng, 3))
+    @test sum(dot.(Tuple(gradients(pullback, cotangent(out; seed...))), direction)) ≈ dot(outputs(seed), expected) rtol = 1e-6
+end
+
+@testset "a straight-through layer has the exact solution and the smoothed derivative" begin
+    # The smoothed minimiser of cx over x ≥ 0 is μ/c.
+    layer = DOpt.ConicLayer([DOpt.Nonnegative(1)]; straight_through = true, smoothing = 0.1, strict = true)
+    for (options, μ) in [NamedTuple() => 0.1, (smoothing = 0.4,) => 0.4]
+        out, pullback = rrule(layer, -ones(1, 1), [0.0], [2.0]; options...)
+        @test abs(out.x[1]) < 1e-12
+        @test pullback(cotangent(out; x = [1.0]))[4] ≈ [-μ / 4]
+    end
+    @test occursin("no smoothing", message(() -> layer(-ones(1, 1), [0.0], [2.0]; smoothing = 0)))
+end
+
+@testset "a linear program that is trained in its costs alone names smoothing, once" begin
+    function train(bounds; options...)
+        layer = DOpt.ConicLayer([DOpt.Nonnegative(1)]; strict = true, options...)
+        for (step, b) in enumerate(bounds)
+            out, pullback = rrule(layer, -ones(1, 1), [b], [1.0 + step])
+            foreach(_ -> pullback(cotangent(out; x = [1.0])), 1:2)
+        end
+    end
+    @test_logs (:warn, r"smoothing", DOpt, :ZeroGradientWarning) train([1.0, 1.0, 1.0, 1.0])
+    @test_logs train([1.0, 2.0, 2.0])
+    @test_logs train([1.0, 1.0]; smoothing = 0.1)
+    @test_logs train([1.0, 1.0]; smoothing = 0.1, straight_through = true)
+end

@@ -46,6 +46,24 @@ end
     @test DOpt.HELD_BYTES[] - before < DOpt.LEAST_BUDGET ÷ 8
 end
 
+runs(Sys.isunix(), "Ctrl-C", "needs POSIX signals") && @testset "Ctrl-C stops the solver, and the next call works" begin
+    f, inside = fixture("all_cones_sparse"), Ref{Any}(nothing)
+    solved() = DOpt.solve(f.data.A, f.data.b, f.data.c, f.cones; P = f.data.P)
+    solved()
+    Base.exit_on_sigint(false)
+    # Julia's own exception is held back until the outer block ends, so the inner one is the library's.
+    @test_throws InterruptException disable_sigint() do
+        ccall(:kill, Cint, (Cint, Cint), getpid(), Base.SIGINT)
+        for _ in 1:1000
+            unsafe_load(DOpt.interrupt_flag()) == 0 && Libc.systemsleep(0.01)
+        end
+        inside[] = try solved() catch failure failure end
+    end
+    Base.exit_on_sigint(!isinteractive())
+    @test inside[] isa InterruptException
+    @test agrees(solved(), f.point)
+end
+
 if runs(Threads.nthreads() > 1, "threads", "start Julia with --threads=4")
     @testset "threads share one reduction and make their own while the collector runs" begin
         fixtures = fixture.(FIXTURES)

@@ -55,3 +55,15 @@ end
 @testset "a problem that would not fit is refused with its size" begin
     @test occursin(r"\d", message(() -> reduced(fixture("sdp_dense"); memory_limit = 64), ErrorException))
 end
+
+@testset "messages count from 1" begin
+    refusal(A, b, cones; options...) = message(() -> DOpt.solve(A, b, zeros(2), cones; options...))
+    A, cones = [1.0 1; 1 0; 0 1], [DOpt.Zero(1), DOpt.Nonnegative(2)]
+    @test occursin("b[3] is NaN", refusal(A, [1, 1, NaN], cones))
+    for form in (Matrix, sparse)
+        @test occursin("A[3, 1] is NaN", refusal(form([1.0 1; 1 0; NaN 1]), ones(3), cones))
+    end
+    @test occursin("P[2, 2] is -1", refusal(A, ones(3), [DOpt.Nonnegative(3)]; P = Diagonal([1, -1])))
+    @test occursin(r"cones\[2\].*bounds 1 ", refusal(A, ones(3), [DOpt.Zero(1), DOpt.Box([2], [1])]))
+    @test occursin("item 2: b[1] is NaN", refusal(A, [1 NaN; 1 1; 1 1], cones))
+end

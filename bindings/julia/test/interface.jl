@@ -1,16 +1,17 @@
 @testset "the public names are these, and none is exported" begin
     @test Set(DOpt.PUBLIC) == Set([
         :reduce, :reduce_nlp, :solve, :jvp, :vjp, :value_gradient, :reduced_qp,
-        :Reduction, :Report, :ConicLayer, :InputError, :SolverError, :DerivativeWarning,
+        :Reduction, :Report, :ConicLayer, :Optimizer, :InputError, :SolverError, :DerivativeWarning,
         :Cone, :Zero, :Nonnegative, :SecondOrder, :RotatedSecondOrder, :PSDLower, :PSDUpper,
         :HermitianPSD, :Exponential, :DualExponential, :Power, :DualPower, :GeneralizedPower, :Box,
     ])
     @test filter(name -> Base.isexported(DOpt, name), names(DOpt)) ⊆ [:DOpt]
     @test DOpt.reduce !== Base.reduce
     manual = read(joinpath(CHECKOUT, "docs", "julia.md"), String)
+    is_in_manual(name) = occursin(Regex("`(DOpt\\.)?$name\\b"), manual)
     for name in DOpt.PUBLIC
         @test haskey(Docs.meta(DOpt), Docs.Binding(DOpt, name))
-        @test occursin(Regex("`(DOpt\\.)?$name\\b"), manual)
+        @test is_in_manual(name)
     end
 end
 
@@ -20,16 +21,16 @@ end
     @test propertynames(red) == (:x, :y, :s, :value, :report)
     @test keys(DOpt.jvp(red)) == (:x, :y, :s, :info)
     @test keys(DOpt.vjp(red)) == (:A, :b, :c, :P, :info)
-    @test keys(DOpt.vjp(red).info) == (:residual, :inconsistent, :warnings)
+    @test keys(DOpt.vjp(red).info) == (:residual, :inconsistent, :warnings, :error)
     @test keys(DOpt.value_gradient(red)) == (:A, :b, :c, :P)
     @test keys(DOpt.reduced_qp(red)) == (:Q, :q, :E, :f, :C, :H)
     @test keys(red.report.cones[1]) == (:pinned, :curved, :free, :weakly_active)
     @test fieldnames(DOpt.Report) == (
         :kkt_residual, :pinned, :curved, :weakly_active, :cones, :primal_unique, :dual_unique,
-        :method, :backend, :newton_steps, :resolved, :warnings,
+        :method, :backend, :newton_steps, :resolved, :warnings, :solved, :stopped, :iterations,
     )
     @test fieldnames(DOpt.Cone) == (:kind, :dim, :parameters)
-    @test fieldnames(DOpt.SolverError) == (:msg, :status)
+    @test fieldnames(DOpt.SolverError) == (:msg, :status, :certificate)
     @test fieldnames(DOpt.DerivativeWarning) == (:msg, :warnings)
 end
 
@@ -37,6 +38,7 @@ end
     expected = Pair{String,Int}[]
     for (name, S) in [
         "matrix" => DOpt.CMatrix, "cone" => DOpt.CCone, "problem" => DOpt.CProblem, "nlp" => DOpt.CNlp,
+        "scope" => DOpt.CScope,
         "options" => DOpt.COptions, "solve_info" => DOpt.CSolveInfo, "report" => DOpt.CReport, "blas" => DOpt.CBlas,
     ]
         push!(expected, "sizeof(dopt_$name)" => sizeof(S))
@@ -48,7 +50,7 @@ end
     append!(expected, ["DOPT_CONE_$(shouted(kind))" => i - 1 for (i, kind) in enumerate(DOpt.CONE_KINDS)])
     append!(expected, ["DOPT_METHOD_$(shouted(method))" => i - 1 for (i, method) in enumerate(DOpt.METHODS)])
     append!(expected, ["DOPT_WARN_$(shouted(warning))" => 2^(i - 1) for (i, warning) in enumerate(DOpt.WARNINGS)])
-    for name in ("INPUT", "NOT_SOLUTION", "HANDLE", "NOT_CONVERGED")
+    for name in ("INPUT", "NOT_SOLUTION", "HANDLE", "CANCELLED", "NOT_CONVERGED", "INFEASIBLE", "UNBOUNDED", "NO_CENTRAL_POINT")
         push!(expected, "DOPT_ERROR_$name" => getfield(DOpt, Symbol("STATUS_", name)))
     end
     push!(expected, "DOPT_COL_MAJOR" => DOpt.LAYOUT_COL_MAJOR, "DOPT_CSC" => DOpt.LAYOUT_CSC)

@@ -41,3 +41,8 @@ end
         end
     end
 end
+
+@testset "Pkg can load libgit2, which Pkg.add needs" begin
+    git = Base.require(Base.PkgId(Base.UUID("76f85450-5226-5b5a-8eaa-529ad045b433"), "LibGit2"))
+    @test mktempdir(folder -> (close(git.init(folder)); isdir(joinpath(folder, ".git"))))
+end

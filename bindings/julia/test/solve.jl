@@ -44,12 +44,13 @@ end
     @test !clip([-1.0, 0.1]; warm_start = first).report.resolved && calls[] == 3
 end
 
-@testset "re-solving an infeasible problem gives up" begin
+@testset "an infeasible problem goes from a warm start to the solver" begin
     between(l, u; options...) = DOpt.solve(reshape([-1, 1], 2, 1), [-l, u], [0], [DOpt.Nonnegative(2)]; P = 2I, options...)
     start = between(1, 2; solver = (data...; P) -> ([1], [2, 0]))
-    @test occursin("solver to fall back on", message(() -> between(2, 1; warm_start = start), DOpt.SolverError))
+    @test occursin("infeasible", message(() -> between(2, 1; warm_start = start), DOpt.SolverError))
     @test_throws DomainError between(2, 1; warm_start = start, solver = (data...; P) -> sqrt(-1))
-    @test occursin("solver is nothing", message(() -> between(1, 2)))
+    @test occursin("solver is :scs", message(() -> between(1, 2; solver = :scs)))
+    @test occursin("own solver only", message(() -> between(1, 2; solver = error, max_iterations = 5)))
     @test occursin("solver returned", message(() -> between(1, 2; solver = (data...; P) -> [1.0])))
     @test occursin("warm_start is", message(() -> between(1, 2; warm_start = true)))
     @test occursin("b has", message(() -> between(NaN, 2; solver = error)))

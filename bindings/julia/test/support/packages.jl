@@ -4,6 +4,7 @@ const SKIPPED = String[]
 
 const EXTENSIONS = [
     "ChainRulesCore" => "DOptChainRulesCoreExt.jl",
+    "Functors" => "DOptFunctorsExt.jl",
     "MathOptInterface" => "DOptMathOptInterfaceExt/DOptMathOptInterfaceExt.jl",
     "JuMP" => "DOptJuMPExt.jl",
 ]

@@ -21,16 +21,18 @@ jacobian_in_c(red) = mapreduce(i -> DOpt.jvp(red; dc = unit(length(red.x), i)).x
 
 central(f, step = 1e-5) = (f(step) - f(-step)) / (2 * step)
 
-"The message of the exception of this type that `f` throws."
-function message(f, kind::Type = DOpt.InputError)
+"The exception of this type that `f` throws."
+function thrown(f, kind::Type)
     try
         f()
     catch failure
         failure isa kind || rethrow()
-        return sprint(showerror, failure)
+        return failure
     end
     error("nothing was thrown")
 end
+
+message(f, kind::Type = DOpt.InputError) = sprint(showerror, thrown(f, kind))
 
 "A forward solver for problems whose cones are all zero."
 function solve_equalities(A, b, c, cones; P)
