@@ -20,6 +20,7 @@ nav:
       - tutorial.md
       - answers.md
       - migration.md
+      - diffopt.md
   - Interfaces:
       - layers.md
       - python.md

@@ -97,7 +97,7 @@ end
     red = DOpt.solve(backend(model))
     @test DOpt.jvp(red; rhs = index(LowerBoundRef(x)) => 2).x[index(x)] ≈ 2
     @test propertynames(red) == (:x, :y, :value, :report)
-    @test keys(DOpt.jvp(red)) == (:x, :y, :info)
+    @test keys(DOpt.jvp(red)) == (:x, :y, :info, :value)
     @test keys(DOpt.vjp(red)) == (:objective, :coefficients, :rhs, :parameters, :info)
 end
 
@@ -108,12 +108,9 @@ end
         return message(() -> DOpt.solve(model))
     end
     @test occursin("Integer", refusal((model, x) -> set_integer(x[1])))
-    @test occursin(r"ball.*ScalarQuadraticFunction", refusal((model, x) -> @constraint(model, ball, x[1]^2 <= 1)))
-    @test occursin(r"taxi.*NormOneCone", refusal((model, x) -> @constraint(model, taxi, x in MOI.NormOneCone(2))))
-    @test occursin("NLPBlock", refusal((model, x) -> @NLconstraint(model, exp(x[1]) <= 1)))
-    if has_set(:ScalarNonlinearFunction)
-        @test occursin("ScalarNonlinearFunction", refusal((model, x) -> @constraint(model, exp(x[1]) <= 1)))
-        @test occursin("objective of type", refusal((model, x) -> @objective(model, Min, exp(x[1]))))
+    @test occursin(r"either.*SOS1", refusal((model, x) -> @constraint(model, either, x in MOI.SOS1([1.0, 2.0]))))
+    if runs(isdefined(JuMP, :GenericModel), "several objectives", "needs a newer JuMP")
+        @test occursin("objective of type", refusal((model, x) -> @objective(model, Min, x)))
     end
 end
 

@@ -1,6 +1,6 @@
 # The examples of each section of the manual run in order, in a module of their own.
-for section in split(read(joinpath(CHECKOUT, "docs", "julia.md"), String), "\n## ")
-    title = "the manual's " * first(split(section, '\n'))
+for page in ("julia.md", "diffopt.md"), section in split(read(joinpath(CHECKOUT, "docs", page), String), "\n## ")
+    title = "$page, " * first(split(section, '\n'))
     code = join(block[1] for block in eachmatch(r"```julia\n(.*?)```"s, section))
     packages = [String(name) for line in eachmatch(r"^(?:using|import) (.*)$"m, code) for name in split(line[1], ", ")]
     if !isempty(code) && available(title, packages)

@@ -32,3 +32,11 @@ end
     @test status([-2, 1, 0], [1, 1]) == :infeasible
     @test status([-1, 2, 0], [1, -1]) == :unbounded
 end
+
+@testset "a solver may be a function that makes an optimizer" begin
+    made = Ref(0)
+    layer = DOpt.ConicLayer([DOpt.Nonnegative(2)]; solver = () -> (made[] += 1; Hypatia.Optimizer(verbose = false)))
+    @test layer(-Matrix(I, 2, 2), [0, 0], [-1, 1], I).x ≈ [1, 0]
+    @test made[] == 1
+    @test occursin("solver is", message(() -> DOpt.solve(-ones(1, 1), [0], [1], [DOpt.Nonnegative(1)]; solver = (a, b) -> a)))
+end

@@ -1,113 +1,130 @@
-# A change of the model's data moves G by δG and ∇L by δL while v and y are held, and moves the fixed
-# variables by dp. As for a nonlinear program, the library then gets
+# A change of the model's data moves the rows G by δG and ∇L by δL while v and y are held, and moves
+# the fixed variables by dp. As for a nonlinear program, the library then gets
 #
 #     db = δG + J dp,   dc = (δL + H dp) at the free variables,
 #
-# and the duals of the fixed variables, which are entries of ∇L, move by δL + H dv − J'dy.
+# and the duals of the fixed variables, which are entries of ∇L, move by δL + H'dv − J'dy.
 # The reverse mode is the transpose of this.
 
 const PARTS = (:objective, :coefficients, :rhs, :parameters)
 
-function DOpt.jvp(red::ModelReduction; objective = (), coefficients = (), rhs = (), parameters = ())
-    program, v, y = red.program, red.v, red.conic.y
-    δG, δL, dv = zeros(program.m), zeros(length(v)), zeros(length(v))
-    each_pair("objective", objective) do key, value
-        change = program.sense * number("objective", key, value)
-        a, b = key isa NTuple{2,Any} ? (place(red, key[1]), place(red, key[2])) : (place(red, key), 0)
-        δL[a] += change * factor(v, b)
-        b == 0 || (δL[b] += change * v[a])
-    end
-    each_pair("coefficients", coefficients) do key, value
-        key isa NTuple{2,Any} || throw(InputError("coefficients has the key $key; give (constraint, variable)"))
-        block, a = block_with_coefficients(red, key[1]), place(red, key[2])
-        change = block.embedding.T * numbers("coefficients", key, value, size(block.embedding.T, 2))
-        δG[block.rows] += change * v[a]
-        δL[a] -= dot(change, y[block.rows])
-    end
-    each_pair("rhs", rhs) do key, value
-        block = constraint(red, key)
-        if block isa Block
-            R = rhs_map(block.embedding)
-            δG[block.rows] += R * numbers("rhs", key, value, size(R, 2))
-        else
-            dv[block] += number("rhs", key, value)
-        end
-    end
-    each_pair("parameters", parameters) do key, value
-        dv[fixed_place(red, key)] += number("parameters", key, value)
-    end
-
-    free = .!program.fixed
-    change = DOpt.jvp(red.conic; db = δG + red.J * dv, dc = (δL + red.H * dv)[free])
-    dv[free] = change.x
-    return (x = primal_lookup(red, dv), y = dual_lookup(red, change.y, δL + red.H * dv - red.J' * change.y), info = change.info)
+"Adds the gradient of `value * key` to `total`, and returns that product. Of complex ones, it is Re(conj(value) key)."
+function add_expression!(total::Vector{Float64}, red::ModelReduction, name::String, key, value)
+    f, complex = expression(red.keys, key)
+    # The diagonal of a Hermitian matrix is real, though its type is not.
+    weights = numbers(name, key, !complex && value isa Complex && isreal(value) ? real(value) : value, complex ? 2 : 1, complex)
+    add_gradient!(total, f, weights, red.v)
+    return dot(weights, evaluate(f, length(weights), red.v))
 end
 
-"The derivative of a constraint's rows in its right-hand side: its bounds, or the r of f − r ∈ cone."
-rhs_map(embedding::Embedding) = isempty(embedding.bounds) ? -embedding.T : Diagonal(-embedding.sides)
+function DOpt.jvp(red::ModelReduction{T}; objective = (), coefficients = (), rhs = (), parameters = ()) where {T}
+    keys, program, rows, v, y = red.keys, red.program, red.rows, red.v, red.conic.y
+    δF, δr, δL, dp, δf = zeros(program.F.count), zeros(size(rows.B, 2)), zeros(length(v)), zeros(length(v)), Ref(0.0)
+    each_pair((key, value) -> δf[] += add_expression!(δL, red, "objective", key, value), keys, "objective", objective)
+    δL .*= program.sense
+    weighted = rows.T' * y
+    each_pair(keys, "coefficients", coefficients) do key, value
+        key isa NTuple{2,Any} || throw(InputError("coefficients has the key $key; give (constraint, variable)"))
+        block, f = block_with_coefficients(red, key[1]), real_expression(keys, key[2])
+        change = numbers("coefficients", key, DOpt.direction_entries(key[1], value), length(block.entries), block.complex)
+        δF[block.entries] += change * evaluate(f, 1, v)[1]
+        add_gradient!(δL, f, [-dot(change, weighted[block.entries])], v)
+    end
+    each_pair(keys, "rhs", rhs; once = true) do key, value
+        block = constraint(keys, program, key)
+        if block isa Block
+            δr[block.rhs] += numbers("rhs", key, DOpt.direction_entries(key, value), length(block.rhs), block.complex)
+        else
+            dp[block] += number("rhs", key, value)
+        end
+    end
+    each_pair(keys, "parameters", parameters; once = true) do key, value
+        dp[fixed_place(red, key)] += number("parameters", key, value)
+    end
+
+    δG, spread, moved = rows.T * δF + rows.B * δr, spreading(program), sparse(dp)
+    dL = δL + red.H * moved
+    change = DOpt.scoped_jvp(red.conic, output_scope(red, spread); db = δG + red.J * moved, dc = spread' * dL)
+    dv = dp + spread * change.x
+    return (
+        x = expression_lookup((f, count) -> differential(f, count, v, dv), keys, T),
+        y = dual_lookup(keys, program, rows.T' * change.y, δL + red.H' * dv - red.J' * change.y),
+        info = change.info,
+        # By the envelope theorem, the value moves as the Lagrangian does.
+        value = T(δf[] + program.sense * (dot(red.slopes, moved) - dot(y, δG))),
+    )
+end
 
 function DOpt.vjp(red::ModelReduction; dx = (), dy = (), wrt = PARTS)
-    program, parts = red.program, DOpt.wanted_parts(wrt, PARTS)
-    seed_v, seed_y, gL = zeros(length(red.v)), zeros(program.m), zeros(length(red.v))
-    each_pair((key, value) -> seed_v[place(red, key)] += number("dx", key, value), "dx", dx)
-    each_pair("dy", dy) do key, value
-        block = constraint(red, key)
+    keys, program, rows, parts = red.keys, red.program, red.rows, DOpt.wanted_parts(wrt, PARTS)
+    seed_v, seed_duals, gL = zeros(length(red.v)), zeros(program.F.count), zeros(length(red.v))
+    each_pair((key, value) -> add_expression!(seed_v, red, "dx", key, value), keys, "dx", dx)
+    each_pair(keys, "dy", dy) do key, value
+        block = constraint(keys, program, key)
         if block isa Block
-            weights = block.embedding.weights
-            seed_y[block.rows] += block.embedding.T * (numbers("dy", key, value, length(weights)) ./ weights)
+            seed_duals[block.entries] += numbers("dy", key, DOpt.seed_entries(key, value), length(block.entries), block.complex)
         else
             gL[block] += number("dy", key, value)
         end
     end
 
-    free = .!program.fixed
-    g = DOpt.vjp(red.conic; dx = (seed_v + red.H * gL)[free], dy = seed_y - red.J * gL, wrt = conic_parts(program, parts))
-    gG = something(g.b, zeros(program.m))
-    g.c === nothing || (gL[free] = g.c)
-    gp = seed_v + red.J' * gG + red.H * gL
-    return merge(gradient_lookups(red, parts, 0.0, gG, gL, gp), (info = g.info,))
+    spread, seed_fixed = spreading(program), sparse(gL)
+    seed_v += red.H * seed_fixed
+    seed_y, scope = rows.T * (seed_duals ./ program.weights) - red.J * seed_fixed, data_scope(red, spread, parts)
+    g = DOpt.scoped_vjp(red.conic, scope; dx = spread' * seed_v, dy = seed_y, wrt = conic_parts(scope))
+    gG, gc = something(g.b, zeros(length(seed_y))), spread * something(g.c, zeros(size(spread, 2)))
+    gp = seed_v + red.J' * gG + red.H' * gc
+    return merge(gradient_lookups(red, parts, 0.0, gG, gL + gc, gp), (info = g.info,))
 end
 
 function DOpt.value_gradient(red::ModelReduction; wrt = PARTS)
     parts, sense = DOpt.wanted_parts(wrt, PARTS), red.program.sense
-    g = DOpt.value_gradient(red.conic; wrt = conic_parts(red.program, parts))
-    gG = sense * something(g.b, zeros(red.program.m))
-    return gradient_lookups(red, parts, sense, gG, zeros(length(red.v)), sense * red.slopes)
+    # The library's result is −y. It is asked for its warning, should y or x not be unique.
+    scope = data_scope(red, spreading(red.program), parts)
+    DOpt.scoped_value_gradient(red.conic, scope, conic_parts(scope))
+    return gradient_lookups(red, parts, sense, -sense * red.conic.y, zeros(length(red.v)), sense * red.slopes)
 end
 
-"The conic gradients that these parts need. The library warns only of what is asked for."
-function conic_parts(program::Program, parts::Tuple)
-    fixed(a) = a != 0 && program.fixed[a]
-    mixed(t) = t.b != 0 && fixed(t.a) != fixed(t.b)
+"Numbers between 1 and 2 that follow no pattern, and are the same in every run."
+generic(count::Int, stream::Symbol) = Float64[1 + hash(i, hash(String(stream))) / typemax(UInt) for i in 1:count]
+
+"A generic seed on the model's own variables and duals, which leaves out what bridges and lifts have added."
+function output_scope(red::ModelReduction, spread::Sparse)
+    return DOpt.Scope(dx = spread' * generic(length(red.v), :x), dy = red.rows.T * generic(red.program.F.count, :y))
+end
+
+"A generic direction among these parts of the model's data."
+function data_scope(red::ModelReduction, spread::Sparse, parts::Tuple)
+    rows, n = red.rows, length(red.v)
+    moved(count, stream, names...) = any(in(parts), names) ? generic(count, stream) : zeros(count)
     # The right-hand side of a constraint that fixes a variable is that variable.
-    moves_fixed = :parameters in parts || :rhs in parts
-    in_rows = any(t -> fixed(t.a) || fixed(t.b), program.G)
-    in_slopes = any(mixed, program.f) || any(mixed, program.G)
-    b = :coefficients in parts || :rhs in parts || (moves_fixed && in_rows)
-    c = :coefficients in parts || :objective in parts || (moves_fixed && in_slopes)
-    return [:b, :c][[b, c]]
+    dp = moved(n, :p, :parameters, :rhs)
+    db = rows.T * moved(size(rows.T, 2), :F, :coefficients) + rows.B * moved(size(rows.B, 2), :r, :rhs) + red.J * dp
+    dc = spread' * (moved(n, :L, :objective, :coefficients) + red.H * dp)
+    # A function need not have a derivative in every parameter, as sqrt(p) has none at 0.
+    finite(direction) = ifelse.(isfinite.(direction), direction, generic(length(direction), :finite))
+    return DOpt.Scope(db = finite(db), dc = finite(dc))
 end
 
-"The gradients in the data, from those in f, δG, δL and the fixed variables."
+"The conic gradients that a scope needs."
+conic_parts(scope::DOpt.Scope) = [:b, :c][[!iszero(scope.db), !iszero(scope.dc)]]
+
+"The gradients in the data, from those in the objective, δG, δL and the fixed variables."
 function gradient_lookups(red::ModelReduction{T}, parts::Tuple, gf::Float64, gG, gL, gp) where {T}
-    v, y, sense = red.v, red.conic.y, red.program.sense
-    linear(a::Int) = gf * v[a] + gL[a]
-    in_objective(x) = T(sense * linear(place(red, x)))
-    function in_objective(x, z)
-        a, b = place(red, x), place(red, z)
-        return T(sense * (linear(a) * v[b] + gL[b] * v[a]))
-    end
+    keys, program, v = red.keys, red.program, red.v
+    gF, gr, weighted = red.rows.T' * gG, red.rows.B' * gG, red.rows.T' * red.conic.y
+    in_objective(f, count) = program.sense * (gf * evaluate(f, count, v) + differential(f, count, v, gL))
     function in_coefficient(key, x)
-        block, a = block_with_coefficients(red, key), place(red, x)
-        return shaped(red, block, block.embedding.T' * (gG[block.rows] * v[a] - y[block.rows] * gL[a]))
+        block, f = block_with_coefficients(red, key), real_expression(keys, x)
+        return shaped(program, block, gF[block.entries] * evaluate(f, 1, v)[1] - weighted[block.entries] * differential(f, 1, v, gL)[1])
     end
     function in_rhs(key)
-        block = constraint(red, key)
-        return block isa Block ? shaped(red, block, rhs_map(block.embedding)' * gG[block.rows]) : T(gp[block])
+        block = constraint(keys, program, key)
+        return block isa Block ? shaped(program, block, gr[block.rhs]) : T(gp[block])
     end
     lookups = (
-        Lookup(in_objective, "variable, or two variables"),
-        Lookup(in_coefficient, "constraint and variable"),
+        expression_lookup(in_objective, keys, T, "variable, two variables, or expression"),
+        Lookup(in_coefficient, "constraint, and variable or expression"),
         Lookup(in_rhs, "constraint"),
         Lookup(x -> T(gp[fixed_place(red, x)]), "parameter or fixed variable"),
     )

@@ -1,91 +1,170 @@
-# Any MathOptInterface optimizer as the forward solver of DOpt.solve.
+# The library's solver as a MathOptInterface optimizer. It takes whatever Program reads, so that
+# no outer bridge comes between the model and its parameters.
 
-"A set and a matrix M such that s is in the cone when M s is in the set; then y = M' W d."
-function pose(cone::Cone)
-    kind, n = cone.kind, cone.dim
-    kind == :Box && return pose_box(cone)
-    set = matching_set(cone)
-    embedding = embed(set)
-    M = sparse(Diagonal(1 ./ embedding.weights)) * sparse(embedding.T')
-    return set, kind == :PSDLower ? M[:, [upper_place(i, j) for i in 1:n for j in i:n]] : M
+Base.@kwdef mutable struct Optimizer <: MOI.AbstractOptimizer
+    options::Options = Options(polish = true, lazy = true)
+    silent::Bool = false
+    warm_start::Bool = false
+    previous::Union{Nothing,DOpt.Reduction{Float64}} = nothing   # the last solution, which outlives `MOI.empty!`
+    call::Union{Nothing,NamedTuple} = nothing                    # the options and the start of the `DOpt.solve` that is running
+    bridges::Union{Nothing,MOI.ModelLike} = nothing              # asked which sets are supported
+    program::Union{Nothing,Program} = nothing
+    form::Union{Nothing,ConicForm} = nothing
+    outcome::Union{Nothing,ModelReduction,SolverError,InputError} = nothing
+    status::MOI.TerminationStatusCode = MOI.OPTIMIZE_NOT_CALLED
+    iterations::Int = 0
+    seconds::Float64 = NaN
+    lookups::Union{Nothing,NamedTuple{(:x, :y)}} = nothing       # of the solution or the certificate
+    values::Vector{Float64} = Float64[]                          # of F, at the solution or along the ray
 end
 
-function matching_set(cone::Cone)
-    kind, n = cone.kind, cone.dim
-    kind == :Zero && return MOI.Zeros(n)
-    kind == :Nonnegative && return MOI.Nonnegatives(n)
-    kind == :SecondOrder && return MOI.SecondOrderCone(n)
-    kind == :RotatedSecondOrder && return MOI.RotatedSecondOrderCone(n)
-    kind in (:PSDLower, :PSDUpper) && return MOI.PositiveSemidefiniteConeTriangle(n)
-    kind == :Exponential && return MOI.ExponentialCone()
-    kind == :DualExponential && return MOI.DualExponentialCone()
-    kind == :Power && return MOI.PowerCone(cone.parameters[1])
-    kind == :DualPower && return MOI.DualPowerCone(cone.parameters[1])
-    if kind == :HermitianPSD && isdefined(MOI, :HermitianPositiveSemidefiniteConeTriangle)
-        return MOI.HermitianPositiveSemidefiniteConeTriangle(n)
+function DOpt.Optimizer(; attributes...)
+    optimizer = Optimizer()
+    for (name, value) in attributes
+        MOI.set(optimizer, MOI.RawOptimizerAttribute(String(name)), value)
     end
-    throw(InputError("cones has a $kind, for which MathOptInterface has no set; give a function as the solver"))
+    return optimizer
 end
 
-# t ≥ 0, and u − t lower ≥ 0 and t upper − u ≥ 0 for the finite bounds.
-function pose_box(cone::Cone)
-    n = cone.dim - 1
-    entries, row = [(1, 1, 1.0)], 1
-    for (k, bound) in enumerate(cone.parameters)
-        isfinite(bound) || continue
-        side, row = k <= n ? 1.0 : -1.0, row + 1
-        push!(entries, (row, 1, -side * bound), (row, 1 + mod1(k, n), side))
+Base.show(io::IO, ::Optimizer) = print(io, "DOpt.Optimizer()")
+
+solver_options(optimizer::Optimizer) = Options(optimizer.options; verbose = optimizer.options.verbose && !optimizer.silent)
+
+MOI.get(::Optimizer, ::MOI.SolverName) = "dOPT"
+MOI.get(::Optimizer, ::MOI.SolverVersion) = unsafe_string(ccall(DOpt.entry(:dopt_version), Cstring, ()))
+MOI.get(optimizer::Optimizer, ::MOI.RawSolver) = optimizer
+
+MOI.supports(::Optimizer, attribute::MOI.RawOptimizerAttribute) = Symbol(attribute.name) in (:warm_start, fieldnames(Options)...)
+
+function MOI.get(optimizer::Optimizer, attribute::MOI.RawOptimizerAttribute)
+    MOI.supports(optimizer, attribute) || throw(MOI.UnsupportedAttribute(attribute))
+    return getfield(attribute.name == "warm_start" ? optimizer : optimizer.options, Symbol(attribute.name))
+end
+
+function MOI.set(optimizer::Optimizer, attribute::MOI.RawOptimizerAttribute, value)
+    MOI.supports(optimizer, attribute) || throw(MOI.UnsupportedAttribute(attribute))
+    if attribute.name == "warm_start"
+        optimizer.warm_start = value
+    else
+        optimizer.options = Options(optimizer.options; Symbol(attribute.name) => value)
     end
-    return MOI.Nonnegatives(row), assemble(entries, row, n + 1)
+    return nothing
 end
 
-"The function constants + M x."
-function affine(constants::Vector{Float64}, M::SparseMatrixCSC, x::Vector{MOI.VariableIndex})
-    rows, columns, values = findnz(M)
-    products = MOI.VectorAffineTerm{Float64}[
-        MOI.VectorAffineTerm(rows[k], MOI.ScalarAffineTerm(values[k], x[columns[k]])) for k in eachindex(rows)
-    ]
-    return MOI.VectorAffineFunction(products, constants)
+MOI.supports(::Optimizer, ::Union{MOI.Silent,MOI.TimeLimitSec,MOI.NumberOfThreads}) = true
+MOI.get(optimizer::Optimizer, ::MOI.Silent) = optimizer.silent
+MOI.get(optimizer::Optimizer, ::MOI.NumberOfThreads) = optimizer.options.threads == 0 ? nothing : optimizer.options.threads
+
+function MOI.set(optimizer::Optimizer, ::MOI.Silent, silent::Bool)
+    optimizer.silent = silent
+    return nothing
 end
 
-function objective_function(problem::DOpt.Problem, x::Vector{MOI.VariableIndex})
-    linear, P = MOI.ScalarAffineTerm.(problem.c, x), problem.P
-    (P === nothing || iszero(P)) && return MOI.ScalarAffineFunction(linear, 0.0)
-    i, j, v = findnz(sparse(P))
-    # An off-diagonal term stands for both of its entries.
-    triangle = P isa SparseMatrixCSC && (all(i .<= j) || all(i .>= j))
-    products = MOI.ScalarQuadraticTerm.(ifelse.(triangle .| (i .== j), v, v ./ 2), x[i], x[j])
-    return MOI.Utilities.canonical(MOI.ScalarQuadraticFunction(products, linear, 0.0))
+function MOI.set(optimizer::Optimizer, ::MOI.NumberOfThreads, count::Union{Nothing,Integer})
+    return MOI.set(optimizer, MOI.RawOptimizerAttribute("threads"), something(count, 0))
 end
 
-function DOpt.call_solver(solver::Union{Type{<:MOI.AbstractOptimizer},MOI.OptimizerWithAttributes}, problem::DOpt.Problem)
-    optimizer = MOI.instantiate(solver; with_bridge_type = Float64)
-    model = MOI.Utilities.CachingOptimizer(MOI.Utilities.UniversalFallback(MOI.Utilities.Model{Float64}()), optimizer)
-    solver isa Type && MOI.supports(optimizer, MOI.Silent()) && MOI.set(model, MOI.Silent(), true)
+# The library takes 0 for no limit, so the least positive number stands for a limit of 0.
+function MOI.set(optimizer::Optimizer, ::MOI.TimeLimitSec, seconds::Union{Nothing,Real})
+    return MOI.set(optimizer, MOI.RawOptimizerAttribute("time_limit"), seconds == 0 ? floatmin(Float64) : something(seconds, 0))
+end
 
-    x = MOI.add_variables(model, size(problem.A, 2))
-    objective = objective_function(problem, x)
-    MOI.set(model, MOI.ObjectiveSense(), MOI.MIN_SENSE)
-    MOI.set(model, MOI.ObjectiveFunction{typeof(objective)}(), objective)
+function MOI.get(optimizer::Optimizer, ::MOI.TimeLimitSec)
+    seconds = optimizer.options.time_limit
+    return seconds == 0 ? nothing : seconds == floatmin(Float64) ? 0.0 : seconds
+end
 
-    At, posed, m = sparse(sparse(problem.A)'), [], 0
-    for cone in problem.cones
-        rows = collect(m+1:m+DOpt.rows(cone))
-        m += length(rows)
-        if cone.kind == :Nonnegative
-            cone = DOpt.Nonnegative(length(filter!(row -> problem.b[row] < Inf, rows)))
-        end
-        isempty(rows) && continue
-        set, M = pose(cone)
-        f = affine(M * problem.b[rows], -M * sparse(At[:, rows]'), x)
-        push!(posed, (MOI.add_constraint(model, f, set), rows, M, embed(set).weights))
+const Coefficient = Union{Float32,Float64}
+
+function is_readable(F::Type)
+    polynomial = F <: Polynomial{<:Union{Coefficient,Complex{<:Coefficient}}}
+    return polynomial || is_nonlinear(F) || F <: Union{MOI.VariableIndex,MOI.VectorOfVariables}
+end
+
+function MOI.supports_constraint(optimizer::Optimizer, F::Type{<:MOI.AbstractFunction}, S::Type{<:MOI.AbstractSet})
+    scalar, complex = S <: MOI.AbstractScalarSet, is_complex(F)
+    is_readable(F) && scalar == (F <: MOI.AbstractScalarFunction) || return false
+    scalar || return has_embedding(S, complex) || can_bridge(optimizer, S, complex)
+    all(T -> T isa Type && T <: (complex ? Complex{<:Coefficient} : Coefficient), S.parameters) || return false
+    return (F == MOI.VariableIndex && fixes(S)) || has_embedding(S, complex)
+end
+
+function can_bridge(optimizer::Optimizer, S::Type, complex::Bool)
+    optimizer.bridges === nothing && (optimizer.bridges = bridged_recorder())
+    return is_bridged(optimizer.bridges, S, complex)
+end
+
+MOI.supports(::Optimizer, ::MOI.ObjectiveSense) = true
+MOI.supports(::Optimizer, ::MOI.ObjectiveFunction{F}) where {F} = F <: MOI.AbstractScalarFunction && is_readable(F) && !is_complex(F)
+
+if isdefined(MOI, :UserDefinedFunction)
+    MOI.supports(::Optimizer, ::MOI.UserDefinedFunction) = true
+end
+
+MOI.is_empty(optimizer::Optimizer) = optimizer.program === nothing
+
+function MOI.empty!(optimizer::Optimizer)
+    optimizer.program = optimizer.form = optimizer.outcome = optimizer.lookups = nothing
+    optimizer.status = MOI.OPTIMIZE_NOT_CALLED
+    return nothing
+end
+
+function MOI.copy_to(optimizer::Optimizer, source::MOI.ModelLike)
+    MOI.empty!(optimizer)
+    check_supported(optimizer, source)
+    program = Program(source)
+    form = conic_form(program)
+    if form isa NotConic
+        index, message = culprit(program, form), explain(program, form)
+        index === nothing && throw(MOI.UnsupportedAttribute(MOI.ObjectiveFunction{MOI.get(source, MOI.ObjectiveFunctionType())}(), message))
+        throw(MOI.UnsupportedConstraint{typeof(index).parameters...}(message))
     end
+    optimizer.program, optimizer.form = program, form
+    return MOI.Utilities.identity_index_map(source)
+end
 
-    MOI.optimize!(model)
-    check_solved(model)
-    y = has_point(model, MOI.DualStatus()) ? zeros(m) : nothing
-    for (index, rows, M, weights) in posed
-        y === nothing || (y[rows] = M' * (weights .* MOI.get(model, MOI.ConstraintDual(), index)))
+function check_supported(optimizer::Optimizer, source::MOI.ModelLike)
+    for attribute in MOI.get(source, MOI.ListOfModelAttributesSet())
+        attribute isa MOI.Name || MOI.supports(optimizer, attribute) || throw(MOI.UnsupportedAttribute(attribute))
     end
-    return MOI.get(model, MOI.VariablePrimal(), x), y
+    for (F, S) in MOI.get(source, MOI.ListOfConstraintTypesPresent())
+        MOI.supports_constraint(optimizer, F, S) || throw(MOI.UnsupportedConstraint{F,S}())
+    end
+end
+
+function MOI.optimize!(optimizer::Optimizer)
+    MOI.is_empty(optimizer) && MOI.copy_to(optimizer, MOI.Utilities.Model{Float64}())
+    options, start = something(optimizer.call, (solver_options(optimizer), nothing))
+    start === nothing && optimizer.warm_start && (start = optimizer.previous)
+    began = time()
+    optimizer.outcome = try
+        conic = GC.@preserve start DOpt.solve_in_core(optimizer.form.problem, DOpt.start_ids(start, 1)[1], options)
+        ModelReduction(optimizer.program, optimizer.form, conic)
+    catch failure
+        failure isa Union{SolverError,InputError} || rethrow()
+        failure
+    end
+    optimizer.seconds = time() - began
+    record!(optimizer, optimizer.outcome)
+    return nothing
+end
+
+function record!(optimizer::Optimizer, red::ModelReduction)
+    report = red.report
+    limit = 0 < red.conic.options.max_iterations <= report.iterations ? MOI.ITERATION_LIMIT : MOI.TIME_LIMIT
+    optimizer.status = report.stopped ? limit : :rough in report.warnings ? MOI.ALMOST_OPTIMAL : MOI.OPTIMAL
+    optimizer.iterations, optimizer.values = report.iterations, evaluate(red.program.F, red.v)
+    optimizer.lookups = (x = red.x, y = red.y)
+    optimizer.previous = optimizer.warm_start ? red.conic : nothing
+end
+
+function record!(optimizer::Optimizer, failure::Exception)
+    statuses = (infeasible = MOI.INFEASIBLE, unbounded = MOI.DUAL_INFEASIBLE, no_central_point = MOI.OTHER_ERROR, failed = MOI.NUMERICAL_ERROR)
+    optimizer.status, optimizer.iterations = failure isa SolverError ? statuses[failure.status] : MOI.INVALID_MODEL, 0
+    optimizer.lookups = nothing
+    if failure isa SolverError && failure.certificate !== nothing
+        program = optimizer.program
+        optimizer.lookups = keyed(failure, program.keys, program, optimizer.form).certificate
+        optimizer.values = jacobian(program.F, program.values) * (spreading(program) * failure.certificate.x)
+    end
 end

@@ -1,113 +1,194 @@
-# A model, read as "minimize f(v) subject to G(v) ∈ K". The vector v holds all of its variables;
-# the fixed ones and the parameters are data, and may multiply the others.
+# Reads a model.
 
-"One term of a vector function, `coefficient * v[a] * v[b]` in entry `row`. The index 0 stands for 1."
-struct Term
-    row::Int
-    a::Int
-    b::Int
-    coefficient::Float64
-end
-
-"A constraint, and the rows of G that it takes."
+"A constraint, and the parts of the program that it takes."
 struct Block
     embedding::Embedding
-    rows::UnitRange{Int}
+    entries::UnitRange{Int}     # of F
+    rows::UnitRange{Int}        # of T
+    rhs::UnitRange{Int}         # the columns of B
+    auxiliaries::UnitRange{Int} # the columns of U
     scalar::Bool
+    complex::Bool
+end
+
+"The rows T F(v) + E x + offset, which lie in `cones`. B is their derivative in the right-hand sides."
+struct Rows
+    T::Sparse
+    E::Sparse
+    B::Sparse
+    offset::Vector{Float64}
+    cones::Vector{Cone}
+end
+
+"Where a model's variables and constraints are."
+struct Keys
+    model::MOI.ModelLike
+    places::Dict{MOI.VariableIndex,Int} # in v
+    constraints::Dict{Any,Int}          # the number of a block, or minus the place that the constraint fixes
 end
 
 struct Program
-    places::Dict{MOI.VariableIndex,Int}    # in v
-    fixings::Dict{MOI.ConstraintIndex,Int} # the place that each of these constraints fixes
-    blocks::Dict{MOI.ConstraintIndex,Block}
+    keys::Keys
     fixed::BitVector
-    values::Vector{Float64}                # of the fixed variables, and zero for the others
-    sense::Float64                         # f is the objective times this
-    f::Vector{Term}
-    G::Vector{Term}
-    cones::Vector{Cone}
-    m::Int
+    values::Vector{Float64}  # of the fixed variables, and zero for the others
+    sense::Float64           # the objective times this is minimised
+    F::Functions
+    weights::Vector{Float64} # of the inner product between F and the duals
+    blocks::Vector{Block}
+    rows::Rows
+    precision::DataType
 end
 
-"The terms of a function, or `nothing` if it is neither affine nor quadratic."
-terms(::MOI.AbstractFunction, places) = nothing
-terms(f::MOI.VariableIndex, places) = [Term(1, places[f], 0, 1)]
-terms(f::MOI.VectorOfVariables, places) = Term[Term(i, places[x], 0, 1) for (i, x) in enumerate(f.variables)]
-terms(f::MOI.ScalarAffineFunction{<:Real}, places) = gather(f.constant, places, f.terms)
-terms(f::MOI.VectorAffineFunction{<:Real}, places) = gather(f.constants, places, f.terms)
-terms(f::MOI.ScalarQuadraticFunction{<:Real}, places) = gather(f.constant, places, f.affine_terms, f.quadratic_terms)
-terms(f::MOI.VectorQuadraticFunction{<:Real}, places) = gather(f.constants, places, f.affine_terms, f.quadratic_terms)
-
-function gather(constants, places, lists...)
-    found = Term[Term(i, 0, 0, constants[i]) for i in 1:length(constants)]
-    for list in lists, t in list
-        push!(found, term(t, places))
-    end
-    return found
-end
-
-term(t::Union{MOI.VectorAffineTerm,MOI.VectorQuadraticTerm}, places) = term(t.scalar_term, places, t.output_index)
-term(t::MOI.ScalarAffineTerm, places, row = 1) = Term(row, places[t.variable], 0, t.coefficient)
-
-# MathOptInterface stores a square's coefficient doubled.
-function term(t::MOI.ScalarQuadraticTerm, places, row = 1)
-    a, b = places[t.variable_1], places[t.variable_2]
-    return Term(row, a, b, a == b ? t.coefficient / 2 : t.coefficient)
-end
-
-function refuse(model::MOI.ModelLike, index::MOI.ConstraintIndex{F,S}, reason::String) where {F,S}
-    named = F != MOI.VariableIndex && MOI.supports(model, MOI.ConstraintName(), typeof(index))
-    name = named ? MOI.get(model, MOI.ConstraintName(), index) : ""
-    label = isempty(name) ? "a constraint" : "the constraint $name"
-    throw(InputError("model has $label of type $F-in-$S, which is not supported: $reason"))
+"A program while it is being read."
+Base.@kwdef mutable struct Reader
+    keys::Keys
+    count::Int = 1 # the entries of F so far; the first is the objective
+    terms::Vector{Term} = Term[]
+    expressions::Vector{Pair{Int,Any}} = Pair{Int,Any}[]
+    evaluated::Vector{Evaluated} = Evaluated[]
+    blocks::Vector{Block} = Block[]
+    bridges::Union{Nothing,MOI.ModelLike} = nothing
+    bridged::Dict{Any,Union{Nothing,Embedding}} = Dict()
 end
 
 function Program(model::MOI.ModelLike)
-    if MOI.NLPBlock() in MOI.get(model, MOI.ListOfModelAttributesSet())
-        throw(InputError("model has an NLPBlock, which is not supported: state it with cones, or use DOpt.reduce_nlp"))
-    end
     variables = MOI.get(model, MOI.ListOfVariableIndices())
-    places = Dict{MOI.VariableIndex,Int}(x => i for (i, x) in enumerate(variables))
-    fixings, blocks = Dict{MOI.ConstraintIndex,Int}(), Dict{MOI.ConstraintIndex,Block}()
-    fixed, values = falses(length(places)), zeros(length(places))
-    others = MOI.ConstraintIndex[]
+    keys = Keys(model, Dict{MOI.VariableIndex,Int}(x => i for (i, x) in enumerate(variables)), Dict{Any,Int}())
+    reader, fixed, values = Reader(keys = keys), falses(length(variables)), zeros(length(variables))
     # Sorted, so that two readings of one model give the same rows.
-    for (F, S) in sort(MOI.get(model, MOI.ListOfConstraintTypesPresent()); by = string)
-        for index in MOI.get(model, MOI.ListOfConstraintIndices{F,S}())
-            if F == MOI.VariableIndex && fixes(S)
-                place = fixings[index] = places[MOI.get(model, MOI.ConstraintFunction(), index)]
-                fixed[place], values[place] = true, MOI.get(model, MOI.ConstraintSet(), index).value
-            else
-                push!(others, index)
-            end
+    types = sort(MOI.get(model, MOI.ListOfConstraintTypesPresent()); by = string)
+    for (F, S) in types, index in MOI.get(model, MOI.ListOfConstraintIndices{F,S}())
+        if F == MOI.VariableIndex && fixes(S)
+            place = keys.places[MOI.get(model, MOI.ConstraintFunction(), index)]
+            keys.constraints[index], fixed[place], values[place] = -place, true, MOI.get(model, MOI.ConstraintSet(), index).value
+        elseif F == MOI.VectorOfVariables && is_oracle(S)
+            read_oracle!(reader, index)
+        else
+            read_constraint!(reader, index)
         end
     end
 
-    G, cones, m = Term[], Cone[], 0
-    for index in others
-        block = blocks[index] = read_constraint!(G, model, index, m, places, fixed)
-        foreach(cone -> append_cone!(cones, cone), block.embedding.cones)
-        m += length(block.rows)
+    read_nlp_block!(reader)
+    evaluated, direction = reader.evaluated, MOI.get(model, MOI.ObjectiveSense())
+    stated = Type[T for pair in types for T in pair]
+    if direction != MOI.FEASIBILITY_SENSE && !any(part -> part.objective, evaluated)
+        push!(stated, read_objective!(reader))
     end
-    return Program(places, fixings, blocks, fixed, values, read_objective(model, places)..., G, cones, m)
+    isempty(reader.expressions) || push!(evaluated, evaluate_expressions(model, reader.expressions, variables, keys.places, fixed))
+
+    weights = foldl(append!, (block.embedding.weights for block in reader.blocks); init = [1.0])
+    precision = any(T -> Float32 in T.parameters, stated) ? Float32 : Float64
+    sense = direction == MOI.MAX_SENSE ? -1.0 : 1.0
+    F = Functions(reader.count, reader.terms, evaluated)
+    return Program(keys, fixed, values, sense, F, weights, reader.blocks, Rows(reader.blocks, count(!, fixed)), precision)
 end
 
-"Appends to G the rows of a constraint, which follow the `m` that it has."
-function read_constraint!(G::Vector{Term}, model::MOI.ModelLike, index::MOI.ConstraintIndex, m::Int, places, fixed)
-    set = MOI.get(model, MOI.ConstraintSet(), index)
-    embedding, f = embed(set), terms(MOI.get(model, MOI.ConstraintFunction(), index), places)
-    embedding === nothing && refuse(model, index, "state it with the sets that DOpt's manual lists")
-    if f === nothing || any(t -> t.b != 0 && !fixed[t.a] && !fixed[t.b], f)
-        refuse(model, index, "its function must be real, and affine in the variables that are not fixed; state it with a cone")
+function label(model::MOI.ModelLike, index::MOI.ConstraintIndex{F,S}) where {F,S}
+    named = F != MOI.VariableIndex && MOI.supports(model, MOI.ConstraintName(), typeof(index))
+    name = named ? MOI.get(model, MOI.ConstraintName(), index) : ""
+    return (isempty(name) ? "a constraint" : "the constraint $name") * " of type $F-in-$S"
+end
+
+"Adds a function to F, after its first `before` entries. It returns whether the function is of a known kind."
+function add_function!(reader::Reader, f::MOI.AbstractFunction, before::Int)
+    if is_nonlinear(typeof(f))
+        for (i, entry) in enumerate(f isa MOI.AbstractScalarFunction ? Any[f] : f.rows)
+            push!(reader.expressions, before + i => entry)
+        end
+        return true
     end
-    T = embedding.T
-    for t in f, k in T.colptr[t.row]:T.colptr[t.row+1]-1
-        push!(G, Term(m + T.rowval[k], t.a, t.b, T.nzval[k] * t.coefficient))
+    found = terms(f, reader.keys.places)
+    found === nothing || append!(reader.terms, Term[Term(before + t.row, t.a, t.b, t.coefficient) for t in found])
+    return found !== nothing
+end
+
+function read_objective!(reader::Reader)
+    model = reader.keys.model
+    F = MOI.get(model, MOI.ObjectiveFunctionType())
+    if !(F <: MOI.AbstractScalarFunction && !is_complex(F) && add_function!(reader, MOI.get(model, MOI.ObjectiveFunction{F}()), 0))
+        throw(InputError("model has an objective of type $F, which is not supported: it must be one real function"))
     end
-    for (i, bound) in enumerate(embedding.bounds)
-        push!(G, Term(m + i, 0, 0, -embedding.sides[i] * bound))
+    return F
+end
+
+function read_constraint!(reader::Reader, index::MOI.ConstraintIndex{F,S}) where {F,S}
+    model, complex = reader.keys.model, is_complex(F)
+    f, set = MOI.get(model, MOI.ConstraintFunction(), index), MOI.get(model, MOI.ConstraintSet(), index)
+    embedding = complex ? embed_complex(set) : embed(set)
+    if embedding === nothing
+        reader.bridges === nothing && (reader.bridges = bridged_recorder())
+        embedding = get!(() -> embed_by_bridges(reader.bridges, set, complex), reader.bridged, (set, complex))
     end
-    return Block(embedding, m+1:m+size(T, 1), set isa MOI.AbstractScalarSet)
+    if embedding === nothing || !add_function!(reader, f, reader.count)
+        throw(InputError("model has $(label(model, index)), which is not supported: no bridge states it with convex cones"))
+    end
+    vanishing = vanishing_entry(set, complex)
+    if vanishing != 0 && any(t -> t.row == vanishing && t.coefficient != 0, terms(f, reader.keys.places))
+        throw(InputError("model has $(label(model, index)), whose first entry is complex; the bound of a norm must be real"))
+    end
+    add_block!(reader, index, embedding, set isa MOI.AbstractScalarSet, complex)
+end
+
+"Records the constraint `key`, whose function takes the next entries of F."
+function add_block!(reader::Reader, key, embedding::Embedding, scalar::Bool, complex::Bool)
+    next(field, count) = (1:count) .+ (isempty(reader.blocks) ? 0 : last(getfield(reader.blocks[end], field)))
+    rows, entries = size(embedding.T)
+    auxiliaries = embedding.U === nothing ? 0 : size(embedding.U, 2)
+    rhs = isempty(embedding.bounds) ? entries : rows
+    push!(reader.blocks, Block(embedding, reader.count .+ (1:entries), next(:rows, rows), next(:rhs, rhs), next(:auxiliaries, auxiliaries), scalar, complex))
+    reader.keys.constraints[key] = length(reader.blocks)
+    reader.count += entries
+end
+
+"A constraint of the NLPBlock, which is what `@NLconstraint` makes."
+struct NLPRow
+    number::Int
+end
+
+function read_nlp_block!(reader::Reader)
+    model = reader.keys.model
+    MOI.NLPBlock() in MOI.get(model, MOI.ListOfModelAttributesSet()) || return nothing
+    nlp = MOI.get(model, MOI.NLPBlock())
+    entries = collect(reader.count .+ eachindex(nlp.constraint_bounds))
+    for (i, bounds) in enumerate(nlp.constraint_bounds)
+        lower, upper = bounds.lower, bounds.upper
+        set = lower == upper ? MOI.EqualTo(lower) : lower == -Inf ? MOI.LessThan(upper) :
+              upper == Inf ? MOI.GreaterThan(lower) : MOI.Interval(lower, upper)
+        add_block!(reader, NLPRow(i), embed(set), true, false)
+    end
+    push!(reader.evaluated, Evaluated(initialized(nlp.evaluator), entries, nlp.has_objective, fill(NONLINEAR, length(entries))))
+    if hasproperty(nlp.evaluator, :ordered_constraints)
+        for (i, index) in enumerate(nlp.evaluator.ordered_constraints)
+            reader.keys.constraints[index] = reader.keys.constraints[NLPRow(i)]
+        end
+    end
+end
+
+"The rows of these blocks, in a program with `free` variables that are not fixed."
+function Rows(blocks::Vector{Block}, free::Int)
+    T, E, B, offset, cones = Triplet[], Triplet[], Triplet[], Float64[], Cone[]
+    for block in blocks
+        embedding, row = block.embedding, first(block.rows) - 1
+        append_shifted!(T, embedding.T, row, first(block.entries) - 1, 1.0)
+        embedding.U === nothing || append_shifted!(E, embedding.U, row, free + first(block.auxiliaries) - 1, 1.0)
+        if isempty(embedding.bounds) # the right-hand side is the r of f − r ∈ cone
+            append_shifted!(B, embedding.T, row, first(block.rhs) - 1, -1.0)
+            append!(offset, zeros(length(block.rows)))
+        else
+            append!(B, Triplet[(i, j, -side) for (i, j, side) in zip(block.rows, block.rhs, embedding.sides)])
+            append!(offset, -embedding.sides .* embedding.bounds)
+        end
+        foreach(cone -> append_cone!(cones, cone), embedding.cones)
+    end
+    total(field) = mapreduce(block -> length(getfield(block, field)), +, blocks; init = 0)
+    m = length(offset)
+    return Rows(assemble(T, m, 1 + total(:entries)), assemble(E, m, free + total(:auxiliaries)), assemble(B, m, total(:rhs)), offset, cones)
+end
+
+function append_shifted!(entries::Vector{Triplet}, M::Sparse, row::Int, column::Int, scale::Float64)
+    for j in axes(M, 2), k in M.colptr[j]:M.colptr[j+1]-1
+        push!(entries, (row + M.rowval[k], column + j, scale * M.nzval[k]))
+    end
 end
 
 "Appends a cone, joining neighbours that are zero or nonnegative."
@@ -119,55 +200,29 @@ function append_cone!(cones::Vector{Cone}, cone::Cone)
     end
 end
 
-function read_objective(model::MOI.ModelLike, places)
-    direction = MOI.get(model, MOI.ObjectiveSense())
-    direction == MOI.FEASIBILITY_SENSE && return 1.0, Term[]
-    F = MOI.get(model, MOI.ObjectiveFunctionType())
-    f = F <: MOI.AbstractScalarFunction ? terms(MOI.get(model, MOI.ObjectiveFunction{F}()), places) : nothing
-    if f === nothing
-        throw(InputError("model has an objective of type $F, which is not supported: it must be affine or quadratic"))
-    end
-    sense = direction == MOI.MAX_SENSE ? -1.0 : 1.0
-    return sense, Term[Term(1, t.a, t.b, sense * t.coefficient) for t in f]
+"Whether each row is an inequality."
+inequalities(rows::Rows) = Bool[cone.kind == :Nonnegative for cone in rows.cones for _ in 1:DOpt.rows(cone)]
+
+"The matrix that takes the library's variable x to v, with zeros for the fixed variables."
+function spreading(program::Program)
+    free = findall(.!program.fixed)
+    return sparse(free, eachindex(free), 1.0, length(program.fixed), size(program.rows.E, 2))
 end
 
-factor(v::Vector{Float64}, place::Int) = place == 0 ? 1.0 : v[place]
-
-"The `m` entries of a function at v."
-function evaluate(f::Vector{Term}, m::Int, v::Vector{Float64})
-    result = zeros(m)
-    for t in f
-        result[t.row] += t.coefficient * factor(v, t.a) * factor(v, t.b)
-    end
-    return result
+function all_values(program::Program, x::Vector{Float64})
+    v = copy(program.values)
+    v[.!program.fixed] = x[1:count(!, program.fixed)]
+    return v
 end
 
-function jacobian(f::Vector{Term}, m::Int, v::Vector{Float64})
-    entries = Tuple{Int,Int,Float64}[]
-    for t in f, (a, b) in ((t.a, t.b), (t.b, t.a))
-        a == 0 || push!(entries, (t.row, a, t.coefficient * factor(v, b)))
-    end
-    return assemble(entries, m, length(v))
+"The weights of F in the Lagrangian, sense * F₁ − y'T F."
+function lagrangian_weights(program::Program, rows::Rows, y::Vector{Float64})
+    weights = -(rows.T' * y)
+    weights[1] = program.sense
+    return weights
 end
 
-"The Hessian of `weights'f`, for `n` variables."
-function hessian(f::Vector{Term}, weights::Vector{Float64}, n::Int)
-    entries = Tuple{Int,Int,Float64}[]
-    for t in f
-        t.b == 0 || push!(entries, (t.a, t.b, weights[t.row] * t.coefficient), (t.b, t.a, weights[t.row] * t.coefficient))
-    end
-    return assemble(entries, n, n)
-end
-
-assemble(entries::Vector{Tuple{Int,Int,Float64}}, m::Int, n::Int) =
-    sparse(map(first, entries), map(e -> e[2], entries), map(last, entries), m, n)
-
-objective_gradient(program::Program, v::Vector{Float64}) = jacobian(program.f, 1, v)' * [1.0]
-
-"The conic problem in the variables that are not fixed."
-function DOpt.Problem(program::Program)
-    v, free = program.values, findall(.!program.fixed)
-    A, b = -jacobian(program.G, program.m, v)[:, free], evaluate(program.G, program.m, v)
-    P = hessian(program.f, [1.0], length(v))[free, free]
-    return DOpt.Problem(A, b, objective_gradient(program, v)[free], program.cones, nnz(P) == 0 ? nothing : P)
+"The problem's data, with the rounding of the model's own."
+function problem_data(program::Program, A::Sparse, b::Vector{Float64}, c::Vector{Float64}, P::Sparse, cones::Vector{Cone})
+    return DOpt.Problem(A, b, c, nnz(P) == 0 ? nothing : P, cones, Float64, DOpt.rounding(program.precision[]))
 end

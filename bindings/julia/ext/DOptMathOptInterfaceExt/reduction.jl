@@ -1,31 +1,37 @@
 """
-A model reduced at its solution, in precision `T`. It is a snapshot: later changes of the model
-do not reach it. `J` is the Jacobian of G, and `H` the Hessian of L = f − y'G, both in all of v.
+A model reduced at its solution, in precision `T`. It is a snapshot: later changes of the model do
+not reach it. With G for the rows and L for the Lagrangian, `J` is the derivative of G and `H` that
+of ∇L in the fixed variables; their other columns are zero.
 """
 struct ModelReduction{T}
-    model::MOI.ModelLike
+    keys::Keys
     program::Program
+    rows::Rows
     conic::DOpt.Reduction{Float64}
     v::Vector{Float64}
-    J::SparseMatrixCSC{Float64,Int}
-    H::SparseMatrixCSC{Float64,Int}
+    J::Sparse
+    H::Sparse
     slopes::Vector{Float64} # ∇L, whose entries at the fixed variables are their duals
+    objective::Float64
 end
 
-function ModelReduction{T}(model::MOI.ModelLike, program::Program, conic::DOpt.Reduction) where {T}
-    v = copy(program.values)
-    v[.!program.fixed] = conic.x
-    J = jacobian(program.G, program.m, v)
-    H = hessian(program.f, [1.0], length(v)) - hessian(program.G, conic.y, length(v))
-    return ModelReduction{T}(model, program, conic, v, J, H, objective_gradient(program, v) - J' * conic.y)
+function ModelReduction(program::Program, rows::Rows, conic::DOpt.Reduction, objective::Float64)
+    v, weights, fixed = all_values(program, conic.x), lagrangian_weights(program, rows, conic.y), findall(program.fixed)
+    J, only_fixed = jacobian(program.F, v), sparse(fixed, fixed, 1.0, length(v), length(v))
+    H = isempty(fixed) ? only_fixed : hessian(program.F, weights, v) * only_fixed
+    return ModelReduction{program.precision}(program.keys, program, rows, conic, v, rows.T * (J * only_fixed), H, J' * weights, objective)
+end
+
+function ModelReduction(program::Program, form::ConicForm, conic::DOpt.Reduction)
+    return ModelReduction(program, form.rows, conic, program.sense * (conic.value + form.constant))
 end
 
 Base.propertynames(::ModelReduction) = (:x, :y, :value, :report)
 
 function Base.getproperty(red::ModelReduction{T}, name::Symbol) where {T}
-    name === :x && return primal_lookup(red, red.v)
-    name === :y && return dual_lookup(red, red.conic.y, red.slopes)
-    name === :value && return T(red.program.sense * evaluate(red.program.f, 1, red.v)[1])
+    name === :x && return value_lookup(red.keys, T, red.v)
+    name === :y && return dual_lookup(red.keys, red.program, red.rows.T' * red.conic.y, red.slopes)
+    name === :value && return T(red.objective)
     name === :report && return red.conic.report
     return getfield(red, name)
 end
@@ -37,51 +43,120 @@ function Base.show(io::IO, red::ModelReduction)
     print(io, "DOpt reduction of a model ($(length(red.v)) variables, $(length(red.program.blocks)) constraints)")
 end
 
-"Throws unless the optimizer stopped at a point worth checking. One that ran out of iterations may have."
-function check_solved(model::MOI.ModelLike)
-    status = MOI.get(model, MOI.TerminationStatus())
-    status == MOI.OPTIMIZE_NOT_CALLED && throw(InputError("model is not solved; call optimize! first"))
-    infeasible = status in (MOI.INFEASIBLE, MOI.ALMOST_INFEASIBLE, MOI.LOCALLY_INFEASIBLE)
-    unbounded = status in (MOI.DUAL_INFEASIBLE, MOI.ALMOST_DUAL_INFEASIBLE)
-    if infeasible || unbounded || status == MOI.INFEASIBLE_OR_UNBOUNDED || !has_point(model, MOI.PrimalStatus())
-        kind = infeasible ? :infeasible : unbounded ? :unbounded : :failed
-        throw(SolverError("the optimizer found no solution, and stopped with the status $status", kind))
-    end
+function announce(red::ModelReduction)
+    DOpt.announce(red.conic)
+    return red
 end
 
-function has_point(model::MOI.ModelLike, side::Union{MOI.PrimalStatus,MOI.DualStatus})
-    no_point = (MOI.NO_SOLUTION, MOI.INFEASIBILITY_CERTIFICATE, MOI.NEARLY_INFEASIBILITY_CERTIFICATE)
-    return MOI.get(model, MOI.ResultCount()) > 0 && !(MOI.get(model, side) in no_point)
+"The solver under a model's caches and bridges, or `nothing` if it has none."
+innermost(model::MOI.ModelLike) = model isa MOI.AbstractOptimizer ? model : nothing
+innermost(model::MOI.Bridges.AbstractBridgeOptimizer) = innermost(model.model)
+innermost(model::MOI.Utilities.CachingOptimizer) = model.optimizer === nothing ? nothing : innermost(model.optimizer)
+
+"The options of a call, which take the place of the attributes of a `DOpt.Optimizer`."
+function model_options(model::MOI.ModelLike; options...)
+    solver = innermost(model)
+    return solver isa Optimizer ? Options(solver_options(solver); options...) : Options(; polish = true, options...)
 end
 
-DOpt.reduce(model::MOI.ModelLike; options...) = reduce_solved(model, Program(model); options...)
-
-function reduce_solved(model::MOI.ModelLike, program::Program; polish::Bool = true, options...)
-    check_solved(model)
-    v = MOI.get(model, MOI.VariablePrimal(), MOI.get(model, MOI.ListOfVariableIndices()))
-    y = nothing
-    # A dual's sign does not depend on the sense, so it is also that of "minimize −objective".
-    if has_point(model, MOI.DualStatus())
-        y = zeros(program.m)
-        for (index, block) in program.blocks
-            y[block.rows] = multipliers(block.embedding, vcat(MOI.get(model, MOI.ConstraintDual(), index)))
-        end
+function DOpt.reduce(model::MOI.ModelLike; options...)
+    solver, settings = innermost(model), model_options(model; options...)
+    if solver isa Optimizer && MOI.get(model, MOI.TerminationStatus()) != MOI.OPTIMIZE_NOT_CALLED
+        kept = solver.outcome
+        kept isa Exception && throw(keyed(kept, forwarded_keys(model), solver.program, solver.form))
+        isempty(options) && isopen(kept) && return announce(with_keys(kept, forwarded_keys(model)))
+        return DOpt.solve(model; solver = DOpt.Optimizer, warm_start = kept, options...)
     end
-    conic = DOpt.reduce_at(DOpt.Problem(program), v[.!program.fixed], y; polish = polish, options...)
-    return ModelReduction{DOpt.result_type(v)}(model, program, conic)
+    program = Program(model)
+    form = conic_form(program)
+    return finished(() -> reduce_solved(model, program, form, UInt64(0), settings), program, form)
+end
+
+function with_keys(red::ModelReduction, keys::Keys)
+    return typeof(red)(keys, red.program, red.rows, red.conic, red.v, red.J, red.H, red.slopes, red.objective)
 end
 
 DOpt.solve(model::MOI.ModelLike; options...) = DOpt.solve_model(() -> MOI.optimize!(model), model; options...)
 
-function DOpt.solve_model(optimize::Function, model::MOI.ModelLike; warm_start = nothing, polish::Bool = true, options...)
+function DOpt.solve_model(optimize::Function, model::MOI.ModelLike; solver = nothing, warm_start = nothing, options...)
     if !(warm_start isa Union{Nothing,ModelReduction})
         throw(InputError("warm_start is a $(typeof(warm_start)); give the reduction of a model"))
     end
-    if warm_start !== nothing
-        program = Program(model)
-        conic = DOpt.resolve(warm_start.conic, DOpt.Problem(program); polish = polish, options...)
-        conic === nothing || return typeof(warm_start)(model, program, conic)
+    settings = model_options(model; options...)
+    if solver === nothing && innermost(model) isa Optimizer
+        red = solve_by_attached(optimize, model, warm_start, settings)
+        red === nothing || return red
     end
-    optimize()
-    return DOpt.reduce(model; polish = polish, options...)
+    program = Program(model)
+    form, previous = conic_form(program), DOpt.start_ids(warm_start === nothing ? nothing : warm_start.conic, 1)[1]
+    return GC.@preserve warm_start finished(program, form) do
+        if solver === nothing && !(innermost(model) isa Union{Nothing,Optimizer})
+            return solve_by_own_optimizer(optimize, program, form, previous, settings)
+        end
+        form isa NotConic && throw(InputError(explain(program, form)))
+        return ModelReduction(program, form, DOpt.solve_one(form.problem, solver, previous, settings))
+    end
+end
+
+"""
+Solves through the model's `DOpt.Optimizer`, so that the model has the result too. It returns `nothing`
+if the optimizer refuses the model; the caller then finds the reason in the model's own terms.
+"""
+function solve_by_attached(optimize::Function, model::MOI.ModelLike, warm_start::Union{Nothing,ModelReduction}, options::Options)
+    optimizer = innermost(model)
+    optimizer.call = (options = options, start = warm_start === nothing ? nothing : warm_start.conic)
+    try
+        optimize()
+    catch failure
+        failure isa MOI.UnsupportedError || rethrow()
+        return nothing
+    finally
+        optimizer.call = nothing
+    end
+    return DOpt.reduce(model)
+end
+
+"The reduction that `make()` returns. Its warnings, or its certificate, are passed on to the caller."
+function finished(make::Function, program::Program, form)
+    try
+        return announce(make())
+    catch failure
+        rethrow(keyed(failure, program.keys, program, form))
+    end
+end
+
+"An exception, with its certificate indexed by the model's variables and constraints."
+function keyed(failure, keys::Keys, program::Program, form)
+    failure isa SolverError && failure.certificate !== nothing || return failure
+    duals = form.rows.T' * failure.certificate.y
+    direction = spreading(program) * failure.certificate.x
+    x = expression_lookup((f, count) -> differential(f, count, program.values, direction), keys, program.precision)
+    y = dual_lookup(keys, program, duals, -(jacobian(program.F, program.values)' * duals))
+    return SolverError(failure.msg, failure.status, (x = x, y = y))
+end
+
+function solve_by_own_optimizer(optimize::Function, program::Program, form, previous::UInt64, options::Options)
+    model = program.keys.model
+    DOpt.check_no_limits(options)
+    conic = form isa ConicForm ? DOpt.resolve(form.problem, previous, options) : nothing
+    conic === nothing || return ModelReduction(program, form, conic)
+    try
+        optimize()
+    catch failure
+        failure isa MOI.UnsupportedError && form isa ConicForm && model isa MOI.Utilities.CachingOptimizer || rethrow()
+        # Conic solvers take a parameter times a variable for nonconvex. They get the parameters' values instead.
+        x, y = DOpt.checking_claims(() -> solve_aside(model, form.problem), form.problem, options)
+        return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, y, nothing, options, previous))
+    end
+    return reduce_solved(model, program, form, previous, options)
+end
+
+"Solves another problem with a model's optimizer, which is left empty."
+function solve_aside(model::MOI.Utilities.CachingOptimizer, problem::DOpt.Problem)
+    MOI.Utilities.reset_optimizer(model)
+    try
+        return solve_with(model.optimizer, problem)
+    finally
+        MOI.Utilities.reset_optimizer(model)
+    end
 end

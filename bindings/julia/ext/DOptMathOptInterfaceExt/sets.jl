@@ -6,14 +6,19 @@ by the weighted product f' W d, with W = Diagonal(`weights`), so that T'y = W d.
 
 `bounds` is empty for a cone. Otherwise it has one entry per row, and `sides` is +1 where that is
 a lower bound or a value to equal, and −1 where it is an upper bound.
+
+A bridged set has a matrix `U`, and its rows are `T * f + U * w` for some auxiliary variables w.
 """
 struct Embedding
     cones::Vector{Cone}
-    T::SparseMatrixCSC{Float64,Int}
+    T::Sparse
     weights::Vector{Float64}
     bounds::Vector{Float64}
     sides::Vector{Float64}
+    U::Union{Nothing,Sparse}
 end
+
+Embedding(cones, T, weights, bounds, sides) = Embedding(cones, T, weights, bounds, sides, nothing)
 
 identity_matrix(n::Int) = sparse(1.0I, n, n)
 
@@ -50,6 +55,11 @@ embed(::MOI.DualExponentialCone) = same(DOpt.DualExponential())
 embed(set::MOI.PowerCone) = same(DOpt.Power(set.exponent))
 embed(set::MOI.DualPowerCone) = same(DOpt.DualPower(set.exponent))
 embed(set::MOI.NormInfinityCone) = same(DOpt.Box(-ones(set.dimension - 1), ones(set.dimension - 1)))
+
+"The same for a complex function, whose entries are its real parts and then its imaginary parts."
+embed_complex(::MOI.AbstractSet) = nothing
+embed_complex(set::MOI.Zeros) = same(DOpt.Zero(2 * set.dimension))
+embed_complex(set::MOI.EqualTo) = Embedding([DOpt.Zero(2)], identity_matrix(2), ones(2), [reim(set.value)...], ones(2))
 
 "The place of entry (i, j), i ≤ j, among the upper triangle's columns."
 upper_place(i::Int, j::Int) = j * (j - 1) ÷ 2 + i
@@ -111,8 +121,9 @@ end
 "Whether a variable in this kind of set is held at the set's `value`."
 fixes(S::Type) = S <: MOI.EqualTo || (isdefined(MOI, :Parameter) && S <: MOI.Parameter)
 
-"The multipliers of the rows, from MathOptInterface's dual. That of two bounds goes to one, by its sign."
-function multipliers(embedding::Embedding, dual::AbstractVector)
-    y = embedding.T * dual
-    return size(embedding.T, 1) > size(embedding.T, 2) ? max.(y, 0) : y
+"Whether `embed`, or `embed_complex`, takes this kind of set."
+function has_embedding(S::Type, complex::Bool)
+    isdefined(MOI, :Scaled) && S <: MOI.Scaled && !complex && return has_embedding(fieldtype(S, :set), false)
+    f = complex ? embed_complex : embed
+    return which(f, Tuple{S}) != which(f, Tuple{MOI.AbstractSet})
 end

@@ -1,0 +1,122 @@
+# F, the stack of a model's functions. Those that are not quadratic go through MathOptInterface's evaluator.
+
+"An evaluator, and the entries of F that its constraints give. With `objective`, it gives the first entry too."
+struct Evaluated
+    evaluator::MOI.AbstractNLPEvaluator
+    entries::Vector{Int}
+    objective::Bool
+    degrees::Vector{Int} # of its constraints, in the variables that are not fixed
+end
+
+struct Functions
+    count::Int
+    terms::Vector{Term}
+    evaluated::Vector{Evaluated}
+end
+
+"Stands for every degree above 2, and for what is no polynomial."
+const NONLINEAR = 3
+
+is_nonlinear(F::Type) = isdefined(MOI, :ScalarNonlinearFunction) && F <: Union{MOI.ScalarNonlinearFunction,MOI.VectorNonlinearFunction}
+
+degree(t::Term, fixed::BitVector) = (t.a != 0 && !fixed[t.a]) + (t.b != 0 && !fixed[t.b])
+
+"The degree of a scalar function in the variables that are not fixed, by its form alone."
+function degree(f, places, fixed::BitVector)
+    f isa Number && return 0
+    is_nonlinear(typeof(f)) || return mapreduce(t -> degree(t, fixed), max, terms(f, places); init = 0)
+    inner = Int[degree(argument, places, fixed) for argument in f.args]
+    iszero(inner) && return 0
+    f.head in (:+, :-) && return maximum(inner)
+    f.head == :* && return min(sum(inner), NONLINEAR)
+    f.head == :/ && inner[2] == 0 && return inner[1]
+    f.head == :ifelse && inner[1] == 0 && return maximum(inner)
+    power = f.head == :abs2 ? 2 : f.head == :^ && f.args[2] isa Real ? f.args[2] : nothing
+    return power in (1, 2) ? min(Int(power) * inner[1], NONLINEAR) : NONLINEAR
+end
+
+function initialized(evaluator::MOI.AbstractNLPEvaluator)
+    if !(:Hess in MOI.features_available(evaluator))
+        throw(InputError("model has a nonlinear operator without second derivatives, which DOpt needs; give the operator its Hessian"))
+    end
+    MOI.initialize(evaluator, [:Grad, :Jac, :Hess])
+    return evaluator
+end
+
+"The evaluator of `expressions`, which pairs entries of F with scalar functions."
+function evaluate_expressions(model::MOI.ModelLike, expressions::Vector{Pair{Int,Any}}, variables, places, fixed::BitVector)
+    nonlinear = MOI.Nonlinear.Model()
+    for attribute in MOI.get(model, MOI.ListOfModelAttributesSet())
+        if attribute isa MOI.UserDefinedFunction
+            MOI.Nonlinear.register_operator(nonlinear, attribute.name, attribute.arity, MOI.get(model, attribute)...)
+        end
+    end
+    foreach(pair -> MOI.Nonlinear.add_constraint(nonlinear, pair[2], MOI.EqualTo(0.0)), expressions)
+    evaluator = MOI.Nonlinear.Evaluator(nonlinear, MOI.Nonlinear.SparseReverseMode(), variables)
+    degrees = Int[degree(f, places, fixed) for (_, f) in expressions]
+    return Evaluated(initialized(evaluator), map(first, expressions), false, degrees)
+end
+
+function evaluate(F::Functions, v::Vector{Float64})
+    values = evaluate(F.terms, F.count, v)
+    for part in F.evaluated
+        own = zeros(length(part.entries))
+        MOI.eval_constraint(part.evaluator, own, v)
+        values[part.entries] = own
+        part.objective && (values[1] = MOI.eval_objective(part.evaluator, v))
+    end
+    return values
+end
+
+function jacobian(F::Functions, v::Vector{Float64})
+    entries = slopes(F.terms, v)
+    for part in F.evaluated
+        structure = MOI.jacobian_structure(part.evaluator)
+        own = zeros(length(structure))
+        MOI.eval_constraint_jacobian(part.evaluator, own, v)
+        append!(entries, Triplet[(part.entries[i], a, slope) for ((i, a), slope) in zip(structure, own)])
+        part.objective || continue
+        gradient = zeros(length(v))
+        MOI.eval_objective_gradient(part.evaluator, gradient, v)
+        append!(entries, Triplet[(1, a, slope) for (a, slope) in enumerate(gradient)])
+    end
+    return assemble(entries, F.count, length(v))
+end
+
+"The Hessian of `weights'F` at v."
+function hessian(F::Functions, weights::Vector{Float64}, v::Vector{Float64})
+    entries = curvatures(F.terms, weights)
+    for part in F.evaluated
+        structure = MOI.hessian_lagrangian_structure(part.evaluator)
+        own = zeros(length(structure))
+        MOI.eval_hessian_lagrangian(part.evaluator, own, v, part.objective ? weights[1] : 0.0, weights[part.entries])
+        append_symmetric!(entries, structure, own)
+    end
+    return assemble(entries, length(v), length(v))
+end
+
+"Appends an evaluator's Hessian, in which an entry off the diagonal stands for its mirror image too."
+function append_symmetric!(entries::Vector{Triplet}, structure, values::Vector{Float64})
+    for ((a, b), value) in zip(structure, values)
+        push!(entries, (a, b, value))
+        a == b || push!(entries, (b, a, value))
+    end
+    return entries
+end
+
+is_quadratic(F::Functions) = all(part -> !part.objective && all(<(NONLINEAR), part.degrees), F.evaluated)
+
+"For each entry of F that is quadratic in the variables that are not fixed, the entries of its Hessian in those."
+function quadratic_parts(F::Functions, fixed::BitVector, v::Vector{Float64})
+    parts = Dict{Int,Vector{Triplet}}()
+    for t in F.terms
+        degree(t, fixed) == 2 && push!(get!(() -> Triplet[], parts, t.row), (t.a, t.b, t.coefficient), (t.b, t.a, t.coefficient))
+    end
+    for part in F.evaluated, i in findall(==(2), part.degrees)
+        structure = MOI.hessian_constraint_structure(part.evaluator, i)
+        own = zeros(length(structure))
+        MOI.eval_hessian_constraint(part.evaluator, own, v, i)
+        parts[part.entries[i]] = filter!(e -> !fixed[e[1]] && !fixed[e[2]], append_symmetric!(Triplet[], structure, own))
+    end
+    return parts
+end

@@ -1,0 +1,107 @@
+# Reduces a model at the solution that its own optimizer has found.
+
+"Throws unless the optimizer stopped at a point worth checking. One that ran out of iterations may have."
+function check_solved(model::MOI.ModelLike)
+    status = MOI.get(model, MOI.TerminationStatus())
+    status == MOI.OPTIMIZE_NOT_CALLED && throw(InputError("model is not solved; call optimize! first"))
+    infeasible = status in (MOI.INFEASIBLE, MOI.ALMOST_INFEASIBLE, MOI.LOCALLY_INFEASIBLE)
+    unbounded = status in (MOI.DUAL_INFEASIBLE, MOI.ALMOST_DUAL_INFEASIBLE)
+    if infeasible || unbounded || status == MOI.INFEASIBLE_OR_UNBOUNDED || !has_point(model, MOI.PrimalStatus())
+        kind = infeasible ? :infeasible : unbounded ? :unbounded : :failed
+        throw(SolverError("the optimizer found no solution, and stopped with the status $status", kind))
+    end
+end
+
+function has_point(model::MOI.ModelLike, side::Union{MOI.PrimalStatus,MOI.DualStatus})
+    no_point = (MOI.NO_SOLUTION, MOI.INFEASIBILITY_CERTIFICATE, MOI.NEARLY_INFEASIBILITY_CERTIFICATE)
+    return MOI.get(model, MOI.ResultCount()) > 0 && !(MOI.get(model, side) in no_point)
+end
+
+function reduce_solved(model::MOI.ModelLike, program::Program, form, previous::UInt64, options::Options)
+    DOpt.checking_claims(() -> check_solved(model), form isa ConicForm ? form.problem : nothing, options)
+    x, y = read_solution(model, program)
+    form isa NotConic && return reduce_nonlinear(program, x, y, options)
+    multipliers = y === nothing ? nothing : lifted_multipliers(form, x, y)
+    return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, multipliers, nothing, options, previous))
+end
+
+"The duals of the entries of F, or `nothing` if the optimizer lacks any, as it does behind some bridges."
+function available_duals(model::MOI.ModelLike, program::Program)
+    has_point(model, MOI.DualStatus()) || return nothing
+    try
+        return read_duals(model, program)
+    catch failure
+        failure isa MOI.NotAllowedError || rethrow()
+        return nothing
+    end
+end
+
+# Their signs do not depend on the sense, so they are also those of minimising −objective.
+function read_duals(model::MOI.ModelLike, program::Program)
+    duals = zeros(program.F.count)
+    nlp = any(key -> key isa NLPRow, keys(program.keys.constraints)) ? MOI.get(model, MOI.NLPBlockDual()) : nothing
+    for (key, number) in program.keys.constraints
+        number > 0 && key isa Union{MOI.ConstraintIndex,NLPRow} || continue
+        block, dual = program.blocks[number], key isa NLPRow ? nlp[key.number] : read_dual(model, key)
+        duals[block.entries] = block.complex ? [real(dual); imag(dual)] : vcat(dual)
+    end
+    return duals
+end
+
+# An oracle's dual goes with its inputs, and its Lagrange multiplier with its outputs.
+function read_dual(model::MOI.ModelLike, index::MOI.ConstraintIndex{F,S}) where {F,S}
+    return MOI.get(model, is_oracle(S) ? MOI.LagrangeMultiplier() : MOI.ConstraintDual(), index)
+end
+
+"The library's variable x, and the multipliers of the program's rows if the optimizer has duals."
+function read_solution(model::MOI.ModelLike, program::Program)
+    v = MOI.get(model, MOI.VariablePrimal(), MOI.get(model, MOI.ListOfVariableIndices()))
+    x, given = Vector{Float64}(v[.!program.fixed]), available_duals(model, program)
+    duals = something(given, zeros(program.F.count))
+    # The dual of two bounds goes to one of them, by its sign.
+    y = program.rows.T * duals
+    y = ifelse.(inequalities(program.rows), max.(y, 0), y)
+    y[program.rows.offset.==Inf] .= 0
+    values = evaluate(program.F, all_values(program, x))
+    for block in program.blocks
+        block.embedding.U === nothing && continue
+        auxiliaries, y[block.rows] = complete(block.embedding, values[block.entries], duals[block.entries])
+        append!(x, auxiliaries)
+    end
+    return x, given === nothing ? nothing : y
+end
+
+"The library's model of a nonlinear program at (x, y). Polishing it is one Newton step on the program."
+function local_model(program::Program, x::Vector{Float64}, y::Union{Nothing,Vector{Float64}}, options::Options)
+    rows, spread, v = program.rows, spreading(program), all_values(program, x)
+    weights = lagrangian_weights(program, rows, something(y, zeros(length(rows.offset))))
+    J, H = jacobian(program.F, v) * spread, sparse(spread') * hessian(program.F, weights, v) * spread
+    G = rows.T * evaluate(program.F, v) + rows.E * x + rows.offset
+    problem = problem_data(program, rows.T * J + rows.E, G, program.sense * Vector(J[1, :]), H, rows.cones)
+    return DOpt.reduce_local_model(problem, x, y, options)
+end
+
+# From a point that passes as a solution, Newton's method reaches rounding level in fewer steps than this.
+const MOST_NEWTON_STEPS = 8
+
+function reduce_nonlinear(program::Program, x::Vector{Float64}, y::Union{Nothing,Vector{Float64}}, options::Options)
+    if options.smoothing != 0
+        throw(InputError("smoothing is $(options.smoothing), but the model is nonlinear; state it with cones, or leave smoothing out"))
+    end
+    if y === nothing # the Hessian needs them
+        recovered = local_model(program, x, nothing, Options(options; polish = false, lazy = true))
+        :y_guessed in recovered.report.warnings && DOpt.announce(recovered)
+        close(recovered)
+        y = recovered.y
+    end
+    last_step = Inf
+    for _ in 1:(options.polish ? MOST_NEWTON_STEPS : 0)
+        polished = local_model(program, x, y, Options(options; lazy = true))
+        close(polished)
+        step = norm([polished.x - x; polished.y - y])
+        0 < step < last_step || break
+        x, y, last_step = polished.x, polished.y, step
+    end
+    conic = local_model(program, x, y, Options(options; polish = false))
+    return ModelReduction(program, program.rows, conic, evaluate(program.F, all_values(program, x))[1])
+end
