@@ -47,7 +47,7 @@ func publish(err error) error {
 	case errors.Is(err, kkt.ErrTooLarge):
 		return fault.Input("%v", err)
 	case errors.Is(err, kkt.ErrIndefinite):
-		return fault.Input("P is not positive semidefinite, so the problem is not convex; check its sign and its entries")
+		return fault.Input("P is not positive semidefinite, so the problem is not convex; check its sign and its entries. In a nonlinear program P is the Hessian of the Lagrangian, and the point is then no minimum")
 	}
 	return err
 }

@@ -28,6 +28,7 @@ from ._structure import Data, Structure
 # The multiples of τ between which each mode takes its difference.
 _SIDES = {"lpgd": (-1, 1), "lpgd_left": (-1, 0), "lpgd_right": (0, 1)}
 LPGD_MODES = tuple(_SIDES)
+MODES = ("dense", "lsqr", "lsmr", *LPGD_MODES)  # the first three give the exact derivative
 
 # Some entries of a matrix: their rows, their columns, and their values for each item or for all.
 _Term = tuple[Any, Any, Array]

@@ -22,7 +22,7 @@ from dopt._call import Options
 from dopt._errors import InputError, SolverError
 from dopt._layers.program import covering
 from dopt._layers.solver_args import checked, translate
-from dopt._lpgd import LPGD_MODES, Differences, differences
+from dopt._lpgd import LPGD_MODES, MODES, Differences, differences
 from dopt._pattern import Pattern, split
 from dopt._structure import Data, Structure
 
@@ -41,7 +41,6 @@ __all__ = [
 
 ZERO, POS, SOC, PSD, EXP = "z", "l", "q", "s", "ep"
 
-_MODES = ("dense", "lsqr", "lsmr", *LPGD_MODES)
 
 Function = Callable[..., tuple[Any, ...]]
 
@@ -272,8 +271,8 @@ def _common(matrices: Sequence[Any], name: str, shape: tuple[int, int]) -> tuple
 
 
 def _check_mode(mode: str) -> None:
-    if mode not in _MODES:
-        raise InputError(f"mode is {mode!r}, but must be one of {', '.join(_MODES)}")
+    if mode not in MODES:
+        raise InputError(f"mode is {mode!r}, but must be one of {', '.join(MODES)}")
 
 
 def _check_lengths(count: int, **lists: Sequence[Any]) -> None:

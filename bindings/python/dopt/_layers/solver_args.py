@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dopt._errors import InputError
+from dopt._lpgd import MODES
 
 # These steer the derivative, diffcp's threads, or the canonicalisation.
 _IGNORED = ("mode", "derivative_kwargs", "n_jobs_forward", "n_jobs_backward", "use_quad_obj")
@@ -34,6 +35,8 @@ def translate(solver: Any, solver_args: Mapping[str, Any]) -> tuple[Any, dict[st
     """The solver that is meant, and its own options."""
     if callable(solver):
         return solver, dict(solver_args)
+    if solver_args.get("mode") not in (None, *MODES):
+        raise InputError(f"solver_args has mode={solver_args['mode']!r}, but it must be one of {', '.join(MODES)}")
     args = {key: value for key, value in solver_args.items() if key not in _IGNORED}
     solver = args.pop("solve_method", None) or solver
     if not isinstance(solver, str):

@@ -90,7 +90,7 @@ class _Module(layers.Layer, torch.nn.Module):
         if torch.compiler.is_compiling():
             return value
         if isinstance(value, Tensor) and torch._C._functorch.is_batchedtensor(value):
-            raise InputError("smoothing is mapped over, but a batch shares one; loop over several amounts")
+            raise InputError(_operators.MAPPED_SMOOTHING)
         return checked_smoothing(value)
 
     def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
@@ -131,13 +131,14 @@ def _has_sparse(values: Sequence[Any]) -> bool:
 def _forward(solve: Method) -> Method:
     """The method as a module's `forward`. The compiler traces it down to the registered operator.
 
-    That has no rules for `torch.func` or forward mode, and takes no sparse tensors. Those break the graph.
+    That has no rules for the derivatives of `torch.func` or for forward mode, and takes no sparse tensors.
+    Those break the graph.
     """
     eager = uncompiled(solve)
 
     @functools.wraps(solve)
     def forward(self: Any, *values: Any, **options: Any) -> Any:
-        if torch.compiler.is_compiling() and not is_transformed() and not _has_sparse([*values, *options.values()]):
+        if torch.compiler.is_compiling() and _operators.has_rules() and not _has_sparse([*values, *options.values()]):
             return solve(self, *values, **options)
         return eager(self, *values, **options)
 

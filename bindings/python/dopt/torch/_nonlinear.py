@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from dopt._errors import InputError
+from dopt._report import Report
 from dopt.torch._layers import ConicLayer, as_tensor, common_type
 
 Function = Callable[..., Tensor]
@@ -51,6 +52,24 @@ class NonlinearLayer(torch.nn.Module):
         self.f, self.G, self.h = f, G, h
         self._cones = None if cones is None else dict(cones)
         self._polish = polish
+        self._models: tuple[Any, ConicLayer, ConicLayer] | None = None
+
+    @property
+    def reports(self) -> list[Report | None]:
+        """A report for each item of the last call."""
+        return [] if self._models is None else self._models[2].reports
+
+    def _layers(self, equalities: int, rows: int) -> tuple[ConicLayer, ConicLayer]:
+        """The layers that take the local model: at the points on the way, of which none warns, and at the last."""
+        models = self._models
+        if models is None or models[0] != (equalities, rows):
+            cones = {"l": rows} if self._cones is None else dict(self._cones)
+            cones["z"] = cones.get("z", 0) + equalities
+            early, final = (ConicLayer(cones, outputs=("x", "y"), polish=self._polish) for _ in range(2))
+            final._settings.solver = final._settings.solver._replace(nonlinear=True)
+            early._settings.solver = final._settings.solver._replace(warns=False)
+            models = self._models = (equalities, rows), early, final
+        return models[1:]
 
     @torch.compiler.disable  # type: ignore[untyped-decorator]
     def forward(self, *parameters: Any, solution: Any) -> tuple[Tensor, Tensor]:
@@ -71,12 +90,7 @@ class NonlinearLayer(torch.nn.Module):
 
     def _differentiable(self, z: Tensor, y: Tensor | None, parameters: tuple[Any, ...]) -> tuple[Tensor, Tensor]:
         equalities, rows = (len(_vector(g, z, parameters)) for g in (self.h, self.G))
-        cones = {"l": rows} if self._cones is None else dict(self._cones)
-        cones["z"] = cones.get("z", 0) + equalities
-        final, early = (ConicLayer(cones, outputs=("x", "y"), polish=self._polish) for _ in range(2))
-        final._settings.solver = final._settings.solver._replace(nonlinear=True)
-        early._settings.solver = final._settings.solver._replace(warns=False)  # only the last point matters
-
+        early, final = self._layers(equalities, rows)
         if y is None:
             # The first derivatives determine y. Until it is known, any convex model with them serves.
             *first, hessian = (part.detach() for part in self._model(z, z.new_zeros(equalities + rows), parameters))

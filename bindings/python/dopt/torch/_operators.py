@@ -8,22 +8,27 @@ from __future__ import annotations
 
 import operator
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
+from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from dopt._call import checked_smoothing
+from dopt._errors import InputError
 from dopt._layers.call import Call, Request
 from dopt._layers.interface import Argument, Interface, Result, Source
 from dopt._layers.native import VALUE, state_size
-from dopt._layers.operations import Operation, present, spread
+from dopt._layers.operations import Operation, align, present, spread
 from dopt._layers.program import lead_of
 from dopt._layers.run import Run
 from dopt._layers.settings import Settings
 from dopt.torch._functions import to_numpy, uncompiled
+
+MAPPED_SMOOTHING = "smoothing is mapped over, but a batch shares one; loop over several amounts"
 
 _calls: weakref.WeakValueDictionary[str, Call] = weakref.WeakValueDictionary()
 
@@ -38,6 +43,26 @@ def _named(name: str) -> Call:
     return call
 
 
+def has_rules() -> bool:
+    """Whether the operator has a rule for every transform that is at work. It has one for `vmap` alone."""
+    return forward_ad._current_level < 0 and (not torch._C._are_functorch_transforms_active() or _only_maps())
+
+
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _only_maps() -> Any:
+    levels = torch._C._functorch.get_interpreter_stack() or ()
+    return _CAN_MAP and all(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
+
+
+def _fixed(value: Any) -> Any:
+    """The value with its numbers as constants of the graph. The compiler makes a variable of one that has changed."""
+    if isinstance(value, Mapping):
+        return {key: _fixed(entry) for key, entry in value.items()}
+    if isinstance(value, int) and not isinstance(value, bool):
+        return operator.index(value)
+    return guard_scalar(value) if isinstance(value, float) else value
+
+
 def enlist(
     settings: Settings,
     request: Request,
@@ -48,7 +73,8 @@ def enlist(
     point: str = "",
 ) -> tuple[str, Interface]:
     """The name of a call, and its interface. A graph fixes the sizes of one item, but not the number of items."""
-    A, P = (tuple([operator.index(size) for size in form]) if isinstance(form, tuple) else form for form in (A, P))
+    A, P = (tuple([_fixed(size) for size in form]) if isinstance(form, tuple) else form for form in (A, P))
+    request = Request(_fixed(request.solver_args), *request[1:])
     name, arguments, sources, results = _enlist(settings, precision, dtype, A, P, point, *request)
     return name, Interface(
         tuple([Argument(*fields) for fields in arguments]),
@@ -122,7 +148,7 @@ def _empty(shape: Sequence[Any], dtype: Any) -> Tensor:
 @solve.register_fake
 def _solve_shapes(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
     call = _named(name)
-    lead = max(map(lead_of, inputs, call.program.inputs), key=len, default=())  # the batches have one length
+    lead = torch.broadcast_shapes(*map(lead_of, inputs, call.program.inputs))
     results = [_empty((*lead, *shape), call.dtype) for shape in call.program.results]
     return [_empty((*lead, state_size(call.program)), np.float64), _empty(lead, np.int32), *results]
 
@@ -132,6 +158,13 @@ def _vjp_shapes(
     name: str, smoothing: Any, states: Any, inputs: Any, given: Any, seeds: Any, wanted: Any
 ) -> list[Tensor]:
     return [_empty(inputs[k].shape, _named(name).dtype) for k in wanted]
+
+
+def _solve_mapped(info: Any, axes: Any, name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> Any:
+    if axes[1] is not None:
+        raise InputError(MAPPED_SMOOTHING)
+    results = solve(name, smoothing, align(torch.movedim, inputs, axes[2], _named(name).program.inputs)[0])
+    return results, [0] * len(results)
 
 
 def _keep(ctx: Any, inputs: tuple[Any, ...], output: list[Tensor]) -> None:
@@ -151,3 +184,6 @@ def _backward(ctx: Any, seeds: list[Tensor | None]) -> tuple[Any, ...]:
 
 
 solve.register_autograd(_backward, setup_context=_keep)
+_CAN_MAP = hasattr(solve, "register_vmap")  # from PyTorch 2.5 on
+if _CAN_MAP:
+    solve.register_vmap(_solve_mapped)

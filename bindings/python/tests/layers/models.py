@@ -32,6 +32,12 @@ def interval():
     return cp.Problem(cp.Minimize(x**2), [x >= lower, x <= upper]), [lower, upper], [x]
 
 
+def simplex(n=3):
+    """A linear program in its costs, whose solution is the vertex of the least."""
+    x, c = cp.Variable(n), cp.Parameter(n)
+    return cp.Problem(cp.Minimize(c @ x), [x >= 0, cp.sum(x) == 1]), [c], [x]
+
+
 def softmax(n=4):
     x, p = cp.Variable(n), cp.Parameter(n)
     return cp.Problem(cp.Maximize(p @ x + cp.sum(cp.entr(x))), [cp.sum(x) == 1]), [p], [x]

@@ -1,6 +1,7 @@
 """Parameters that are constants, and errors in the terms of the CVXPY problem."""
 
 import pickle
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -66,3 +67,21 @@ def test_a_failed_solve_names_the_matrix_that_is_not_definite():
     for matrix in ([[1.0, 2], [2, 1]], [[1.0, 0], [0, -1]]):
         with pytest.raises((dopt.SolverError, dopt.InputError), match=r"\(Q\) has the eigenvalue -1, but .* PSD=True"):
             layer(torch.tensor([1.0, 0.5]), torch.tensor(matrix))
+
+
+@pytest.mark.parametrize(("solver", "unit"), [(None, 1e-6), (None, 1), (None, 1e6), ("CLARABEL", 1), ("HIGHS", 1)])
+def test_an_infeasible_item_names_the_constraints_in_conflict_whatever_their_units(fw, solver, unit):
+    x, demand = cp.Variable(3, name="x"), cp.Parameter(name="demand")
+    constraints = [x[0] - x[1] <= 50, cp.sum(x) >= demand, unit * x <= unit]
+    layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x)), constraints), [demand], [x], solver)
+    with pytest.raises(dopt.SolverError, match="item 1.*infeasible") as caught:
+        layer(np.array([1.0, 10.0]))
+    assert sorted(re.findall(r"constraints\[(\d)\]", str(caught.value))) == ["1", "2"]
+    assert "demand <= " in str(caught.value)
+
+
+def test_a_variables_own_sign_is_named_when_it_is_in_the_conflict():
+    x, total = cp.Variable(2, nonneg=True, name="stock"), cp.Parameter()
+    layer = CvxpyLayer(cp.Problem(cp.Minimize(cp.norm(x)), [cp.sum(x) == total]), [total], [x])
+    with pytest.raises(dopt.SolverError, match="the attributes of the variable stock"):
+        layer(-1.0)

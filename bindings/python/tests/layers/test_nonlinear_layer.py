@@ -1,3 +1,5 @@
+import copy
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -129,3 +131,15 @@ def test_checkpointing(reentrant):
     root = torch.tensor([3.0, 0, 4], dtype=torch.float64).sqrt().requires_grad_()
     checkpoint(lambda root: onto_the_ball(root * root).square(), root, use_reentrant=reentrant)[0].backward()
     close(root.grad, 1.2 * np.array([0.128, 0, -0.096]) * 2 * np.sqrt([3, 0, 4]))
+
+
+def test_the_report_estimates_the_error_and_calls_of_other_sizes_keep_their_gradients():
+    layer = NonlinearLayer(lambda z, p: (z - p) @ (z - p), lambda z, p: torch.cat([(1 - z @ z)[None], z + 1]))
+    assert layer.reports == []
+    points = [torch.tensor(p, dtype=torch.float64, requires_grad=True) for p in ([3, 4], [4, 3], [3, 0, 4])]
+    sum(layer(p, solution=p.detach() / 5)[0][0] for p in points).backward()
+    for p in points:
+        close(p.grad, torch.func.grad(lambda p: p[0] / p.norm())(p.detach()))
+    (report,) = layer.reports
+    assert report.solves[-1].error < 1e-10
+    assert list(copy.deepcopy(layer).state_dict()) == []

@@ -129,3 +129,44 @@ def test_dual_tensors_and_sparse_tensors_inside_a_compiled_function_are_still_ri
     close(change, models.ball_jacobian(point.numpy()).sum(1))
     conic, A = ConicLayer({"l": 3}, outputs=["x"]), -torch.eye(3).double()
     close(torch.compile(lambda b: conic(A.to_sparse(), b, point)[0], backend="aot_eager")(point), -point)
+
+
+def test_options_that_change_compile_again():
+    layer, c = CvxpyLayer(*models.simplex()), torch.tensor([0.1, 0.2, 0.3], dtype=torch.float64, requires_grad=True)
+
+    def first(c, options):
+        return layer(c, solver_args=options)[0][0]
+
+    compiled, found = whole(first), []
+    for tau, limit in ((1.0, 50), (2.0, 60), (4.0, 70)):
+        options = {"mode": "lpgd", "derivative_kwargs": {"tau": tau, "rho": 0.1}, "max_iterations": limit}
+        found.append(torch.autograd.grad(compiled(c, options), c)[0])
+    close(torch.stack(found), np.outer([1, 1 / 2, 1 / 4], [-0.5, 0.5, 0]), 1e-6)
+
+
+def test_a_pattern_that_changes_compiles_again():
+    layer, b = ConicLayer({"l": 2}, outputs=["x"]), torch.tensor([1.0, 2.0])
+    compiled = whole(lambda pattern: layer((pattern, torch.ones(2)), b, torch.tensor([-5.0, -5]), torch.eye(2))[0])
+    for order in ([0, 1], [1, 0]):
+        close(compiled(sp.csc_array(np.eye(2)[order])), b[order], 1e-6)
+
+
+def test_vmap_inside_the_graph_is_one_batch():
+    layer, (point, G, h) = CvxpyLayer(*models.projection()), models.projection_values(0, (5,))
+
+    def model(point, G, h):  # every point on each of two polytopes
+        return torch.vmap(torch.vmap(layer, (1, None, None)), (None, 0, None))(point.T, G, h)
+
+    agree(whole(model), model, point, G[:2], np.abs(h[0]))
+    assert len(layer.reports) == 10
+
+
+def test_vmap_around_a_compiled_function():
+    layer = CvxpyLayer(*models.projection())
+    agree(torch.vmap(torch.compile(layer, backend="aot_eager")), layer, *models.projection_values(0, (3,)))
+
+
+def test_an_exported_graph_runs_while_its_layer_lives():
+    layer, values = CvxpyLayer(*models.projection()), list(map(torch.tensor, models.projection_values(0, (3,))))
+    exported, others = torch.export.export(layer, tuple(values)).module(), [2 * values[0], *values[1:]]
+    close(exported(*others)[0], layer(*others)[0])
