@@ -175,3 +175,25 @@ func TestCloseRacesSafelyWithCalls(t *testing.T) {
 	}
 	group.Wait()
 }
+
+// A kernel matrix is singular to rounding, so printing it with six decimals makes it indefinite.
+func TestPThatIsIndefiniteByItsRoundingIsSolved(t *testing.T) {
+	const n = 200
+	p := overCone(cones.Nonnegative(n), make([]float64, n))
+	p.P = &Matrix{Values: make([]float64, n*n)}
+	for i := range n {
+		for j := range n {
+			p.P.Values[i*n+j] = math.Round(1e6*math.Exp(-float64((i-j)*(i-j))/400)) / 1e6
+		}
+	}
+	// The solution is the axis of variable 70, where every other bound is strictly active.
+	want := make([]float64, n)
+	for i := range n {
+		p.C[i] = 0.01 - p.P.Values[i*n+70]
+	}
+	want[70], p.C[70] = 1, -1
+	near(t, "x", solution(t, mustSolve(t, p, nil)).X, want, 1e-9)
+	p.P.Values[1], p.P.Values[n] = 1.01, 1.01
+	_, err := Solve(p, nil)
+	wantError(t, err, ErrInput, "not convex")
+}

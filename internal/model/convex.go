@@ -3,6 +3,8 @@ package model
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -10,7 +12,8 @@ import (
 )
 
 // CheckConvex returns kkt.ErrIndefinite if the objective curves down along some direction
-// that the equalities allow. A stationary point need then be no minimum.
+// that the equalities allow, by more than the rounding of its entries explains. A stationary
+// point need then be no minimum.
 func (p *Problem) CheckConvex(env kkt.Env) error {
 	if p.P == nil || p.P.Coupled == nil || p.Nonlinear() {
 		return nil
@@ -44,8 +47,10 @@ func (p *Problem) CheckConvex(env kkt.Env) error {
 			split.Axis(geometry.Pinned, i)
 		}
 	}
+	raised := *p.P
+	raised.Diagonal = floats.ScaleTo(arena.Get(p.N), 1+tolerance.RoundedCurvature, p.P.Diagonal)
 	env.Method = kkt.Auto
-	system, err := kkt.Factor(kkt.Model{A: p.A, P: p.P, Split: split, Scale: kkt.Scale{Col: col, Row: row, Cost: 1}, Rigid: p.Rigid}, env)
+	system, err := kkt.Factor(kkt.Model{A: p.A, P: &raised, Split: split, Scale: kkt.Scale{Col: col, Row: row, Cost: 1}, Rigid: p.Rigid}, env)
 	if err == nil {
 		system.Release()
 	}

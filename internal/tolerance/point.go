@@ -24,6 +24,9 @@ const (
 	// NegativeCurvature is the part of P's largest diagonal entry by which another may
 	// be negative, which allows for a P that was formed in float32.
 	NegativeCurvature = 1e-6
+	// RoundedCurvature is how far below zero an eigenvalue of P, scaled to a unit diagonal, may
+	// lie. Rounding a singular P to six digits moves it by up to 5e-7 for each entry in a row.
+	RoundedCurvature = 1e-4
 
 	// FarInside is the scaled v of a row with an infinite bound. No step reaches it.
 	FarInside = 1e30
