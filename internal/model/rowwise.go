@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"math"
 
 	"dopt/internal/conic"
@@ -19,7 +20,10 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	for i, b := range f.B {
 		primal[i] += math.Abs(b)
 	}
-	worst := func() float64 { return max(f.worstRow(at, r.Primal, primal, level), worstRatio(r.Dual, dual)) }
+	share := 1.0
+	worst := func() float64 {
+		return max(f.worstRow(at, r.Primal, primal, level), worstRatio(r.Dual, dual)/share)
+	}
 	if worst() <= level {
 		return 0
 	}
@@ -30,6 +34,7 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	}
 	raise(primal, t.primal)
 	raise(dual, t.dual)
+	share = f.objectiveShare(at.X, t.dual, &arena)
 	if worst() <= level {
 		return 0
 	}
@@ -41,6 +46,17 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 		return found
 	}
 	return 0
+}
+
+// objectiveShare returns the largest part that the objective has in the terms of a row of
+// stationarity. If that is small, y is nearly a ray with Aᵀy = 0, and its terms would excuse
+// a residual as large as the objective's whole gradient.
+func (p *Problem) objectiveShare(x, terms []float64, arena *memory.Arena) float64 {
+	gradient := magnitudes(arena.Get(p.N), p.C)
+	if p.P != nil {
+		p.P.AddMagnitudes(gradient, magnitudes(arena.Get(p.N), x))
+	}
+	return cmp.Or(worstRatio(gradient, terms), 1)
 }
 
 // worstRow is worstRatio for the constraints. The s of a curved cone sets the geometry, so

@@ -30,6 +30,8 @@ type History struct {
 	Solved, Stopped bool
 	// Converged says that the solver took the point for a solution.
 	Converged bool
+	// Reconciled says that b was moved by its rounding, to make the problem feasible.
+	Reconciled bool
 	// IllConditioned says that the last system of Newton's method was.
 	IllConditioned bool
 	// Given is the caller's point, if there is one.

@@ -21,6 +21,8 @@ type coldSolve struct {
 	*model.Solution
 	settings Settings
 	env      kkt.Env
+	// start is the frame of the interior-point method.
+	start model.Frame
 	// best is the iterate with the least error so far, which was found in iteration bestAt.
 	best      model.Point
 	bestError float64
@@ -36,7 +38,8 @@ type coldSolve struct {
 // that was found, which counts as a solution if it is as good as another solver's would be.
 func solveCold(s *model.Solution, settings Settings, env kkt.Env) error {
 	c := &coldSolve{Solution: s, settings: settings, env: env, bestError: math.Inf(1), rayLevel: tolerance.RayLevel, leastRay: math.Inf(1)}
-	err := c.open(s.FrameFor(dataUnits(s.Problem)), env)
+	c.start = s.FrameFor(dataUnits(s.Problem))
+	err := c.open(c.start, env)
 	if err != nil {
 		return err
 	}
@@ -44,6 +47,9 @@ func solveCold(s *model.Solution, settings Settings, env kkt.Env) error {
 	c.best = model.Point{X: c.arena.Zeros(s.N), Y: c.arena.Zeros(s.M), S: c.arena.Zeros(s.M)}
 	done, err := c.run()
 	s.Iterations += c.Method.Iterations
+	if errors.Is(err, errReconciled) {
+		return solveCold(s, settings, env)
+	}
 	if done || err != nil && !errors.Is(err, interior.ErrStalled) {
 		return err
 	}
@@ -155,6 +161,9 @@ func (c *coldSolve) record() {
 	}
 }
 
+// errReconciled says that b has moved, so that the solve must start again.
+var errReconciled = errors.New("the constraints were reconciled")
+
 // lookForRay returns a certificate if the iterate gives one.
 //
 // With a quadratic objective, the embedding takes Px to zero only as fast as the root of its
@@ -164,6 +173,13 @@ func (c *coldSolve) lookForRay() error {
 	certificate := c.certify()
 	if certificate != nil {
 		return certificate
+	}
+	if c.Infeasibility <= tolerance.RayLevel && !c.Reconciled {
+		c.Current(c.point)
+		c.Reconciled = c.start.Reconcile(c.point, c.env)
+		if c.Reconciled {
+			return errReconciled
+		}
 	}
 	if c.P == nil || c.searched || c.Size < tolerance.Runaway {
 		return nil
