@@ -36,7 +36,7 @@ func (s *Solution) Fit(env kkt.Env) Fit {
 			t.primal[i] = min(t.primal[i], s+t.primal[i]*tolerance.RowRounding/tolerance.SolvedRow)
 		}
 	}
-	t.handOnPastRounding()
+	t.measure()
 	if len(f.Groups) > 0 {
 		t.balanceCones()
 	}
@@ -136,9 +136,6 @@ func (t *terms) balanceCones() {
 	f := t.frame
 	ties := tiesOf(f.Cones, f.Offsets, 0)
 	part := make([]float64, f.M)
-	if t.Objective == 0 {
-		t.Objective = 1 / f.Cost
-	}
 	t.factors = make([]float64, f.M)
 	for _, group := range f.Groups {
 		lo, hi := group[0], group[1]

@@ -127,11 +127,6 @@ func (p *Problem) checkConvex() error {
 	return nil
 }
 
-// SolvedRow returns the error up to which a row of a polished point is right.
-func (p *Problem) SolvedRow() float64 {
-	return max(tolerance.SolvedRow, tolerance.DataRoundings*p.Precision)
-}
-
 // Objective returns ½xᵀPx + cᵀx.
 func (p *Problem) Objective(x []float64) float64 {
 	value := floats.Dot(p.C, x)

@@ -38,7 +38,7 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	if worst() <= level {
 		return 0
 	}
-	t.handOnPastRounding()
+	t.measure()
 	t.fillGaps()
 	raise(primal, t.Primal)
 	raise(dual, t.Dual)

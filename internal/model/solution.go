@@ -100,7 +100,7 @@ func (s *Solution) Error() float64 { return max(s.Quality.KKT(), s.RowError) }
 // rounding if it was polished, and else to a solver's tolerance.
 func (s *Solution) Sound() bool {
 	if s.Polished {
-		return s.Error() <= s.SolvedRow()
+		return s.Error() <= tolerance.SolvedRow
 	}
 	return s.RowError == 0 && s.Quality.KKT() <= tolerance.Rough
 }

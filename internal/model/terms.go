@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -19,7 +20,7 @@ type terms struct {
 	Primal, Dual []float64
 	// X and Y are for the variables.
 	X, Y []float64
-	// Objective is the largest product of a variable and the equation that it is conjugate to.
+	// Objective is the size of the objective's terms.
 	Objective float64
 
 	frame Frame
@@ -27,6 +28,9 @@ type terms struct {
 	// primal and dual are the sums of magnitudes, and the flags say which stand as they are.
 	primal, dual       []float64
 	ownPrimal, ownDual []bool
+	// product is the largestProduct of the variables that are held by an equation which stands
+	// as it is. The others are noise around zero.
+	product float64
 	// factors are those that balance the cones' rows, and conesY the sizes of y that go with them.
 	factors, conesY []float64
 }
@@ -48,17 +52,40 @@ func (f Frame) sumTerms(at *Iterate, arena *memory.Arena) terms {
 	for i, b := range f.B {
 		t.primal[i] += math.Abs(b)
 		t.ownPrimal[i] = b != 0 || math.Abs(at.Primal[i]) < tolerance.SelfSupporting*t.primal[i]
-		if t.ownPrimal[i] {
-			t.Objective = max(t.Objective, t.primal[i]*math.Abs(at.Y[i]))
-		}
 	}
 	for j, c := range f.C {
 		t.ownDual[j] = c != 0 || math.Abs(at.Dual[j]) < tolerance.SelfSupporting*t.dual[j]
-		if t.ownDual[j] {
-			t.Objective = max(t.Objective, t.dual[j]*x[j])
-		}
 	}
 	return t
+}
+
+// measure finds the sizes of all that some equation reaches, and that of the objective. If no
+// product gives one, as when the solution has x = 0 or y = 0, the sizes do, or else the frame.
+func (t *terms) measure() {
+	t.handOnPastRounding()
+	t.Objective = t.product
+	for j := 0; j < len(t.X) && t.product == 0; j++ {
+		if product := t.X[j] * t.Dual[j]; product < unknown {
+			t.Objective = max(t.Objective, product)
+		}
+	}
+	t.Objective = cmp.Or(t.Objective, 1/t.frame.Cost)
+}
+
+// largestProduct returns that of a variable and the equation that it is conjugate to, among
+// those that have a size so far.
+func (t *terms) largestProduct() (most float64) {
+	for i, sum := range t.primal {
+		if t.ownPrimal[i] && t.Y[i] != unknown {
+			most = max(most, sum*math.Abs(t.at.Y[i]))
+		}
+	}
+	for j, sum := range t.dual {
+		if t.ownDual[j] && t.X[j] != unknown {
+			most = max(most, sum*math.Abs(t.at.X[j]))
+		}
+	}
+	return most
 }
 
 // inactive reports whether a row is an inequality with slack, which sets no unit: a
@@ -88,8 +115,11 @@ func (t *terms) handOn(sweeps int) {
 			t.Y[i] = size
 		}
 	}
-	for range sweeps {
+	for sweep := range sweeps {
 		t.sizeVariables()
+		if sweep == 0 {
+			t.product = t.largestProduct()
+		}
 		if !t.sizeEquations() {
 			return
 		}
@@ -173,9 +203,6 @@ func (p *Problem) eachCurvature(visit func(j, k int, value float64)) {
 // the objective's size, or else by the frame.
 func (t *terms) fillGaps() {
 	f := t.frame
-	if t.Objective == 0 {
-		t.Objective = 1 / f.Cost
-	}
 	fill := func(first, second *float64, unit float64) {
 		if *first == unknown && *second == unknown {
 			*first = unit * math.Sqrt(t.Objective*f.Cost)

@@ -22,7 +22,7 @@ func Judge(s *model.Solution, env kkt.Env) {
 	defer arena.Release()
 	level := tolerance.RoughRow
 	if s.Polished || s.Quality.KKT() <= tolerance.Solved {
-		level = s.SolvedRow()
+		level = tolerance.SolvedRow
 	}
 	residual := s.At.Residual
 	if residual.Dual == nil || &s.Point.X[0] != &s.At.X[0] {
@@ -45,6 +45,11 @@ func inDoubt(s *model.Solution) bool {
 // Balance judges a solution, and moves it to a restated problem if that is the better.
 // With improve it takes Newton steps there; without, the point stays as it is.
 func Balance(s *model.Solution, improve bool, env kkt.Env) error {
+	if improve {
+		if err := reconcile(s, env); err != nil {
+			return ignoreFailure(err)
+		}
+	}
 	Judge(s, env)
 	if s.Lopsided(s.Point) {
 		// Rounding alone spoils the smaller of a sum and a difference, so even an exact point needs steps.
@@ -81,6 +86,22 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 		}
 	}
 	return nil
+}
+
+// reconcile takes a point on to rounding level if only the data's precision has kept it from
+// there. Contradicting equalities will have driven their multipliers apart.
+func reconcile(s *model.Solution, env kkt.Env) error {
+	if residual := s.Quality.KKT(); residual <= tolerance.Solved || residual > s.DataRounding() || !s.Reconcile(s.At.Point, env) {
+		return nil
+	}
+	s.Reconciled, s.Point = true, clone(s.At.Point)
+	if err := project(s, env); err != nil {
+		return err
+	}
+	if err := shrinkMultipliers(s, env); err != nil {
+		return err
+	}
+	return descendInFit(s, env)
 }
 
 func dropUnless(candidate, kept *model.Solution) {

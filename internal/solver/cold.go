@@ -140,9 +140,10 @@ func (s Settings) report(earlier int, p *interior.Progress) {
 	s.Progress(fmt.Sprintf("%9d %14.7e %9.1e %9.1e %9.1e %6.3f", earlier+p.Iterations, p.Objective, p.Primal, p.Dual, p.Gap, p.Taken))
 }
 
-// solvedToPrecision is solved, for data that may be less exact than float64.
-func (n *newton) solvedToPrecision() bool {
-	return n.solved() || n.at.Worst <= tolerance.DataRoundings*n.Precision
+// solvedToPrecision is solved, for data that may be less exact than float64. Balance will
+// then reconcile them, unless that has been done.
+func (n *newton) solvedToPrecision(reconciled bool) bool {
+	return n.solved() || !reconciled && n.at.Worst <= n.DataRounding()
 }
 
 // record reports the iterate, and keeps it if it is the best.
@@ -176,7 +177,7 @@ func (c *coldSolve) lookForRay() error {
 	}
 	if c.Infeasibility <= tolerance.RayLevel && !c.Reconciled {
 		c.Current(c.point)
-		c.Reconciled = c.start.Reconcile(c.point, c.env)
+		c.Reconciled = c.GainsByRounding(c.point.Y) && c.start.Reconcile(c.point, c.env)
 		if c.Reconciled {
 			return errReconciled
 		}
@@ -243,7 +244,7 @@ func (c *coldSolve) finish(from model.Point) (bool, error) {
 		c.Frame, c.NewtonSteps = f, 0
 		n.deliver(c.Solution)
 	}
-	return n.solvedToPrecision(), nil
+	return n.solvedToPrecision(c.Reconciled), nil
 }
 
 // settle ends a solve in which Newton's method has not succeeded yet.

@@ -137,8 +137,14 @@ func solveSmoothed(s *model.Solution, settings Settings, env kkt.Env) error {
 		return err
 	}
 	// The exact problem tells an unbounded objective from an unbounded set of solutions.
+	mu, reconciled := s.Smoothing, s.Reconciled
 	s.Smoothing, s.Tight = 0, nil
 	err = solveCold(s, settings, env)
+	if s.Reconciled && !reconciled {
+		s.Drop()
+		s.Smoothing = mu
+		return solveSmoothed(s, settings, env)
+	}
 	if err != nil {
 		return err
 	}
@@ -212,7 +218,7 @@ func (c *smoothSolve) descend(f model.Frame, start *model.Iterate, factors *kkt.
 	defer n.release()
 	n.budget, n.lent = tolerance.FinishingFactorisations, factors
 	err := n.descend(1)
-	if err != nil || !n.solvedToPrecision() {
+	if err != nil || !n.solvedToPrecision(c.Reconciled) {
 		return false, err
 	}
 	c.Frame = f

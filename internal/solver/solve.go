@@ -85,7 +85,7 @@ func attempt(best *model.Solution, p *model.Problem, settings Settings, env kkt.
 		settings.Progress("solving again, with the problem balanced")
 	}
 	err := solveCold(s, settings, env)
-	best.Iterations = s.Iterations
+	best.Iterations, best.Reconciled = s.Iterations, s.Reconciled
 	if err != nil && !errors.Is(err, fault.ErrNotConverged) {
 		return err
 	}

@@ -12,3 +12,12 @@ const (
 	// dropped, for parts from the first of these to the second, in such steps.
 	LeastRayNoise, MostRayNoise, RayNoiseStep = 1e-15, 1e-3, 1e3
 )
+
+// These spread a contradiction that is only the data's rounding over the rows that make it.
+const (
+	// SpreadingWeight is that of a row's relative violation beside a variable's relative move.
+	// Each pass removes all but its inverse of a violation that x can remove.
+	SpreadingWeight = 1e6
+	// SpreadingPasses bounds the passes. One that overshoots a bound is mended by the next.
+	SpreadingPasses = 6
+)
