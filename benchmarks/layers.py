@@ -1,6 +1,6 @@
 """Times the CVXPY layers against cvxpylayers and Moreau, and watches their memory.
 
-    python benchmarks/layers.py [name ...]      such as "batch", "socp 100" or "memory"
+    python benchmarks/layers.py [name ...]      such as "batch", "socp 100", "memory" or "building"
 
 A step is the forward pass, a random linear loss and the backward pass, with default options and
 every parameter needing its gradient. The error is against central differences of polished
@@ -238,14 +238,43 @@ def memory() -> None:
         timing.print_row([label, *sizes])
 
 
+def build_portfolio(n: int) -> tuple[float, int]:
+    """The seconds to make a layer for ‖Lᵀx‖² with an n by n parameter, and the bytes that this adds to the peak."""
+    from dopt.torch import CvxpyLayer
+
+    def make(n: int) -> None:
+        x, L, mean = cp.Variable(n), cp.Parameter((n, n)), cp.Parameter(n)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(L.T @ x) - mean @ x), [cp.sum(x) == 1, x >= 0])
+        CvxpyLayer(problem, [L, mean], [x])
+
+    def peak() -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+    make(2)  # which imports the rest
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before, start = peak(), time.perf_counter()
+    make(n)
+    return time.perf_counter() - start, peak() - before
+
+
+def building() -> None:
+    timing.print_header("Making a layer for sum_squares(L.T @ x)", ["n", "seconds", "MB", "bytes per entry of L"])
+    for n in (500, 1000, 2000):
+        seconds, added = timing.within(PEER_SECONDS, build_portfolio, n)
+        timing.print_row([f"{n:,}", f"{seconds:.2f}", f"{added / 1e6:.0f}", added // n**2])
+
+
 def main() -> None:
-    names = sys.argv[1:] or ["memory", *WORKLOADS]
-    if unknown := set(names) - {"memory", *WORKLOADS}:
-        sys.exit(f"no workload is called {unknown.pop()!r}; there are {['memory', *WORKLOADS]}")
+    known = ["memory", "building", *WORKLOADS]
+    names = sys.argv[1:] or known
+    if unknown := set(names) - set(known):
+        sys.exit(f"no workload is called {unknown.pop()!r}; there are {known}")
     print(timing.hardware())
     if "memory" in names:  # first, while no larger problem's memory is being handed back
         memory()
-    if timed := [name for name in names if name != "memory"]:
+    if "building" in names:
+        building()
+    if timed := [name for name in names if name in WORKLOADS]:
         compare(timed)
 
 
