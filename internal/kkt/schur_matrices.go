@@ -51,6 +51,8 @@ type term struct {
 const (
 	termPairCost = 100   // one pair of terms
 	callCost     = 10000 // a call into the BLAS
+	// A matrix is multiplied as a dense one if it has a term for every so many entries.
+	termsPerDenseProduct = 16
 )
 
 // plan chooses the formulas, and returns their cost. counts has a zero for each j, and is
@@ -237,6 +239,10 @@ func addPairs(sums []float64, value float64, first, second []float64, terms []te
 func (b *constraintMatrices) halfProduct(work []float64, terms []term) {
 	n, rows := b.order, 0
 	left, right := work[n*n:2*n*n], work[2*n*n:]
+	if len(terms) > 2*n {
+		b.wholeProduct(work[:n*n], left, right, terms)
+		return
+	}
 	for p, t := range terms {
 		if p == 0 || t.i != terms[p-1].i {
 			copy(left[rows*n:], b.theta[int(t.i)*n:][:n])
@@ -246,4 +252,26 @@ func (b *constraintMatrices) halfProduct(work []float64, terms []term) {
 		simd.AddScaled(right[(rows-1)*n:rows*n], t.value, b.theta[int(t.k)*n:])
 	}
 	b.gram.backend.Dgemm(blas.Trans, blas.NoTrans, n, n, rows, 1, left, n, right, n, 0, work, n)
+}
+
+// wholeProduct sets z to half of Θ·B·Θ. Where no Y is strictly feasible, B·Θ tends to zero. It
+// is formed first, since the products of B's two triangles would cancel only to rounding.
+func (b *constraintMatrices) wholeProduct(z, half, right []float64, terms []term) {
+	n, be := b.order, b.gram.backend
+	if termsPerDenseProduct*len(terms) > n*n {
+		clear(half)
+		for _, t := range terms {
+			half[int(t.i)*n+int(t.k)] += t.value / 2
+			half[int(t.k)*n+int(t.i)] += t.value / 2
+		}
+		be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 1, half, n, b.theta, n, 0, right, n)
+	} else {
+		clear(right)
+		for _, t := range terms {
+			i, k := int(t.i)*n, int(t.k)*n
+			simd.AddScaled(right[i:i+n], t.value/2, b.theta[k:])
+			simd.AddScaled(right[k:k+n], t.value/2, b.theta[i:])
+		}
+	}
+	be.Dgemm(blas.NoTrans, blas.NoTrans, n, n, n, 1, b.theta, n, right, n, 0, z, n)
 }
