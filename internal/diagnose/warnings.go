@@ -41,7 +41,7 @@ func (w Warnings) String() string {
 
 // AboutPoint returns the warnings that a solution deserves, whatever is asked of it.
 func AboutPoint(s *model.Solution) (warnings Warnings) {
-	if s.Stopped || !s.Sound() && (s.Polished || s.Quality.KKT() > tolerance.Rough || s.RowError > tolerance.RoughRow) {
+	if s.Stopped || !s.Settled() && (s.Polished || s.Quality.KKT() > tolerance.Rough || s.RowError > tolerance.RoughRow) {
 		warnings |= Rough
 	}
 	if s.Guessed {

@@ -32,6 +32,9 @@ type History struct {
 	Converged bool
 	// Reconciled says that b was moved by its rounding, to make the problem feasible.
 	Reconciled bool
+	// PathEnded says that the central path has been followed as far as rounding allows, and
+	// Restarted that the problem has been solved anew in this point's scale.
+	PathEnded, Restarted bool
 	// IllConditioned says that the last system of Newton's method was.
 	IllConditioned bool
 	// Given is the caller's point, if there is one.
@@ -103,6 +106,13 @@ func (s *Solution) Sound() bool {
 		return s.Error() <= tolerance.SolvedRow
 	}
 	return s.RowError == 0 && s.Quality.KKT() <= tolerance.Rough
+}
+
+// Settled reports whether a judged point is sound, or else as good as the core's solver can make
+// it. Where curved cones are degenerate, Newton's method does not converge and rounding ends the
+// central path, in any scale. The derivatives' error estimates count what is left.
+func (s *Solution) Settled() bool {
+	return s.Sound() || s.Converged && len(s.Groups) > 0 && s.Error() <= tolerance.EndOfPath
 }
 
 // NearKink reports whether some direction may be weakly active, as far as the frame can tell.

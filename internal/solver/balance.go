@@ -208,9 +208,12 @@ func descendInFit(s *model.Solution, env kkt.Env) error {
 	n := startNewton(s.Frame, s.At.Hold(), env)
 	defer n.release()
 	var err error
-	if s.Smoothing > 0 {
+	switch {
+	case s.Smoothing > 0:
 		err = n.descend(tolerance.StepHalvings)
-	} else {
+	case s.PathEnded:
+		err = n.descend(1)
+	default:
 		err = n.converge()
 	}
 	if err == nil {

@@ -32,9 +32,10 @@ func withBalancedData(best *model.Solution, env kkt.Env) (*model.Problem, error)
 }
 
 func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
-	if best.At == nil {
+	if best.At == nil || best.Restarted {
 		return nil, nil
 	}
+	best.Restarted = true
 	if err := turn(best, env); err != nil {
 		return nil, err
 	}
@@ -70,7 +71,7 @@ func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) er
 		if p == nil {
 			continue
 		}
-		if err := attempt(s, p, settings, env); err != nil || s.Stopped || s.At != nil && s.Sound() {
+		if err := attempt(s, p, settings, env); err != nil || s.Stopped || s.At != nil && s.Settled() {
 			return err
 		}
 	}
@@ -92,11 +93,16 @@ func attempt(best *model.Solution, p *model.Problem, settings Settings, env kkt.
 	if s.At == nil {
 		return nil
 	}
-	s.Converged = err == nil
-	if s.Stopped || !s.Converged {
+	s.Converged, s.Restarted = err == nil, false
+	if s.Stopped || !s.Converged || s.Quality.KKT() > tolerance.Solved {
 		Judge(s, env)
-	} else if err := Balance(s, true, env); err != nil {
-		return err
+		s.PathEnded = s.Settled()
+	}
+	if s.Converged && !s.Stopped {
+		err := Balance(s, true, env)
+		if err != nil {
+			return err
+		}
 	}
 	if best.At == nil || s.Converged && !best.Converged || s.Converged == best.Converged && s.Error() < best.Error() {
 		best.Replace(s)

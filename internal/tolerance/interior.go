@@ -74,6 +74,9 @@ const (
 	FinishingFactorisations = 5
 	// DataRoundings is the residual, in roundings of the data, that counts as solved.
 	DataRoundings = 8
+	// EndOfPath is the error, row by row, that counts as solved on degenerate curved cones. The
+	// steps lose their accuracy once μ is near the root of the rounding, 1e-8.
+	EndOfPath = 1e-7
 	// RestartShare is the μ at which polish and re-solve join the path, as a share of their residual.
 	RestartShare = 0.3
 	// RayLevel is the relative residual from which an iterate is checked as a certificate.
