@@ -54,7 +54,8 @@ func build(in model.Input, o *Options, find func(s *model.Solution, env kkt.Env)
 	if err == nil {
 		reduced.Prepare()
 	}
-	if err == nil && !o.Lazy {
+	// A caller whose limit has stopped the solver is not kept waiting for a factorisation.
+	if err == nil && !o.Lazy && !reduced.Stopped {
 		err = reduced.Factor(env)
 	}
 	if err != nil {

@@ -201,3 +201,30 @@ func TestSmoothingSaysWhyThereIsNoCentralPoint(t *testing.T) {
 		}
 	}
 }
+
+// The convex sequences x lie in a thin cone, so that y is far larger than the data suggest.
+func TestSmoothingReachesTheCentreOfAThinSet(t *testing.T) {
+	const n, mu = 400, 0.01
+	p := Problem{A: &Matrix{Values: make([]float64, n*n)}, B: make([]float64, n), C: make([]float64, n), P: &Matrix{Values: make([]float64, n*n)}, Cones: []cones.Cone{cones.Nonnegative(n)}}
+	for i := range n {
+		copy(p.A.Values[i*n+i:(i+1)*n], []float64{-1, 2, -1})
+		p.P.Values[i*n+i], p.C[i] = 1, -math.Sin(float64(i)/n)
+	}
+	at := solution(t, mustSolve(t, p, &Options{Smoothing: mu}))
+	for i, s := range at.S {
+		near(t, "sy/μ", []float64{s * at.Y[i] / mu}, []float64{1}, 1e-9)
+		near(t, "s", []float64{s}, []float64{-floats.Dot(p.A.Values[i*n:(i+1)*n], at.X)}, 1e-10)
+	}
+}
+
+// A free variable is written as x₀ − x₁ with both nonnegative, and two inequalities hold x₂ at 1.
+func TestSmoothingFindsUnboundedSolutionsBesideTightRows(t *testing.T) {
+	p := Problem{
+		A: &Matrix{Values: []float64{1, -1, 1, -1, 0, 0, 0, -1, 0, 0, 0, 1, 0, 0, -1}},
+		B: []float64{3, 0, 0, 1, -1}, C: []float64{2e5, -2e5, 1}, Cones: []cones.Cone{cones.Zero(1), cones.Nonnegative(4)},
+	}
+	for _, mu := range []float64{1e-6, 1e-2, 100} {
+		_, err := Solve(p, &Options{Smoothing: mu})
+		wantError(t, err, ErrNoCentralPoint, "bound the variables")
+	}
+}

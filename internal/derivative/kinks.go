@@ -84,6 +84,10 @@ func (r *Reduced) degenerate(wanted moves, out kkt.Outcome) diagnose.Warnings {
 	}
 	level := max(r.noise(), tolerance.DegenerateShare)
 	if wanted.rows && out.DegenerateRows > level || wanted.columns && out.DegenerateCols > level {
+		if r.Smoothing > 0 {
+			// A central point has no kink, but this one is within rounding of the exact problem's.
+			return diagnose.Inaccurate
+		}
 		return diagnose.Kink
 	}
 	return 0

@@ -27,7 +27,7 @@ func Smooth(s *model.Solution, mu float64, env kkt.Env) error {
 	s.Drop()
 	s.Frame = model.Frame{Problem: s.Stated()}
 	s.Smoothing, s.Polished = mu, true
-	err := centreFrom(s, from, nil, env)
+	err := centreFrom(s, from, nil, tolerance.SuspectBlock, Settings{}, env)
 	if errors.Is(err, fault.ErrNotConverged) {
 		err = solveSmoothed(s, Settings{}, env)
 	}
@@ -59,7 +59,7 @@ func resolveSmoothed(s *model.Solution, warm WarmStart, env kkt.Env) error {
 			from.S[i] = slack[i]
 		}
 	}
-	err := centreFrom(s, from, warm.Factors, env)
+	err := centreFrom(s, from, warm.Factors, tolerance.SuspectBlock, Settings{}, env)
 	if err != nil {
 		return err
 	}
@@ -68,14 +68,14 @@ func resolveSmoothed(s *model.Solution, warm WarmStart, env kkt.Env) error {
 }
 
 // centreFrom finds the central point from a nearby point, which may come with its factors.
-func centreFrom(s *model.Solution, from model.Point, factors *kkt.System, env kkt.Env) error {
+func centreFrom(s *model.Solution, from model.Point, factors *kkt.System, leastBlock float64, settings Settings, env kkt.Env) error {
 	f := s.FrameFor(centralUnits(s.Problem, from, env))
 	start := iterateAt(f, from, env)
 	if start == nil {
 		return fault.ErrNotConverged
 	}
 	defer start.Release()
-	c := smoothSolve{Solution: s, env: env}
+	c := smoothSolve{Solution: s, settings: settings, env: env}
 	if factors != nil && start.Worst < tolerance.NearCentre {
 		done, err := c.descend(f, start.Hold(), factors)
 		if done || err != nil {
@@ -88,7 +88,7 @@ func centreFrom(s *model.Solution, from model.Point, factors *kkt.System, env kk
 	}
 	defer c.release()
 	c.startNear(f, start, env)
-	err = c.approach(tolerance.SuspectBlock)
+	err = c.approach(leastBlock)
 	if errors.Is(err, errBlocked) {
 		return fault.ErrNotConverged
 	}
@@ -116,39 +116,73 @@ type smoothSolve struct {
 	*model.Solution
 	settings Settings
 	env      kkt.Env
+	// grown is how many times x has grown during the last try's steps at the final μ.
+	grown float64
 }
 
 // solveSmoothed solves a smoothed problem from nothing. Most problems need only the first
 // try, which stops at μ and so takes fewer steps than an exact solve.
 func solveSmoothed(s *model.Solution, settings Settings, env kkt.Env) error {
-	c := smoothSolve{Solution: s, settings: settings, env: env}
+	c, rigid := smoothSolve{Solution: s, settings: settings, env: env}, s.Rigid
 	units := dataUnits(s.Problem)
 	units.Dual = max(units.Dual, s.Smoothing/units.Primal)
 	f := s.FrameFor(units)
 	err := c.solve(f, tolerance.SuspectBlock)
-	if !errors.Is(err, errBlocked) {
+	if errors.Is(err, errBlocked) {
+		err = c.findTightRows(f)
+		if err == nil {
+			err = c.solve(f, tolerance.FinalBlock)
+		}
+	}
+	blocked := errors.Is(err, errBlocked)
+	if !blocked && (err != nil || s.Stopped || c.grown < tolerance.CentralRunaway) {
 		return err
 	}
-	err = c.findTightRows(f)
-	if err == nil {
-		err = c.solve(f, tolerance.FinalBlock)
-	}
-	if !errors.Is(err, errBlocked) {
+	// An x that runs away comes to rest at the centre of a problem that differs by rounding.
+	unbounded, err := c.hasLevelDirection()
+	if err != nil || !blocked && !unbounded {
 		return err
 	}
-	// The exact problem tells an unbounded objective from an unbounded set of solutions.
-	mu, reconciled := s.Smoothing, s.Reconciled
-	s.Smoothing, s.Tight = 0, nil
-	err = solveCold(s, settings, env)
-	if s.Reconciled && !reconciled {
+	s.Drop()
+	return c.startFromExact(rigid, unbounded)
+}
+
+// startFromExact solves the exact problem, whose Rigid is given. That proves it infeasible or
+// unbounded if it is so, and otherwise gives a point of the right size and a scale that suits it.
+func (c *smoothSolve) startFromExact(rigid []bool, unbounded bool) error {
+	s, stated := c.Solution, c.Stated()
+	mu, tight, reconciled := stated.Smoothing, stated.Tight, s.Reconciled
+	stated.Smoothing, stated.Tight, stated.Rigid = 0, nil, rigid
+	err := solveExact(s, c.settings, c.env)
+	stated.Smoothing = mu
+	switch {
+	case s.Reconciled && !reconciled:
 		s.Drop()
-		s.Smoothing = mu
-		return solveSmoothed(s, settings, env)
-	}
-	if err != nil {
+		s.Frame = model.Frame{Problem: stated}
+		return solveSmoothed(s, c.settings, c.env)
+	case unbounded && (err == nil || errors.Is(err, fault.ErrNotConverged)):
+		return errUnboundedSolutions
+	case err != nil:
 		return err
 	}
-	return fault.New(fault.ErrNoCentralPoint, "the problem has no central point, so it cannot be smoothed: its set of solutions is unbounded, or nearly so, and the barrier falls for ever along it; bound the variables, add a small quadratic term to the objective, or leave out smoothing")
+	if s.Restated != nil {
+		s.Smoothing = mu * s.Restated.Cost
+	}
+	if tight != nil {
+		stated.Tighten(tight)
+		s.Tighten(tight)
+	}
+	from := clone(s.At.Point)
+	s.Drop()
+	s.Converged, s.PathEnded = false, false
+	if s.Stopped {
+		return c.stopAt(from)
+	}
+	err = centreFrom(s, from, nil, tolerance.FinalBlock, c.settings, c.env)
+	if errors.Is(err, fault.ErrNotConverged) {
+		return fault.New(fault.ErrNotConverged, "dOPT's solver solved the problem, but did not reach its central point at smoothing %g: the feasible set may have too thin an interior, or the smoothing may be lost in the objective's rounding; try another value, loosen the constraints, or leave out smoothing", mu)
+	}
+	return err
 }
 
 func (c *smoothSolve) solve(f model.Frame, leastBlock float64) error {
@@ -169,14 +203,29 @@ func (c *smoothSolve) solve(f model.Frame, leastBlock float64) error {
 // approach iterates until it has the central point, or until steps that met the boundary have
 // removed all but a share leastBlock of the residual.
 func (c *smoothSolve) approach(leastBlock float64) (err error) {
-	defer func() { c.Solution.Iterations += c.Method.Iterations }()
+	size := c.Size
+	defer func() {
+		c.Solution.Iterations += c.Method.Iterations
+		c.grown = c.Size / size
+		switch {
+		case !errors.Is(err, errBlocked):
+		case c.At != nil && leastBlock == tolerance.FinalBlock:
+			err = nil // the centre has been reached, if not to rounding
+		default:
+			c.Drop()
+		}
+	}()
 	for done := false; !done && err == nil; {
+		if c.Centring == 0 {
+			size = c.Size
+		}
 		c.settings.report(c.Solution.Iterations, &c.Progress)
 		switch {
 		case c.env.Stopped():
 			return fault.ErrCancelled
 		case c.settings.reached(c.Solution.Iterations + c.Method.Iterations):
-			return c.stop()
+			c.Current(c.point)
+			return c.stopAt(c.point)
 		case c.Blocked < leastBlock || c.Centring > tolerance.CentringSteps || c.Method.Iterations == tolerance.Iterations,
 			min(c.Infeasibility, c.Unboundedness) < tolerance.Solved:
 			return errBlocked
@@ -189,13 +238,12 @@ func (c *smoothSolve) approach(leastBlock float64) (err error) {
 	return err
 }
 
-// stop leaves the solution at the iterate, for a limit of the caller's.
-func (c *smoothSolve) stop() error {
-	c.Current(c.point)
-	c.Frame = c.FrameFor(centralUnits(c.Problem, c.point, c.env))
-	at := iterateAt(c.Frame, c.point, c.env)
+// stopAt leaves the solution at a point, for a limit of the caller's.
+func (c *smoothSolve) stopAt(point model.Point) error {
+	c.Frame = c.FrameFor(centralUnits(c.Problem, point, c.env))
+	at := iterateAt(c.Frame, point, c.env)
 	if at == nil {
-		return errBlocked
+		return fault.New(fault.ErrNotConverged, "a limit stopped dOPT's solver before it had a point to return; raise it")
 	}
 	c.MoveTo(at, c.QualityOf(at))
 	c.Point, c.Stopped = at.Point, true
@@ -212,59 +260,19 @@ func (c *smoothSolve) finish(from model.Point) (bool, error) {
 }
 
 // descend runs Newton's method from an iterate, which it takes over, and delivers the
-// result if that solves the problem.
+// result if that is the best so far and not rough. It reports whether it solves the problem.
 func (c *smoothSolve) descend(f model.Frame, start *model.Iterate, factors *kkt.System) (bool, error) {
 	n := startNewton(f, start, c.env)
 	defer n.release()
 	n.budget, n.lent = tolerance.FinishingFactorisations, factors
 	err := n.descend(1)
-	if err != nil || !n.solvedToPrecision(c.Reconciled) {
+	if err != nil {
 		return false, err
 	}
-	c.Frame = f
-	n.deliver(c.Solution)
-	return true, nil
-}
-
-// findTightRows marks the inequalities that can only hold with equality. Without an objective,
-// the central path ends in the relative interior of the feasible set (Goldman and Tucker), so
-// those are the rows whose y does not vanish.
-func (c *smoothSolve) findTightRows(f model.Frame) error {
-	feasibility := *c.Problem
-	feasibility.P, feasibility.C, feasibility.Smoothing, feasibility.Tight = nil, c.Arena.Zeros(c.N), 0, nil
-	f.Problem = &feasibility
-	err := c.open(f, c.env)
-	if err != nil {
-		return err
+	solved := n.solvedToPrecision(c.Reconciled)
+	if solved || factors == nil && n.at.Worst <= tolerance.Rough && (c.At == nil || n.at.Worst < c.Quality.KKT()) {
+		c.Frame = f
+		n.deliver(c.Solution)
 	}
-	defer c.release()
-	tight, decided := make([]bool, c.M), false
-	err = c.Start()
-	for done := false; !done && err == nil && c.Method.Iterations < tolerance.Iterations && c.Infeasibility > tolerance.Solved; {
-		if c.env.Stopped() {
-			return fault.ErrCancelled
-		}
-		done, err = c.iterate(func(model.Point) (bool, error) {
-			decided = true
-			c.Active(tight)
-			return c.Error() < tolerance.Solved, nil
-		})
-	}
-	c.Solution.Iterations += c.Method.Iterations
-	switch {
-	case err != nil && !errors.Is(err, interior.ErrStalled):
-		return err
-	case !decided:
-		return nil
-	}
-	for k, cone := range c.Cones {
-		lo, hi := c.Offsets[k], c.Offsets[k+1]
-		if hi-lo > 1 && !c.Inequality[lo] && slices.Contains(tight[lo:hi], true) {
-			return fault.New(fault.ErrNoCentralPoint, "the problem has no central point, so it cannot be smoothed: no feasible point lies strictly inside cones[%d] (%v); state what that cone holds fixed as equalities, loosen it, or leave out smoothing", fault.Position(k), cone)
-		}
-	}
-	if slices.Contains(tight, true) {
-		c.Tighten(tight)
-	}
-	return nil
+	return solved, nil
 }

@@ -63,6 +63,11 @@ func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) er
 		}
 		return Balance(s, true, env)
 	}
+	return solveExact(s, settings, env)
+}
+
+// solveExact solves a problem without smoothing from nothing.
+func solveExact(s *model.Solution, settings Settings, env kkt.Env) error {
 	for _, state := range statements {
 		p, err := state(s, env)
 		if err := ignoreFailure(err); err != nil {

@@ -111,4 +111,7 @@ const (
 	// CentringSteps bounds the steps at a fixed μ. A few suffice if there is a central point.
 	// If not, each about doubles some slack.
 	CentringSteps = 25
+	// CentralRunaway is the growth of x during those steps at which an unbounded set of solutions
+	// is looked for, although they have converged.
+	CentralRunaway = 100
 )

@@ -32,11 +32,16 @@ func (m *Method) Limit(dst model.Point) {
 
 // Active sets, for each row of the frame, whether the last Limit left a multiplier on an
 // inequality or a cone that starts from that row.
-func (m *Method) Active(active []bool) {
-	clear(active)
+func (m *Method) Active(active []bool) { m.markSupport(active, m.corrector.multipliers) }
+
+// Inactive is Active for the slack.
+func (m *Method) Inactive(inactive []bool) { m.markSupport(inactive, m.corrector.slack) }
+
+func (m *Method) markSupport(marks []bool, values []float64) {
+	clear(marks)
 	for i := m.equalities; i < len(m.sources); i++ {
-		if m.corrector.multipliers[i] != 0 {
-			active[m.sources[i].Rows[0]] = true
+		if values[i] != 0 {
+			marks[m.sources[i].Rows[0]] = true
 		}
 	}
 }
