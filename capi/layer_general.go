@@ -10,6 +10,7 @@ import (
 	"dopt/internal/diagnose"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
+	"dopt/internal/solver"
 )
 
 // general lends package core to a layer, for the items that are not the active-set method's.
@@ -67,9 +68,10 @@ func made(r *core.Reduction, err error) (batch.Reduction, error) {
 	return r, nil
 }
 
-func (g *general) Solve(v model.Values, warm batch.Reduction) (batch.Reduction, error) {
+func (g *general) Solve(v model.Values, warm batch.Reduction, proposal solver.Proposal) (batch.Reduction, error) {
 	o := g.itemOptions()
 	o.WarmStart, _ = warm.(*core.Reduction)
+	batch.Propose(&o, proposal)
 	return made(core.Solve(g.problem(v), &o))
 }
 

@@ -30,19 +30,35 @@ func mappedLayer(t testing.TB, disc bool) *testLayer {
 	return newTestLayer(t, structure, []int{2, 1}, []int{2, 1}, data, readout)
 }
 
-// eachFamily runs a test on layers of both paths, with a batch that shares one input.
+// simplexLayer has linear programs over simplices near that of x ≥ −1 and x₁ + x₂ ≤ 1, with shared costs.
+func simplexLayer(t testing.TB, random *rand.Rand, count int) (*testLayer, []array) {
+	l := conicLayer(t, structureOf(3, 2, &cMatrix{}, nil, cCone{kind: nonnegativeCone, dim: 3}), 6, 0)
+	inputs := randomLike(random, l.inputs, count, []array{{}, {}, {shared: true}})
+	for k, centre := range [][]float64{{-1, 0, 0, -1, 1, 1}, {1, 1, 1}} {
+		for i, noise := range inputs[k].values {
+			inputs[k].values[i] = centre[i%len(centre)] + noise/10
+		}
+	}
+	return l, inputs
+}
+
+// eachFamily runs a test on layers of every path, with a batch that shares one input.
 func eachFamily(t *testing.T, count int, test func(t *testing.T, l *testLayer, inputs []array, random *rand.Rand)) {
-	for _, name := range []string{"dense", "half-plane", "disc"} {
+	for _, name := range []string{"dense", "linear", "half-plane", "disc"} {
 		t.Run(name, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(1, 2))
-			if name != "dense" {
+			switch name {
+			case "dense":
+				inputs := randomQPs(random, count, 4, 1, 6, 1)
+				inputs[3] = array{values: inputs[3].values[:16], shared: true}
+				test(t, qpLayer(t, 4, 1, 6), inputs, random)
+			case "linear":
+				l, inputs := simplexLayer(t, random, count)
+				test(t, l, inputs, random)
+			default:
 				l := mappedLayer(t, name == "disc")
 				test(t, l, randomLike(random, l.inputs, count, []array{{}, {shared: true}}), random)
-				return
 			}
-			inputs := randomQPs(random, count, 4, 1, 6, 1)
-			inputs[3] = array{values: inputs[3].values[:16], shared: true}
-			test(t, qpLayer(t, 4, 1, 6), inputs, random)
 		})
 	}
 }

@@ -3,7 +3,12 @@ package core
 import (
 	"dopt/internal/batch"
 	"dopt/internal/host/parallel"
+	"dopt/internal/solver"
 )
+
+func init() {
+	batch.Propose = func(options any, p solver.Proposal) { options.(*Options).proposal = p }
+}
 
 // Batch calls do for count items of the given sizes, with options to pass on.
 // Small items go across the cores, one thread each. Large ones go one after another

@@ -9,6 +9,7 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/matrix"
+	"dopt/internal/solver"
 )
 
 // Method is a way to factor the reduced system.
@@ -67,7 +68,8 @@ type Options struct {
 	// Progress, if it is not nil, gets a line of text for each iteration of Solve.
 	Progress func(line string)
 
-	budget *batch.Budget
+	budget   *batch.Budget
+	proposal solver.Proposal
 }
 
 // Scope describes a problem that is part of a larger computation, such as the conic form

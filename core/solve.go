@@ -19,6 +19,9 @@ func Solve(p Problem, o *Options) (r *Reduction, err error) {
 		defer o.WarmStart.leave()
 		return s.solveFrom(p, o)
 	}
+	if o.proposal.X != nil {
+		return solveGeneral(p, o)
+	}
 	r, err = trySmall(p, o)
 	if r != nil || err != nil {
 		return r, err
@@ -28,7 +31,7 @@ func Solve(p Problem, o *Options) (r *Reduction, err error) {
 
 // solveGeneral solves what the active-set method has left.
 func solveGeneral(p Problem, o *Options) (*Reduction, error) {
-	settings := solver.Settings{MaxIterations: o.MaxIterations, Progress: o.Progress}
+	settings := solver.Settings{MaxIterations: o.MaxIterations, Progress: o.Progress, Proposal: o.proposal}
 	if o.TimeLimit > 0 {
 		settings.Deadline = time.Now().Add(o.TimeLimit)
 	}

@@ -9,6 +9,7 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/simd"
 	"dopt/internal/model"
+	"dopt/internal/solver"
 	"dopt/internal/solver/activeset"
 )
 
@@ -158,7 +159,7 @@ func (w *worker) general(p *pass, i int) (r Reduction, err error) {
 	}
 	w.load(i)
 	if moved && c.Smoothing == 0 {
-		r, err = c.General.Solve(w.values(), nil)
+		r, err = c.General.Solve(w.values(), nil, solver.Proposal{})
 	} else {
 		r, err = c.General.Reduce(w.values(), w.point(w.state))
 	}

@@ -14,7 +14,9 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
+	"dopt/internal/solver"
 	"dopt/internal/solver/activeset"
+	"dopt/internal/solver/lockstep"
 )
 
 // The parts of the data. The offset is the objective's constant.
@@ -55,7 +57,7 @@ const (
 // are linear in the solution.
 type Program struct {
 	// Problem has the sizes, patterns and cones. Its values are not read.
-	Problem model.Input
+	Problem         model.Input
 	Inputs, Outputs []int // their sizes
 	// Data maps the inputs and 1 to each part, and Readout maps x, y and s to each output.
 	Data, Readout []Map
@@ -65,6 +67,8 @@ type Program struct {
 type Layer struct {
 	Structure *model.Structure
 	shape     *activeset.Shape // nil if the active-set method does not apply
+	// plan records the lockstep method at its first need. It returns nil if that does not apply.
+	plan func() *lockstep.Plan
 
 	a, p matrix.Input // without values
 
@@ -106,6 +110,7 @@ func NewLayer(p Program) (*Layer, error) {
 	}
 	return &Layer{
 		Structure: s, shape: activeset.For(s), runs: map[float64]*Run{}, a: withoutValues(p.Problem.A), p: withoutValues(p.Problem.P),
+		plan: sync.OnceValue(func() *lockstep.Plan { return lockstep.For(s) }),
 		data: data, readout: readout, dataAdjoint: data.transposed(), readoutAdjoint: readout.transposed(),
 	}, nil
 }
@@ -197,8 +202,8 @@ type Reduction interface{ Close() }
 // General is the general path, with the options of one call. Package core has it, and so
 // a caller lends it.
 type General interface {
-	// Solve starts from warm unless that is nil.
-	Solve(v model.Values, warm Reduction) (Reduction, error)
+	// Solve starts from warm unless that is nil, or from the proposal if that has a point.
+	Solve(v model.Values, warm Reduction, proposal solver.Proposal) (Reduction, error)
 	// Reduce takes the point on trust, but moves it to the call's smoothing.
 	Reduce(v model.Values, at model.Point) (Reduction, error)
 	Solution(r Reduction, dst model.Point) (value float64, warnings diagnose.Warnings, err error)
@@ -208,6 +213,10 @@ type General interface {
 	// Status is the number that stands for an outcome in a state. Errors are negative.
 	Status(warnings diagnose.Warnings, err error) int
 }
+
+// Propose puts a proposal in a *core.Options, whose public fields have no place for one.
+// Package core sets it.
+var Propose func(options any, p solver.Proposal)
 
 // Summary counts the items of a solve, or the rows of a derivative, that failed or warned.
 type Summary struct {

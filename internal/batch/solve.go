@@ -3,6 +3,7 @@ package batch
 import (
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
+	"dopt/internal/solver"
 	"dopt/internal/solver/activeset"
 )
 
@@ -32,9 +33,10 @@ func (l *Layer) Solve(c *Call) (*Run, error) {
 			case c.Unsolved:
 				w.take(r, i, other{err: errUnsolved})
 			case direct && w.settle(r, previous, i):
+			case previous.reduction(i) == nil && w.enqueue(r, i):
+				continue
 			default:
-				reduction, err := c.General.Solve(w.values(), previous.reduction(i))
-				w.take(r, i, other{reduction, err})
+				w.solveGeneral(r, i, previous.reduction(i), solver.Proposal{})
 			}
 			w.output(r, i)
 		}
@@ -70,6 +72,11 @@ func (w *worker) settle(r, previous *Run, i int) bool {
 	copy(dst.Y, y)
 	copy(dst.S, s)
 	return true
+}
+
+func (w *worker) solveGeneral(r *Run, i int, warm Reduction, proposal solver.Proposal) {
+	reduction, err := w.call.General.Solve(w.values(), warm, proposal)
+	w.take(r, i, other{reduction, err})
 }
 
 // take gives the run the loaded item's outcome on the general path, and writes its state.

@@ -28,6 +28,8 @@ type worker struct {
 	// hasA and hasP say that the workspace has the matrices of the item in parts.
 	hasA, hasP bool
 
+	queue queue
+
 	// Of the item that is being differentiated:
 	site      derivative.Site
 	state     []float64
@@ -64,6 +66,7 @@ func (w *worker) release() {
 	if w.workspace != nil {
 		w.workspace.Release()
 	}
+	w.queue.release()
 	for _, s := range w.sides() {
 		clear(s.blocks)
 		clear(s.scratch)
@@ -228,6 +231,7 @@ func (l *Layer) each(c *Call, tasks, chunks int, do func(w *worker, chunk, lo, h
 		for chunk := int(next.Add(1)) - 1; chunk < chunks; chunk = int(next.Add(1)) - 1 {
 			do(w, chunk, chunk*tasks/chunks, (chunk+1)*tasks/chunks)
 		}
+		w.flush()
 	})
 	if c.cancelled() {
 		return fault.ErrCancelled

@@ -117,6 +117,20 @@ func GeometricMean(values []float64) float64 {
 // Units are the sizes of x and of y at a point, once A is equilibrated.
 type Units struct{ Primal, Dual float64 }
 
+// Completed turns what b and c alone say of the units into a guess, given the typical slack at
+// the origin and the typical curvature. Any of the four may be 0.
+func (u Units) Completed(slack, curvature float64) Units {
+	if curvature > 0 && u.Dual > 0 {
+		slack = min(cmp.Or(slack, math.Inf(1)), u.Dual/curvature)
+	}
+	if u.Primal < tolerance.SmallObjective*tolerance.SmallObjective*slack {
+		u.Primal = slack
+	}
+	u.Primal = cmp.Or(u.Primal, 1)
+	u.Dual = cmp.Or(max(u.Dual, curvature*u.Primal), 1)
+	return u
+}
+
 // UnitsAt measures a point. If unitX is set, x is taken for a solver's noise around
 // 0, which says nothing of its unit, and the data give one.
 func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {

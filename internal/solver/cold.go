@@ -1,7 +1,6 @@
 package solver
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -81,15 +80,7 @@ func dataUnits(p *model.Problem) model.Units {
 	if p.P != nil {
 		curvature = model.GeometricMean(sizes[:p.N])
 	}
-	if curvature > 0 && u.Dual > 0 {
-		slack = min(cmp.Or(slack, math.Inf(1)), u.Dual/curvature)
-	}
-	if u.Primal < tolerance.SmallObjective*tolerance.SmallObjective*slack {
-		u.Primal = slack
-	}
-	u.Primal = cmp.Or(u.Primal, 1)
-	u.Dual = cmp.Or(max(u.Dual, curvature*u.Primal), 1)
-	return u
+	return u.Completed(slack, curvature)
 }
 
 // run iterates until there is a solution, a certificate, or a reason to stop.

@@ -16,6 +16,8 @@ type Settings struct {
 	Deadline      time.Time
 	// Progress, if it is not nil, gets a line for each iteration.
 	Progress func(line string)
+	// Proposal, if it has a point, is tried before a cold solve.
+	Proposal Proposal
 }
 
 // A statement gives the problem to start a cold solve on, or nil if it has none to offer.
@@ -57,6 +59,11 @@ func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) er
 		return err
 	}
 	s.Solved, s.Polished = true, true
+	if settings.Proposal.X != nil {
+		if done, err := adopt(s, settings.Proposal, env); done || err != nil {
+			return err
+		}
+	}
 	if s.Smoothing > 0 {
 		if err := solveSmoothed(s, settings, env); err != nil || s.Stopped {
 			return err

@@ -9,6 +9,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
+// Wide reports whether the processor has the vector instructions.
+func Wide() bool { return wide }
+
 // Dot returns xᵀy.
 func Dot(x, y []float64) float64 {
 	y = y[:len(x)]

@@ -79,6 +79,9 @@ func Analyse(p Pattern, late []int32, cancelled func() bool) (*Symbolic, error) 
 	return s, nil
 }
 
+// Order returns the nodes in the order of their elimination. The caller must not change it.
+func (s *Symbolic) Order() []int32 { return s.order }
+
 func never() bool { return false }
 
 func orderedTree(p Pattern, late []int32, arena *memory.Arena, cancelled func() bool) (*tree, error) {

@@ -1,0 +1,142 @@
+package lockstep
+
+import (
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+
+	"dopt/internal/model"
+)
+
+// miss returns the most by which a point fails the conditions for the central point at mu,
+// which are those of optimality if that is 0. Products are relative to the objective's terms.
+func (p *problem) miss(at model.Point, mu float64) (worst float64) {
+	n, objective := len(p.C), mu
+	for j, c := range p.C {
+		objective += math.Abs(c * at.X[j])
+	}
+	note := func(residual, size float64) { worst = max(worst, math.Abs(residual)/size) }
+	dual, sizes := slices.Clone(p.C), make([]float64, n)
+	for k, value := range p.P {
+		dual[k/n] += value * at.X[k%n]
+		objective += math.Abs(value * at.X[k/n] * at.X[k%n])
+	}
+	for i, b := range p.B {
+		if math.IsInf(b, 1) {
+			note(at.Y[i], 1)
+			continue
+		}
+		size := math.Abs(b) + math.Abs(at.S[i])
+		for j, a := range p.A[i*n:][:n] {
+			dual[j] += a * at.Y[i]
+			size, sizes[j] = size+math.Abs(a)*model.Largest(at.X), sizes[j]+math.Abs(a)*model.Largest(at.Y)
+		}
+		note(dot(p.A[i*n:][:n], at.X)+at.S[i]-b, size)
+		s, y := at.S[i:], at.Y[i:]
+		switch k := i - p.equalities - p.inequalities; {
+		case i < p.equalities:
+			note(s[0], size)
+		case k < 0 && (s[0] < 0 || y[0] < 0):
+			return math.Inf(1)
+		case k < 0:
+			note(s[0]*y[0]-mu, objective)
+		case k%3 == 0:
+			// y is −μ times the barrier's gradient.
+			log := math.Log(s[2] / s[1])
+			note(-y[0]*(s[1]*log-s[0])-mu, objective)
+			note((y[1]+y[0]*(log-1))*s[1]-mu, objective)
+			note(y[2]*s[2]+y[0]*s[1]-mu, objective)
+		}
+	}
+	for j, residual := range dual {
+		note(residual, sizes[j]+math.Abs(p.C[j])+objective/model.Largest(at.X))
+	}
+	return worst
+}
+
+func TestProposalsMeetTheOptimalityConditions(t *testing.T) {
+	const groups = 12
+	for name, draw := range families {
+		for _, mu := range []float64{0, 1e-3, 0.1} {
+			random := rand.New(rand.NewPCG(1, 2))
+			like := draw(random)
+			g, proposed, iterations, worst := For(like.structure()).Group(), 0, 0, 0.0
+			for range groups {
+				var problems [Width]problem
+				for lane := range problems {
+					problems[lane] = draw(random)
+					g.Load(lane, problems[lane].Values)
+				}
+				g.Solve(Width, mu, nil)
+				for lane, p := range problems {
+					if at, count, found := g.Point(lane); found {
+						proposed, iterations, worst = proposed+1, iterations+count, max(worst, p.miss(at, mu))
+					}
+				}
+			}
+			report := t.Logf
+			if proposed < groups*Width-2 || !(worst <= 1e-9) {
+				report = t.Errorf
+			}
+			report("%-15s μ = %-5g: %d proposals in %.1f iterations, which miss by up to %.0e", name, mu, proposed, float64(iterations)/float64(proposed), worst)
+		}
+	}
+}
+
+// spoilt returns linear programs that are infeasible, unbounded, and not finite.
+func spoilt(random *rand.Rand) (list [3]problem) {
+	for k := range list {
+		list[k] = polytope(random, 0)
+	}
+	list[0].B[15] = -list[0].B[16] - 1
+	for i := 3; i < len(list[1].B); i++ {
+		list[1].B[i] = math.Inf(1)
+	}
+	list[2].A[7], list[2].C[0] = math.NaN(), math.Inf(1)
+	return list
+}
+
+func TestProblemsWithoutASolutionGetNoProposalAndLeaveOtherLanesAlone(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	like := polytope(random, 0)
+	plan := For(like.structure())
+	used := plan.Group()
+	for round := range 40 {
+		p, alone, place, mu := polytope(random, 0), plan.Group(), round%Width, float64(round%3)/100
+		alone.Load(0, p.Values)
+		alone.Solve(1, mu, nil)
+		used.Load(place, p.Values)
+		for k, bad := range spoilt(random) {
+			used.Load((place+1+k)%Width, bad.Values)
+		}
+		used.Solve(Width, mu, nil)
+		for lane := range Width {
+			if _, _, found := used.Point(lane); found != (lane == place) {
+				t.Fatalf("round %d: whether lane %d has a proposal is %v", round, lane, found)
+			}
+		}
+		want, _, _ := alone.Point(0)
+		if got, _, _ := used.Point(place); !reflect.DeepEqual(got, want) {
+			t.Fatalf("round %d: the point is %v among others, and %v alone", round, got, want)
+		}
+	}
+}
+
+func TestAGroupAllocatesNothingAndStopsWhenAsked(t *testing.T) {
+	p := logistic(rand.New(rand.NewPCG(5, 6)))
+	g := For(p.structure()).Group()
+	solve := func(stop func() bool) bool {
+		g.Load(0, p.Values)
+		g.Solve(1, 0, stop)
+		_, _, found := g.Point(0)
+		return found
+	}
+	if count := testing.AllocsPerRun(3, func() { solve(nil) }); count > 0 {
+		t.Errorf("a solve makes %v allocations", count)
+	}
+	if !solve(nil) || solve(func() bool { return true }) {
+		t.Error("there must be a proposal unless the solve is stopped")
+	}
+}
