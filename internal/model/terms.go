@@ -33,7 +33,33 @@ type terms struct {
 	product float64
 	// factors are those that balance the cones' rows, and conesY the sizes of y that go with them.
 	factors, conesY []float64
+	// news is what the last half of a sweep has given a size to.
+	news news
 }
+
+// news marks some rows, and spans some columns. Along a chain of equations, sizes move on by
+// one link in a sweep, which need look no further.
+type news struct {
+	rows        []bool
+	first, last int
+}
+
+// reaches reports whether row i may have something to give or to take.
+func (t *terms) reaches(i int, own []float64) bool {
+	if t.news.rows[i] || own[i] != unknown {
+		return t.news.rows[i]
+	}
+	columns, _ := t.frame.A.Row(i)
+	return len(columns) == 0 || int(columns[0]) <= t.news.last && int(columns[len(columns)-1]) >= t.news.first
+}
+
+func (n *news) everything() {
+	for i := range n.rows {
+		n.rows[i] = true
+	}
+}
+
+func (n *news) addColumn(j int) { n.first, n.last = min(n.first, j), max(n.last, j) }
 
 var unknown = math.Inf(1)
 
@@ -41,7 +67,7 @@ var unknown = math.Inf(1)
 func (f Frame) sumTerms(at *Iterate, arena *memory.Arena) terms {
 	t := terms{
 		Primal: arena.Get(f.M), Dual: arena.Get(f.N), X: arena.Get(f.N), Y: arena.Get(f.M),
-		frame: f, at: at, ownPrimal: arena.Flags(f.M), ownDual: arena.Flags(f.N),
+		frame: f, at: at, ownPrimal: arena.Flags(f.M), ownDual: arena.Flags(f.N), news: news{rows: arena.Flags(f.M)},
 	}
 	t.primal, t.dual = magnitudes(arena.Get(f.M), at.S), magnitudes(arena.Get(f.N), f.C)
 	x := magnitudes(t.X, at.X)
@@ -115,10 +141,12 @@ func (t *terms) handOn(sweeps int) {
 			t.Y[i] = size
 		}
 	}
+	t.news.everything()
 	for sweep := range sweeps {
 		t.sizeVariables()
 		if sweep == 0 {
 			t.product = t.largestProduct()
+			t.news.everything()
 		}
 		if !t.sizeEquations() {
 			return
@@ -132,6 +160,9 @@ func (t *terms) sizeVariables() {
 	x := memory.Zeros(f.N) // the inverse sizes
 	defer memory.Put(x)
 	for i := range f.M {
+		if !t.reaches(i, t.Y) {
+			continue
+		}
 		y, weight := 0.0, 1/t.Primal[i]
 		if t.inactive(i) {
 			weight = 0
@@ -139,14 +170,17 @@ func (t *terms) sizeVariables() {
 		f.A.Each(i, func(j int, value float64) {
 			x[j], y = max(x[j], math.Abs(value)*weight), max(y, math.Abs(value)/t.Dual[j])
 		})
-		if t.Y[i] == unknown {
+		t.news.rows[i] = t.Y[i] == unknown && y > 0
+		if t.news.rows[i] {
 			t.Y[i] = 1 / y
 		}
 	}
 	f.eachCurvature(func(j, k int, value float64) { x[k] = max(x[k], math.Abs(value)/t.Dual[j]) })
+	t.news.first, t.news.last = f.N, -1
 	for j, inverse := range x {
-		if t.X[j] == unknown {
+		if t.X[j] == unknown && inverse > 0 {
 			t.X[j] = 1 / inverse
+			t.news.addColumn(j)
 		}
 	}
 }
@@ -161,18 +195,24 @@ func (t *terms) sizeEquations() (progress bool) {
 	dual := memory.Zeros(f.N)
 	defer memory.Put(dual)
 	for i := range f.M {
+		if !t.reaches(i, t.Primal) {
+			continue
+		}
 		primal := 0.0
 		f.A.Each(i, func(j int, value float64) {
 			primal, dual[j] = max(primal, term(value, t.X[j])), max(dual[j], term(value, t.Y[i]))
 		})
-		if t.Primal[i] == unknown && primal > 0 {
+		t.news.rows[i] = t.Primal[i] == unknown && primal > 0
+		if t.news.rows[i] {
 			t.Primal[i], progress = max(primal, t.primal[i]), true
 		}
 	}
 	f.eachCurvature(func(j, k int, value float64) { dual[j] = max(dual[j], term(value, t.X[k])) })
+	t.news.first, t.news.last = f.N, -1
 	for j, size := range dual {
 		if t.Dual[j] == unknown && size > 0 {
 			t.Dual[j], progress = max(size, t.dual[j]), true
+			t.news.addColumn(j)
 		}
 	}
 	return progress
