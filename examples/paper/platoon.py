@@ -1,10 +1,13 @@
 """Training the vehicle platoon's model through an SDP layer, with dOPT and with cvxpylayers.
 
-    python examples/paper/platoon.py [--vehicles 3 5] [--limit 600] [--seed 1] [--mean]
+    python examples/paper/platoon.py [--vehicles 3 5] [--limit 600] [--seed 13] [--appendix]
 
 The margin t is the SDP's optimal value. dOPT differentiates it both as a variable, by the general
 VJP as cvxpylayers must, and as the value, which needs no solve.
-docs/performance.md sets the last margins beside the paper's.
+
+The defaults are the settings of the authors' scripts, which give the paper's margins. The paper's appendix prints
+two of them otherwise: a reward of 0.015 d t for 0.0015 d t, and a one-step loss that sums over the coordinates for
+one that averages. --appendix trains with those.
 """
 
 from __future__ import annotations
@@ -70,7 +73,8 @@ def train(name: str, count: int, flags: argparse.Namespace) -> Run:
     torch.optim.Adam([torch.zeros(1)])  # the first optimiser spends seconds on imports
     epochs = vehicles.SOFT_EPOCHS + vehicles.HARD_EPOCHS
     rows, start = [], time.perf_counter()
-    for epoch in vehicles.train(count, margin, flags.seed, flags.mean):
+    reward = vehicles.APPENDIX_REWARD if flags.appendix else vehicles.REWARD
+    for epoch in vehicles.train(count, margin, flags.seed, flags.mean or not flags.appendix, reward):
         rows.append((time.perf_counter() - start, *epoch, warm and layer.reports[0].resolved))
         elapsed = rows[-1][0]
         pace = np.diff([0, *(row[0] for row in rows)])[-3:].min()  # the first epochs are the slowest
@@ -136,8 +140,9 @@ def main() -> None:
     """Train every platoon with every method."""
     parser = command.parser(__doc__, [PEER], limit=300)
     parser.add_argument("--vehicles", type=int, nargs="+", default=list(PAPER), help="default: %(default)s")
-    parser.add_argument("--seed", type=int, default=0, help="of the trajectories and the first guess")
-    parser.add_argument("--mean", action="store_true", help="average the one-step loss over the coordinates")
+    parser.add_argument("--seed", type=int, default=vehicles.SEED, help="of the data (default: %(default)s)")
+    parser.add_argument("--appendix", action="store_true", help="use the reward and the loss that the appendix prints")
+    parser.add_argument("--mean", action="store_true", help="average the one-step loss, also with --appendix")
     flags = parser.parse_args()
 
     print(hardware())

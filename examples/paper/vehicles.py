@@ -19,7 +19,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Margin = Callable[[torch.Tensor], torch.Tensor]
 
-TRAJECTORIES, LENGTH, SWITCH, PERIOD = 16, 30, 14, 0.1
+TRAJECTORIES, LENGTH, COMMANDS, SWITCH, PERIOD = 16, 30, 6, 14, 0.1
+SEED = 12
+REWARD, APPENDIX_REWARD = 0.0015, 0.015  # the margin's weight in the loss, for each dimension
 SOFT_EPOCHS, HARD_EPOCHS = 50, 200
 FLOOR = 1e-3  # of the Lyapunov matrix's eigenvalues
 
@@ -63,36 +65,51 @@ def true_modes(vehicles: int) -> tuple[Array, Array]:
     return steps[:, :d, :d], steps[:, :d, d]
 
 
-def observe(modes: Array, inputs: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return noisy trajectories, indexed by time first, and the leader's commands."""
-    commands = np.repeat(rng.uniform(-2, 1, (LENGTH // 5, TRAJECTORIES, 1)), 5, axis=0)[:-1]
-    states = [0.35 * rng.standard_normal((TRAJECTORIES, modes.shape[-1]))]
+def gaussian(generator: torch.Generator, *shape: int) -> Array:
+    """Draw standard normal numbers."""
+    return torch.randn(shape, generator=generator, dtype=torch.float64).numpy()
+
+
+def observe(modes: Array, inputs: Array, generator: torch.Generator) -> tuple[Array, Array]:
+    """Return noisy trajectories, indexed by time first, and the leader's commands.
+
+    The numbers are drawn in the order of the authors' scripts, so that a seed gives their data.
+    """
+    d = modes.shape[-1]
+    states = [0.35 * gaussian(generator, TRAJECTORIES, d)]
+    draws = [
+        [torch.empty((), dtype=torch.float64).uniform_(-2, 1, generator=generator).item() for _ in range(1 + COMMANDS)]
+        for _ in range(TRAJECTORIES)
+    ]
+    commands = np.repeat(np.array(draws).T[1:, :, None], LENGTH // COMMANDS, axis=0)[:-1]  # the first is not used
     for k, command in enumerate(commands):
         mode = int(k >= SWITCH)
         states.append(states[-1] @ modes[mode].T + command * inputs[mode])
-    clean = np.stack(states)
-    return clean + 0.01 * clean.std(axis=(0, 1)) * rng.standard_normal(clean.shape), commands
+    clean, noise = np.stack(states), gaussian(generator, TRAJECTORIES, LENGTH, d).swapaxes(0, 1)
+    return clean + 0.01 * clean.std(axis=(0, 1), ddof=1) * noise, commands
 
 
-def first_guess(states: Array, commands: Array, inputs: Array, rng: np.random.Generator) -> Array:
+def first_guess(states: Array, commands: Array, inputs: Array, generator: torch.Generator) -> Array:
     """Fit one matrix to all transitions, and split it into two that differ slightly."""
     d = states.shape[-1]
     before, after = states[:-1].reshape(-1, d), (states[1:] - commands * inputs.mean(axis=0)).reshape(-1, d)
     pooled = np.linalg.solve(before.T @ before + 1e-5 * np.eye(d), before.T @ after).T
-    nudge = rng.standard_normal((d, d))
+    nudge = gaussian(generator, d, d)
     nudge *= 1e-4 * np.linalg.norm(pooled) / np.linalg.norm(nudge)
     return np.stack([pooled - nudge, pooled + nudge])
 
 
-def train(vehicles: int, margin: Margin, seed: int = 0, mean: bool = False) -> Iterator[Epoch]:
-    """Run the appendix's recipe. `margin` maps the two modes to t*.
+def train(
+    vehicles: int, margin: Margin, seed: int = SEED, mean: bool = True, reward: float = REWARD
+) -> Iterator[Epoch]:
+    """Run the paper's recipe. `margin` maps the two modes to t*.
 
-    The one-step loss sums over the coordinates, as the appendix prints it; `mean` averages over them.
+    The one-step loss averages over the coordinates; without `mean` it sums over them.
     """
-    rng = np.random.default_rng(seed)
+    generator = torch.Generator().manual_seed(seed)
     truth, known_inputs = true_modes(vehicles)
-    observed = observe(truth, known_inputs, rng)
-    modes = torch.tensor(first_guess(*observed, known_inputs, rng), requires_grad=True)
+    observed = observe(truth, known_inputs, generator)
+    modes = torch.tensor(first_guess(*observed, known_inputs, generator), requires_grad=True)
     states, commands, inputs = (torch.tensor(part) for part in (*observed, known_inputs))
     logit = torch.logit(torch.tensor(20.3 / (LENGTH - 1), dtype=torch.float64)).requires_grad_()
     times = torch.arange(LENGTH - 1, dtype=torch.float64)
@@ -108,11 +125,11 @@ def train(vehicles: int, margin: Margin, seed: int = 0, mean: bool = False) -> I
         start = time.perf_counter()
         t = margin(modes)
         middle = time.perf_counter()
-        reward = 0.015 * 3 * vehicles * t
-        torch.autograd.backward(-reward)
+        bonus = reward * 3 * vehicles * t
+        torch.autograd.backward(-bonus)
         end = time.perf_counter()
         optimiser.step()
-        return Epoch(fit.item() - reward.item(), t.item(), middle - start, end - middle)
+        return Epoch(fit.item() - bonus.item(), t.item(), middle - start, end - middle)
 
     # First the switch is soft, so that its time is learnt too, from whole rollouts.
     optimiser = torch.optim.Adam([{"params": [modes], "lr": 1e-3}, {"params": [logit], "lr": 5e-2}])
