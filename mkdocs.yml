@@ -18,6 +18,7 @@ nav:
   - Start:
       - install.md
       - tutorial.md
+      - gallery.md
       - answers.md
       - migration.md
       - diffopt.md

@@ -3,6 +3,8 @@
 The market is simulated, and the loss is reported on days that training never sees.
 """
 
+import argparse
+
 import cvxpy as cp
 import torch
 
@@ -35,7 +37,7 @@ def regret(weights: torch.Tensor, returns: torch.Tensor) -> torch.Tensor:
     return (returns.amax(dim=1) - earned).mean() + earned.var()
 
 
-def main() -> tuple[float, float]:
+def main(plot: str | None = None) -> tuple[float, float]:
     """Returns the loss on the held-out days, before and after training."""
     torch.manual_seed(0)
     signals = torch.randn(DAYS, SIGNALS)
@@ -49,7 +51,7 @@ def main() -> tuple[float, float]:
         print(f"step {step:3}   held-out loss {loss:.3f}")
         return loss
 
-    losses = [evaluate(0)]
+    losses, untrained = [evaluate(0)], investor(signals[:held_out]).detach()
     for step in range(1, STEPS + 1):
         days = torch.randint(held_out, DAYS, (BATCH,))
         optimiser.zero_grad()
@@ -57,8 +59,29 @@ def main() -> tuple[float, float]:
         optimiser.step()
         if step % 25 == 0:
             losses.append(evaluate(step))
+    if plot:
+        draw(plot, returns[:held_out], untrained, investor(signals[:held_out]).detach())
     return losses[0], losses[-1]
 
 
+def draw(path: str, returns: torch.Tensor, untrained: torch.Tensor, trained: torch.Tensor) -> None:
+    """Plots what the portfolios earn on the held-out days, and the trained weights on the first of them."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((9, 3), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for name, weights in ("before training", untrained), ("after training", trained):
+        left.plot((weights * returns).sum(dim=1).cumsum(dim=0), label=name)
+    left.plot(returns.amax(dim=1).cumsum(dim=0), "k:", label="perfect foresight")
+    left.set(xlabel="held-out day", ylabel="sum of returns")
+    left.legend()
+    figure.colorbar(right.imshow(trained[:30].T.numpy(), cmap="Blues", aspect="auto"), label="weight after training")
+    right.plot(returns[:30].argmax(dim=1), ".", color="C1")
+    right.set(xlabel="held-out day", ylabel="asset (dot: the day's best)")
+    figure.savefig(path, dpi=90)
+
+
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", help="a file to draw the results in, such as plot.png")
+    main(parser.parse_args().plot)
