@@ -123,6 +123,11 @@ dopt_status dopt_private_check_batch(int64_t count, const dopt_problem *problem,
   ENTER(doptgoCheck, count, IN(problem), IN(x), IN(y), IN(options), out, statuses);
 }
 
+dopt_status dopt_private_balance(const dopt_problem *problem, double *columns, double *cost,
+                                 int64_t *rows, double *weights) {
+  ENTER(doptgoBalance, IN(problem), columns, cost, rows, weights);
+}
+
 dopt_status dopt_private_check_memory(const char *what, double bytes) {
   ENTER(doptgoCheckMemory, IN(what), bytes);
 }

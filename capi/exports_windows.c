@@ -13,6 +13,7 @@ EXPORT(dopt_jvp);
 EXPORT(dopt_jvp_batch);
 EXPORT(dopt_load_blas);
 EXPORT(dopt_message);
+EXPORT(dopt_private_balance);
 EXPORT(dopt_private_check_batch);
 EXPORT(dopt_private_check_memory);
 EXPORT(dopt_private_count_from);

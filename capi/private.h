@@ -33,6 +33,13 @@ dopt_status dopt_private_check_batch(int64_t count, const dopt_problem *problem,
                                      const double *y, const dopt_options *options,
                                      dopt_handle *out, dopt_status *statuses);
 
+/* Finds the units in which another solver should get a problem: W A D, W b, cost D c and cost D P D,
+ * where W maps the cones onto themselves. They bring the data near 1.
+ * `columns` gets D's diagonal. Row i of W has weights[2i + k] in column rows[2i + k], for k = 0 and 1.
+ * If other units would change little, only *cost is written, as 0. */
+dopt_status dopt_private_balance(const dopt_problem *problem, double *columns, double *cost,
+                                 int64_t *rows, double *weights);
+
 /* Sends the lines of options.verbose to a function, from any thread. Call it before any solve. */
 void dopt_private_set_printer(void (*print)(const char *line));
 

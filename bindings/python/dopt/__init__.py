@@ -39,6 +39,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import an integration on first use, since each loads a large framework."""
-    if name in ("torch", "jax", "cvxpy", "diffcp"):
+    if name in ("torch", "jax", "cvxpy", "diffcp", "qpth"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -50,6 +50,8 @@ def solve(
     for attempt in attempts:
         if pending:
             pending = search.attempt(attempt, pending)
+    if own is None and options.data_precision and not callable(solver):
+        search.solve_within_rounding(pending)
     if not keep_going:
         batch.raise_first()
     return batch
@@ -106,17 +108,31 @@ class _Search:
 
     def attempt(self, attempt: Attempt, pending: list[int]) -> list[int]:
         """Run an outside solver, and keep what is better."""
-        results = dict(zip(pending, run_items(attempt, self.data, pending, self.starts), strict=True))
+        outcomes = run_items(attempt, self.batch.structure, self.data, pending, self.starts)
+        results = dict(zip(pending, outcomes, strict=True))
         answers = {i: result for i, result in results.items() if isinstance(result, Answer)}
         failures = {i: result for i, result in results.items() if isinstance(result, Exception)}
         claims = {
             i: error for i, error in failures.items() if isinstance(error, SolverError) and error.status != "failed"
         }
-        poor = self._reduce(attempt, answers) + self._verify(attempt, claims)
+        poor = [i for i, result in results.items() if result is None]
+        poor += self._reduce(attempt, answers) + self._verify(attempt, claims)
         for i in failures.keys() - claims.keys():
             self._fail(i, failures[i])
             poor.append(i)
         return sorted(poor)
+
+    def solve_within_rounding(self, pending: list[int]) -> None:
+        """Give dOPT's own solver the items on which another failed, since only it knows how exact the data are.
+
+        Float32 data often miss feasibility by their rounding, which makes other solvers diverge or give up.
+        """
+        if failed := [i for i in pending if isinstance(self.batch.errors.get(i), SolverError)]:
+            found = self._new(failed)
+            found.solve(self._data(failed), self.options)
+            for place, i in enumerate(failed):
+                if found.handles[place] and place not in found.warnings:
+                    self.batch.adopt(i, found, place)
 
     def _reduce(self, attempt: Attempt, answers: dict[int, Answer]) -> list[int]:
         options, poor = self.options, []

@@ -46,6 +46,7 @@ _SIGNATURES = {
     "dopt_item_message": "n",
     "dopt_warning_text": "u",
     "dopt_private_value_gradient_batch": "pnpppppp",
+    "dopt_private_balance": "ppppp",
     "dopt_private_check_batch": "npppppp",
     "dopt_private_check_memory": "pd",
     "dopt_private_layer_new": "pp",

@@ -140,13 +140,24 @@ def test_a_stopped_solver_says_so_however_near_it_came():
     assert (reduction.report.source, reduction.report.warnings) == ("scs", ("rough",))
 
 
-def test_single_precision_data_may_miss_feasibility_by_their_rounding():
+@pytest.mark.parametrize("solver", [None, "scs"])
+def test_single_precision_data_may_miss_feasibility_by_their_rounding(solver):
     # Transport between two distributions, whose sums differ in float32.
     A = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3)), -np.eye(9)])
     b, c = np.array([0.7, 0.2, 0.1, *[1 / 3] * 3, *[0] * 9], np.float32), [0, 1, 4, 2.5, 0, 1, 1.5, 3, 0]
     assert b[:3].sum(dtype=float) != b[3:].sum(dtype=float)
-    plan = dopt.solve(A, b, c, {"z": 6, "l": 9}).x
+    plan = dopt.solve(A, b, c, {"z": 6, "l": 9}, solver=solver).x
     assert_allclose(plan, [1 / 3, 1 / 3, 1 / 30, 0, 0, 0.2, 0, 0, 0.1], atol=1e-6)
+
+
+def test_a_named_solver_that_fails_on_the_rounding_of_single_precision_is_helped_out(monkeypatch):
+    monkeypatch.setattr("dopt._solvers._clarabel._run", lambda *_: (None, "NumericalError"))
+    A, b, cones = [[1, 0], [0, 1], [1, 1]], np.array([0.1, 0.2, 0.3]), {"z": 3}
+    red = dopt.solve(A, b.astype(np.float32), [1, 1], cones, solver="clarabel")
+    assert_allclose(red.x, [0.1, 0.2], atol=1e-7)
+    assert red.report.source == "dopt"
+    with pytest.raises(dopt.SolverError, match="Clarabel failed"):
+        dopt.solve(A, b, [1, 1], cones, solver="clarabel")
 
 
 @pytest.mark.parametrize("solver", [None, *SOLVERS])

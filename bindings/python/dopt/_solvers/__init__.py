@@ -10,7 +10,8 @@ from .._arrays import vector
 from .._errors import InputError, SolverError
 from .._structure import Data, Structure
 from . import _clarabel, _scs
-from ._items import Answer, ItemSolver, Start, matrices
+from ._balance import in_balance
+from ._items import Answer, ItemSolver, Prepare, Start, matrices
 
 __all__ = ["Answer", "Attempt", "Start", "own_settings", "plan"]
 
@@ -28,7 +29,7 @@ class Attempt(NamedTuple):
     """A solver with its settings."""
 
     name: str
-    prepare: Callable[[Data], ItemSolver]  # converts once what the items share
+    prepare: Prepare  # converts once what the items share
     parallel: bool = False  # whether items may be solved on several threads
     trusted: bool = True  # whether its point is kept however rough, as at an iteration limit
     limited: bool = False  # whether the user set its limits, and so wants the point at which they stop it
@@ -66,7 +67,7 @@ def plan(
     args = dict(solver_args or {})
     if callable(solver):
         name = getattr(solver, "__name__", type(solver).__name__)
-        return [_foreign(structure, name, functools.partial(solver, **args))._replace(trusted=False)]
+        return [_foreign(name, functools.partial(solver, **args))._replace(trusted=False)]
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"solver is {solver!r}, but must be a solver's name or a function")
 
@@ -74,7 +75,7 @@ def plan(
     tuned = args.keys() - {"verbose"}
 
     def direct(name: str, prepare: Callable[..., ItemSolver], **settings: Any) -> Attempt:
-        prepared = functools.partial(prepare, structure, args | settings)
+        prepared = functools.partial(prepare, args | settings)
         return Attempt(name, prepared, parallel=True, limited=not tuned.isdisjoint(_LIMITS))
 
     clarabel = functools.partial(direct, "clarabel", _clarabel.prepare)
@@ -85,19 +86,26 @@ def plan(
     if name is None and tuned:
         name = "clarabel" if _clarabel.knows(tuned) else "scs"
     if name == "clarabel":
-        return [clarabel()] if tuned or not polish else [clarabel(), clarabel(**_clarabel.TIGHT)]
+        return [clarabel()] if tuned or not polish else _then_balanced(clarabel(), clarabel(**_clarabel.TIGHT))
     if name == "scs":
-        return [scs()] if tuned or not polish else [scs(), scs(eps=1e-9)]
+        return [scs()] if tuned or not polish else _then_balanced(scs(), scs(eps=1e-9))
     if name is not None:
-        return [_foreign(structure, name, functools.partial(_through_cvxpy, str(solver), args))]
+        other = _foreign(name, functools.partial(_through_cvxpy, str(solver), args))
+        return [other] if tuned or not polish else _then_balanced(other)
 
     block = max((run.rows for run in structure.cones.runs if run.key in ("s", "cs")), default=0)
     if block <= _CLARABEL_BEST_UP_TO:
-        return [clarabel(), clarabel(**_clarabel.TIGHT), scs(eps=1e-9, max_iters=20_000)]
+        return [*_then_balanced(clarabel(), clarabel(**_clarabel.TIGHT)), scs(eps=1e-9, max_iters=20_000)]
     first = [scs(eps=1e-5, max_iters=5000)] if polish else []
     if block > _CLARABEL_USABLE_UP_TO:
-        return [*first, scs(eps=1e-9)]
-    return [*first, scs(eps=1e-9, max_iters=5000), clarabel()]
+        return _then_balanced(*first, scs(eps=1e-9))
+    return _then_balanced(*first, scs(eps=1e-9, max_iters=5000), clarabel())
+
+
+def _then_balanced(*attempts: Attempt) -> list[Attempt]:
+    """Follow the attempts by the last one again, on the balanced problem."""
+    last = attempts[-1]
+    return [*attempts, last._replace(prepare=functools.partial(in_balance, last.prepare))]
 
 
 def _through_cvxpy(name: str, args: dict[str, Any], A: Any, b: Any, c: Any, cones: Any, P: Any) -> Any:
@@ -108,11 +116,11 @@ def _through_cvxpy(name: str, args: dict[str, Any], A: Any, b: Any, c: Any, cone
     return solvers.solve_with(name, A, b, c, cones, P, dict(args))
 
 
-def _foreign(structure: Structure, name: str, function: Callable[..., Any]) -> Attempt:
+def _foreign(name: str, function: Callable[..., Any]) -> Attempt:
     """Wrap a function that takes dOPT's own conventions. It gets copies, and may change them."""
-    sizes = {"x": structure.n, "y": structure.m, "s": structure.m}
 
-    def prepare(data: Data) -> ItemSolver:
+    def prepare(structure: Structure, data: Data) -> ItemSolver:
+        sizes = {"x": structure.n, "y": structure.m, "s": structure.m}
         convert = matrices(structure, data, upper=False)
 
         def solve(item: Data, _: Start | None) -> Answer:

@@ -38,7 +38,7 @@ def knows(names: Iterable[str]) -> bool:
     return all(isinstance(name, str) and hasattr(clarabel.DefaultSettings, name) for name in names)
 
 
-def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolver:
+def prepare(args: dict[str, Any], structure: Structure, data: Data) -> ItemSolver:
     """Return a function that solves an item of the data."""
     import clarabel
 

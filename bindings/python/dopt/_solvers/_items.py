@@ -33,7 +33,9 @@ class Answer(NamedTuple):
         return Answer(x, y, s, doubt, stopped)
 
 
-ItemSolver = Callable[[Data, Start | None], Answer]
+# It returns None if it has nothing new to try on the item.
+ItemSolver = Callable[[Data, Start | None], Answer | None]
+Prepare = Callable[[Structure, Data], ItemSolver]
 
 
 def no_solution(name: str, status: str, reported: object, rays: Certificate | None = None) -> SolverError:

@@ -3,19 +3,23 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from .._errors import SolverError
-from .._structure import Data
+from .._structure import Data, Structure
 from .._threads import threads
 from . import Attempt
 from ._items import Answer, Start
 
+Outcome = Answer | Exception | None
 
-def run_items(attempt: Attempt, data: Data, pending: list[int], starts: dict[int, Start]) -> list[Answer | Exception]:
-    """Return each pending item's answer, or the reason why it has none."""
-    solve_item = attempt.prepare(data)
+
+def run_items(
+    attempt: Attempt, structure: Structure, data: Data, pending: list[int], starts: dict[int, Start]
+) -> list[Outcome]:
+    """Return each pending item's answer, or the reason why it has none, or None if the attempt is not for it."""
+    solve_item = attempt.prepare(structure, data)
     stopped = False
 
-    def run(part: list[int]) -> list[Answer | Exception]:
-        results: list[Answer | Exception] = []
+    def run(part: list[int]) -> list[Outcome]:
+        results: list[Outcome] = []
         for i in part:
             if stopped:
                 break

@@ -16,7 +16,7 @@ _LACKS = ("r", "pnd")
 _SMALL = 50_000
 
 
-def prepare(structure: Structure, args: dict[str, Any], data: Data) -> ItemSolver:
+def prepare(args: dict[str, Any], structure: Structure, data: Data) -> ItemSolver:
     """Return a function that solves an item of the data. `eps` sets both of SCS's tolerances."""
     import scs
 
