@@ -19,6 +19,12 @@ from dopt._layers.interface import numeric
 from dopt.jax._primitives import solve
 
 
+def _cast(value: Any, dtype: Any) -> Any:
+    """Outside `jit`, a cast that changes nothing would still cost more to differentiate than a small problem."""
+    is_ready = isinstance(value, jax.Array) and value.dtype == dtype and not value.weak_type
+    return value if is_ready else jnp.asarray(value, dtype)
+
+
 class _Function(layers.Layer):
     def _array(self, value: Any, name: str) -> Any:
         if isinstance(value, sparse.JAXSparse):
@@ -59,12 +65,12 @@ class _Function(layers.Layer):
         # Without 64-bit mode, every value is rounded to single precision on its way in.
         inexact = [widest, *(value.dtype for value in values if jnp.issubdtype(value.dtype, jnp.inexact))]
         precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
-        inputs = interface.inputs(jnp, values, lambda value: jnp.asarray(value, widest))
+        inputs = interface.inputs(jnp, values, lambda value: _cast(value, widest))
         call = self._settings.call(engine, request, precision, widest == jnp.float32)
         valued = any(result.real is None for result in interface.results)
-        status, *outputs, value = solve(call, valued, [jnp.asarray(array, widest) for array in (smoothing, *inputs)])
+        status, *outputs, value = solve(call, valued, [_cast(array, widest) for array in (smoothing, *inputs)])
         results = [
-            result.astype(jnp.promote_types(dtype, jnp.complex64) if jnp.iscomplexobj(result) else dtype)
+            _cast(result, jnp.promote_types(dtype, jnp.complex64) if jnp.iscomplexobj(result) else dtype)
             for result in interface.outputs(jnp, outputs, lambda: value)
         ]
         return (*results, status) if request.return_status else tuple(results)
