@@ -2,4 +2,4 @@
 
 .PHONY: docs
 docs: build/env-docs/ready
-	PATH="$(CURDIR)/build/env-docs/bin:$$PATH" mkdocs build
+	NO_MKDOCS_2_WARNING=1 PATH="$(CURDIR)/build/env-docs/bin:$$PATH" mkdocs build
