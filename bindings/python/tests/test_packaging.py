@@ -74,7 +74,8 @@ def test_version_is_the_headers():
 
 
 def test_macos_needs_no_gnu_tools(tmp_path):
-    command = ["make", "--dry-run", "--always-make", "SYSTEM=darwin", "demo", "test", "install", "MAKE=true"]
+    command = ["make", "--dry-run", "--always-make", "SYSTEM=darwin", "demo", "test", "install"]
+    command.append("--old-file=test-c-installed")  # its recipe calls make, so even a dry run would run it
     recipes = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert "libdopt.dylib" in recipes
     assert not re.search(r"objcopy|version-script|-soname|whole-archive|-asan|libdopt\.so", recipes)
