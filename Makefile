@@ -91,7 +91,7 @@ test-python: lib $(call needs,test) $(call needs,qpth)
 
 # What needs only NumPy, with the oldest versions that pyproject.toml allows.
 test-oldest: lib build/env-oldest/ready
-	PYTHONPATH="$(CURDIR)/bindings/python" build/env-oldest/bin/python -m pytest -q -m "not recent_scs" \
+	PYTHONPATH="$(CURDIR)/bindings/python" build/env-oldest/bin/python -m pytest -q -m "not recent_solver" \
 		$(NUMPY_TESTS:%=bindings/python/tests/test_%.py)
 
 test-gurobi: lib $(call needs,test)

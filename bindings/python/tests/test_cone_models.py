@@ -72,6 +72,7 @@ def test_weighted_geometric_mean(solver, method, a):
 
 
 @each_method
+@pytest.mark.recent_solver
 def test_maximum_entropy(method):
     rng = np.random.default_rng(0)
     F = np.vstack([np.ones(12), rng.standard_normal((3, 12))])
@@ -117,7 +118,7 @@ def test_logistic_regression(method, spread):
 
 
 @each_method
-@pytest.mark.recent_scs
+@pytest.mark.recent_solver
 def test_geometric_program(method):
     # The box of most volume with 2h(w + d) ≤ walls and wd ≤ floor, in the logarithms of
     # (h, w, d) and the two walls' shares. Then w = d = √floor and h = walls/(4√floor).
@@ -151,7 +152,7 @@ def test_nonlinear_program_agrees_with_its_conic_form(given_y):
     )
     z = found.x
     jacobian = np.array([a, -np.exp(z)])
-    y = np.linalg.lstsq(jacobian.T, z - p)[0]
+    y = np.linalg.lstsq(jacobian.T, z - p, rcond=None)[0]
     assert y[1] > 0.1
     nlp = dopt.reduce_nlp(
         np.diag(1 + y[1] * np.exp(z)),

@@ -138,7 +138,7 @@ def assert_close(got, want, tolerance):
 
 
 @each_face
-@pytest.mark.recent_scs
+@pytest.mark.recent_solver
 def test_face_agrees_with_differences_of_scs(face):
     rng = np.random.default_rng(1)
     p = plant([face], rng)
@@ -187,7 +187,7 @@ def mixture(rng):
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.recent_scs
+@pytest.mark.recent_solver
 def test_all_cones_in_one_problem(seed):
     rng = np.random.default_rng(seed)
     chosen = mixture(rng)

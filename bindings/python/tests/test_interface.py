@@ -39,8 +39,8 @@ def test_names():
     )
     assert public(reduction) == "close jvp reduced_qp report s value value_gradient vjp x y"
     assert public(reduction.report) == (
-        "backend cones curved dual_unique kkt_residual method newton_steps pinned primal_unique resolved "
-        "solves source warnings weakly_active"
+        "backend cones curved dual_unique iterations kkt_residual method newton_steps pinned primal_unique "
+        "resolved solves source warnings weakly_active"
     )
     assert ["".join(kind._fields) for kind in (dopt.Point, dopt.Gradient, dopt.ReducedQP)] == ["xys", "AbcP", "QqEfCH"]
     assert issubclass(dopt.InputError, ValueError)

@@ -36,7 +36,7 @@ EVERY_CONE = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.recent_solver), 2])
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_cone_reaches_every_solver(solver, seed):
     # Without polish, the residual is the core's verdict on the conversion alone.

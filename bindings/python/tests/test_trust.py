@@ -31,7 +31,7 @@ def test_scale_does_not_change_the_derivative(rows, factor, polish):
     assert_close([change.x], [PROBLEM.jvp(dA, db, dc, dP)[0]], 1e-8 if polish else 1e-4)
 
 
-@pytest.mark.recent_scs
+@pytest.mark.recent_solver
 def test_polish_from_a_solvers_worthless_point_is_not_passed_off_as_exact():
     problem, r = plant(quadratic=False), np.where(np.arange(36) < 26, 1, 1e-6)  # SCS fails at this scale
     with warnings.catch_warnings():
