@@ -115,6 +115,10 @@ func (c *choice) takeDense(flops float64) bool {
 func (c *choice) trySparse(gatherFlops, gatherBytes float64, env Env) error {
 	entries, leastFlops := c.sparseSize()
 	overhead := entryCost * (entries + float64(c.order()) + 100)
+	if c.Split.Smoothing > 0 {
+		// At a central point no direction is free, so the pattern and its analysis serve again and again.
+		overhead = iterationEntryCost * (entries + float64(c.order()))
+	}
 	if c.takeDense(gatherFlops + leastFlops + overhead) {
 		return nil
 	}
