@@ -53,6 +53,7 @@ bridged = Any[
     MOI.LogDetConeTriangle(2) => [2, 1, 1.5, 0.3, 1],
     MOI.LogDetConeSquare(2) => [2, 1, 1.5, 0.4, 0.2, 1],
     MOI.RootDetConeTriangle(2) => [3, 1.5, 0.3, 1],
+    MOI.RootDetConeSquare(2) => [3, 1.5, 0.4, 0.1, 1],
     MOI.NormSpectralCone(2, 3) => [0.5, 2, 0.3, -0.4, 0.5, 1, 0.2],
     MOI.NormNuclearCone(2, 3) => [0.5, 2, 0.3, -0.4, 1.5, 1, 0.2],
     MOI.NormOneCone(3) => [9, 1, -2], # not active, so that its auxiliary variables are loose
@@ -74,6 +75,16 @@ isdefined(MOI, :NormCone) && push!(bridged, MOI.NormCone(3, 4) => [1, 2, -0.5, 1
     @test [change.x[x]; change.y[con]] ≈ expected rtol = 1e-6
     g = DOpt.vjp(red; dx = x => u, dy = con => w)
     @test dot(g.objective[x], -weights .* d) + dot(g.rhs[con], r) ≈ dot([u; w], expected) rtol = 1e-6
+end
+
+@testset "the Gaussian likelihood is greatest at the inverse of the covariance" begin
+    model, S, dS = Model(), [2.0 0.5 0; 0.5 1 -0.3; 0 -0.3 3], [1.0 2 0; 2 0 1; 0 1 -1]
+    @variables(model, begin X[1:3, 1:3], Symmetric; t end)
+    con = @constraint(model, [t; 1; vec(X)] in MOI.LogDetConeSquare(3))
+    @objective(model, Max, t - dot(S, X))
+    red = DOpt.solve(model; strict = true)
+    @test red.x[X] ≈ inv(S) && red.y[con][3:end] ≈ vec(S)
+    @test DOpt.jvp(red; objective = X => -dS).x[X] ≈ -(S \ dS / S)
 end
 
 @testset "the nuclear norm's prox shrinks the singular values" begin

@@ -95,3 +95,24 @@ end
     @test termination_status(model) == MOI.DUAL_INFEASIBLE && ray == value.(x)
     @test ray[1] ≈ 2ray[2] > 0
 end
+
+@testset "a model may have nothing left to choose" begin
+    model = Model(DOpt.Optimizer)
+    @variable(model, p == 2)
+    @constraint(model, p^2 <= 5)
+    @objective(model, Max, 3p^2)
+    red = DOpt.solve(model; strict = true)
+    @test objective_value(model) ≈ 12 && DOpt.jvp(red; parameters = p => 1).value ≈ 12
+    fix(p, 3)
+    optimize!(model)
+    @test termination_status(model) == MOI.INFEASIBLE
+end
+
+@testset "start values are ignored, and JuMP's summaries work" begin
+    model, x, _, budget = allocation(Model(DOpt.Optimizer))
+    set_start_value.(x, 1)
+    set_dual_start_value(budget, -1)
+    optimize!(model)
+    @test shadow_price(budget) ≈ 1.5 && abs(reduced_cost(x[1])) < 1e-12
+    @test occursin("OPTIMAL", sprint(show, solution_summary(model; verbose = true)))
+end

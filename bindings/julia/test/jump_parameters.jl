@@ -28,10 +28,11 @@ end
 
 "The derivative of x in p, for a model with this optimizer."
 function slope(state!, optimizer, at::Float64)
-    model = optimizer === nothing ? Model() : Model(optimizer)
+    model = optimizer === DOpt.Optimizer ? Model(optimizer) : Model()
     x, p = @variable(model), @variable(model, set = JuMP.Parameter(at))
     state!(model, x, p)
-    optimizer === DOpt.Optimizer && optimize!(model)
+    # JuMP would refuse to add p * q * x to a model that has a conic solver already.
+    optimizer === DOpt.Optimizer ? optimize!(model) : optimizer === nothing || set_optimizer(model, optimizer)
     return DOpt.jvp(optimizer === DOpt.Optimizer ? DOpt.reduce(model) : DOpt.solve(model); parameters = p => 1).x[x]
 end
 
@@ -82,6 +83,14 @@ if runs(isdefined(MOI, :ScalarNonlinearFunction), "parameters anywhere", "needs 
             @constraint(model, [5, x / p, q^2] in SecondOrderCone())
             @objective(model, Max, x)
         end
+    end
+
+    @testset "a solver that fails on a parameter times a variable gets the parameter's value" begin
+        mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{Float64}())
+        MOI.Utilities.set_mock_optimize!(
+            mock, mock -> MOI.set(mock, MOI.TerminationStatus(), MOI.NUMERICAL_ERROR), mock -> MOI.Utilities.mock_optimize!(mock, [-1.0]),
+        )
+        @test slope((model, x, p) -> @objective(model, Min, x^2 + p * x), () -> mock, 2.0) ≈ -0.5
     end
 
     @testset "a parameter that is zero still has its derivative" begin

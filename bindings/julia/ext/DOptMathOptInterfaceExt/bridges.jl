@@ -66,6 +66,20 @@ function embed_by_bridges(model::MOI.ModelLike, set::MOI.AbstractSet, complex::B
     return Embedding(cones, M[:, 1:count], weights, Float64[], Float64[], M[:, count+1:end])
 end
 
+# The bridges would bound the upper triangle alone, and so give a symmetric matrix a lopsided dual.
+# Here the symmetric part lies in the triangular set, and the antisymmetric part is zero.
+function embed_by_bridges(model::MOI.ModelLike, set::Union{MOI.LogDetConeSquare,MOI.RootDetConeSquare}, complex::Bool)
+    complex && return nothing
+    n = set.side_dimension
+    triangular = embed_by_bridges(model, set isa MOI.LogDetConeSquare ? MOI.LogDetConeTriangle(n) : MOI.RootDetConeTriangle(n), false)
+    scalars, triangle, parts = MOI.dimension(set) - n^2, upper_place(n, n), embed(MOI.PositiveSemidefiniteConeSquare(n)).T
+    symmetric = sparse(Diagonal(1 ./ sqrt.(embed(MOI.PositiveSemidefiniteConeTriangle(n)).weights))) * parts[1:triangle, :]
+    antisymmetric = [spzeros(n^2 - triangle, scalars) parts[triangle+1:end, :]]
+    T = [triangular.T * blockdiag(identity_matrix(scalars), symmetric); antisymmetric]
+    U = [triangular.U; spzeros(n^2 - triangle, size(triangular.U, 2))]
+    return Embedding([triangular.cones; DOpt.Zero(n^2 - triangle)], T, ones(MOI.dimension(set)), Float64[], Float64[], U)
+end
+
 """
 The auxiliary variables and the multipliers of a bridged constraint, from its function's value and its dual.
 The value is its own projection onto the set, which gives the first. The projection of minus the dual is zero,

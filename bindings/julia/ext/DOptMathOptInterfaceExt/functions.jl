@@ -36,11 +36,14 @@ function degree(f, places, fixed::BitVector)
 end
 
 function initialized(evaluator::MOI.AbstractNLPEvaluator)
-    if !(:Hess in MOI.features_available(evaluator))
+    MOI.initialize(evaluator, intersect([:Grad, :Jac, :Hess], MOI.features_available(evaluator)))
+    return evaluator
+end
+
+function check_has_hessian(part::Evaluated)
+    if !(:Hess in MOI.features_available(part.evaluator))
         throw(InputError("model has a nonlinear operator without second derivatives, which DOpt needs; give the operator its Hessian"))
     end
-    MOI.initialize(evaluator, [:Grad, :Jac, :Hess])
-    return evaluator
 end
 
 "The evaluator of `expressions`, which pairs entries of F with scalar functions."
@@ -87,6 +90,7 @@ end
 function hessian(F::Functions, weights::Vector{Float64}, v::Vector{Float64})
     entries = curvatures(F.terms, weights)
     for part in F.evaluated
+        check_has_hessian(part)
         structure = MOI.hessian_lagrangian_structure(part.evaluator)
         own = zeros(length(structure))
         MOI.eval_hessian_lagrangian(part.evaluator, own, v, part.objective ? weights[1] : 0.0, weights[part.entries])
@@ -113,6 +117,7 @@ function quadratic_parts(F::Functions, fixed::BitVector, v::Vector{Float64})
         degree(t, fixed) == 2 && push!(get!(() -> Triplet[], parts, t.row), (t.a, t.b, t.coefficient), (t.b, t.a, t.coefficient))
     end
     for part in F.evaluated, i in findall(==(2), part.degrees)
+        check_has_hessian(part)
         structure = MOI.hessian_constraint_structure(part.evaluator, i)
         own = zeros(length(structure))
         MOI.eval_hessian_constraint(part.evaluator, own, v, i)

@@ -123,12 +123,20 @@ function MOI.copy_to(optimizer::Optimizer, source::MOI.ModelLike)
     return MOI.Utilities.identity_index_map(source)
 end
 
+"The attributes that do not change the problem, and so may be dropped."
+const Ignored = Union{MOI.Name,MOI.VariableName,MOI.ConstraintName,MOI.VariablePrimalStart,MOI.ConstraintPrimalStart,MOI.ConstraintDualStart}
+
 function check_supported(optimizer::Optimizer, source::MOI.ModelLike)
-    for attribute in MOI.get(source, MOI.ListOfModelAttributesSet())
-        attribute isa MOI.Name || MOI.supports(optimizer, attribute) || throw(MOI.UnsupportedAttribute(attribute))
+    function check_attributes(list, index_type...)
+        for attribute in MOI.get(source, list)
+            attribute isa Ignored || MOI.supports(optimizer, attribute, index_type...) || throw(MOI.UnsupportedAttribute(attribute))
+        end
     end
+    check_attributes(MOI.ListOfModelAttributesSet())
+    check_attributes(MOI.ListOfVariableAttributesSet(), MOI.VariableIndex)
     for (F, S) in MOI.get(source, MOI.ListOfConstraintTypesPresent())
         MOI.supports_constraint(optimizer, F, S) || throw(MOI.UnsupportedConstraint{F,S}())
+        check_attributes(MOI.ListOfConstraintAttributesSet{F,S}(), MOI.ConstraintIndex{F,S})
     end
 end
 

@@ -181,9 +181,12 @@ function Rows(blocks::Vector{Block}, free::Int)
         foreach(cone -> append_cone!(cones, cone), embedding.cones)
     end
     total(field) = mapreduce(block -> length(getfield(block, field)), +, blocks; init = 0)
-    m = length(offset)
-    return Rows(assemble(T, m, 1 + total(:entries)), assemble(E, m, free + total(:auxiliaries)), assemble(B, m, total(:rhs)), offset, cones)
+    m, n = length(offset), max(1, free + total(:auxiliaries))
+    return Rows(assemble(T, m, 1 + total(:entries)), assemble(E, m, n), assemble(B, m, total(:rhs)), offset, cones)
 end
+
+"Whether x is a placeholder. The library needs one variable, also where all of the model's are fixed."
+has_placeholder(program::Program) = all(program.fixed) && all(block -> isempty(block.auxiliaries), program.blocks)
 
 function append_shifted!(entries::Vector{Triplet}, M::Sparse, row::Int, column::Int, scale::Float64)
     for j in axes(M, 2), k in M.colptr[j]:M.colptr[j+1]-1
@@ -224,5 +227,6 @@ end
 
 "The problem's data, with the rounding of the model's own."
 function problem_data(program::Program, A::Sparse, b::Vector{Float64}, c::Vector{Float64}, P::Sparse, cones::Vector{Cone})
+    has_placeholder(program) && (P = identity_matrix(1)) # which holds it at 0
     return DOpt.Problem(A, b, c, nnz(P) == 0 ? nothing : P, cones, Float64, DOpt.rounding(program.precision[]))
 end

@@ -142,21 +142,28 @@ function solve_by_own_optimizer(optimize::Function, program::Program, form, prev
     conic === nothing || return ModelReduction(program, form, conic)
     try
         optimize()
+        return reduce_solved(model, program, form, previous, options)
     catch failure
-        failure isa MOI.UnsupportedError && form isa ConicForm && model isa MOI.Utilities.CachingOptimizer || rethrow()
-        # Conic solvers take a parameter times a variable for nonconvex. They get the parameters' values instead.
-        x, y = DOpt.checking_claims(() -> solve_aside(model, form.problem), form.problem, options)
-        return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, y, nothing, options, previous))
+        # To a conic solver, a parameter times a variable is not convex. Some refuse that, and others fail on it.
+        may_be_the_form = failure isa MOI.UnsupportedError || (has_nonlinear_parameters(program) && !(failure isa InterruptException))
+        may_be_the_form && form isa ConicForm && model isa MOI.Utilities.CachingOptimizer || rethrow()
     end
-    return reduce_solved(model, program, form, previous, options)
+    x, y = DOpt.checking_claims(() -> solve_aside(model, form.problem), form.problem, options)
+    return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, y, nothing, options, previous))
+end
+
+"Whether a conic program looks less simple to a solver that takes its parameters for variables."
+function has_nonlinear_parameters(program::Program)
+    return !isempty(program.F.evaluated) || any(t -> t.b != 0 && degree(t, program.fixed) < 2, program.F.terms)
 end
 
 "Solves another problem with a model's optimizer, which is left empty."
 function solve_aside(model::MOI.Utilities.CachingOptimizer, problem::DOpt.Problem)
     MOI.Utilities.reset_optimizer(model)
+    MOI.empty!(model.optimizer) # a copy that failed halfway leaves the model detached, but the optimizer filled
     try
         return solve_with(model.optimizer, problem)
     finally
-        MOI.Utilities.reset_optimizer(model)
+        MOI.empty!(model.optimizer)
     end
 end

@@ -68,6 +68,7 @@ function read_solution(model::MOI.ModelLike, program::Program)
         auxiliaries, y[block.rows] = complete(block.embedding, values[block.entries], duals[block.entries])
         append!(x, auxiliaries)
     end
+    has_placeholder(program) && push!(x, 0)
     return x, given === nothing ? nothing : y
 end
 
