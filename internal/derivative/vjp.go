@@ -40,7 +40,7 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 		return Info{}, err
 	}
 	if l.Warnings&diagnose.Kink != 0 && r.degenerate(moves{rows: wanted.rows}, l.outcome) != 0 && r.System.Degenerate() {
-		if _, err := r.System.SolveOn(r.side(env), l.answer.X, l.answer.Y, l.r1, l.r2, env); err != nil {
+		if _, err := r.System.SolveOn(r.side(env).Transposed(), l.answer.X, l.answer.Y, l.r1, l.r2, env); err != nil {
 			return Info{}, err
 		}
 	}

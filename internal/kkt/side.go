@@ -21,7 +21,14 @@ import (
 //
 // Dependent rows fall into clusters that share no variable. A null vector's part on a cluster
 // is a null vector too, so one solve gives a step in each.
-type Side struct{ clusters []*cluster }
+type Side struct {
+	clusters   []*cluster
+	transposed bool
+}
+
+// Transposed returns the side for a VJP. A JVP relaxes its right-hand side and a VJP releases
+// its answer, so that each is the other's adjoint, and the dy of a JVP is still of least norm.
+func (side *Side) Transposed() *Side { return &Side{side.clusters, true} }
 
 type cluster struct {
 	// rows lists the rows of T that take part. The vectors have an entry for each.
@@ -209,19 +216,19 @@ func (c *cluster) clearReleased(part []float64) {
 }
 
 // release moves a solution's λ along null vectors until the released rows carry none of it.
-func (side *Side) release(lambda []float64) { side.onRows(lambda, (*cluster).clearReleased) }
+func (side *Side) release(lambda []float64) { side.onRows(true, lambda, (*cluster).clearReleased) }
 
 // relax is the transpose of release: it lets the released rows take up any conflict.
 func (side *Side) relax(rhs []float64) {
-	side.onRows(rhs, func(c *cluster, part []float64) {
+	side.onRows(false, rhs, func(c *cluster, part []float64) {
 		for _, step := range slices.Backward(c.steps) {
 			simd.AddScaled(part[step.first:][:len(step.released)], -simd.Dot(step.null, part), step.released)
 		}
 	})
 }
 
-func (side *Side) onRows(values []float64, edit func(c *cluster, part []float64)) {
-	if side == nil {
+func (side *Side) onRows(transposed bool, values []float64, edit func(c *cluster, part []float64)) {
+	if side == nil || side.transposed != transposed {
 		return
 	}
 	var part []float64
