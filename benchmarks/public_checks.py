@@ -50,7 +50,11 @@ def projected(problem: Problem, at: Solution) -> Solution:
     """Make s and y exactly complementary. Until then, the geometry depends slightly on their relative scale."""
     v = at.s - at.y
     s = projection_derivative(problem, v, v)
-    return dataclasses.replace(at, s=s, y=s - v)
+    # Subtracting v from s would leave the rounding of a large s in a small y.
+    y = projection_derivative(problem, -v, -v)
+    equalities = problem.cones.get("z", 0)
+    y[:equalities] = -v[:equalities]
+    return dataclasses.replace(at, s=s, y=y)
 
 
 class Errors(NamedTuple):

@@ -274,8 +274,8 @@ func TestLayerIsRightOrWarnsOnHardProblems(t *testing.T) {
 				}
 				x, y, gc, gb := s.item(i)
 				e := q.exactly(y)
-				if s.settled(i) && !e.optimal {
-					t.Errorf("seed %d, item %d: the flaw %d is settled with the wrong rows", seed, i, q.flaw)
+				if (s.settled(i) || e.x != nil) && !e.optimal {
+					t.Errorf("seed %d, item %d: the flaw %d is solved in silence with the wrong rows", seed, i, q.flaw)
 				}
 				if !e.optimal {
 					continue

@@ -85,7 +85,8 @@ func (s *System) unitFreeModel(env Env) (Model, bool) {
 	}
 	// The model's own vectors outlive this system's arena, and so must these.
 	m := s.given
-	m.Col, m.Row, m.splitRow = make([]float64, s.A.N), make([]float64, s.A.M), m.Row
+	m.splitRow, m.splitCol = m.Row, m.Col
+	m.Col, m.Row = make([]float64, s.A.N), make([]float64, s.A.M)
 	for j, col := range s.Col {
 		m.Col[j] = col * factorOf(logs[j])
 	}

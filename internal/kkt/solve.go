@@ -183,6 +183,25 @@ func (s *System) measureDegeneracy(out *Outcome, rows, z []float64) {
 	for _, j := range s.degenerateCols {
 		out.DegenerateCols = max(out.DegenerateCols, math.Abs(z[j])/size)
 	}
+	if s.Rescaled() {
+		out.DegenerateRows = max(out.DegenerateRows, s.degenerateAsGiven(rows, z[:s.A.N]))
+	}
+}
+
+// degenerateAsGiven returns DegenerateRows in the scale that Probe has left. The new one can make
+// rows look unimportant by lifting entries that are only rounding. It overwrites rows.
+func (s *System) degenerateAsGiven(rows, dx []float64) (share float64) {
+	floats.Div(floats.MulTo(rows, rows, s.Row), s.given.splitRow)
+	size := largest(rows)
+	for j, value := range dx {
+		size = max(size, math.Abs(value)*s.Col[j]/s.given.splitCol[j])
+	}
+	for _, i := range s.degenerateRows {
+		if rows[i] != 0 {
+			share = max(share, math.Abs(rows[i])/size)
+		}
+	}
+	return share
 }
 
 func norm(v []float64) float64 { return math.Sqrt(simd.Dot(v, v)) }

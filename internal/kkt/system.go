@@ -39,8 +39,8 @@ type Model struct {
 	Rigid []bool
 	// Uncertainty is the relative error in the split.
 	Uncertainty float64
-	// splitRow is the Row in which the split was made, if that is no longer Row.
-	splitRow []float64
+	// splitRow and splitCol are the scale in which the split was made, if that has been left.
+	splitRow, splitCol []float64
 }
 
 // Env is what one call may use.

@@ -1,26 +1,33 @@
 package model
 
-import "dopt/internal/tolerance"
+import (
+	"math"
+
+	"dopt/internal/tolerance"
+)
 
 // A degenerate linear program has whole regions in which every variable is zero. A computed
 // solution holds rounding there, and so may b, if it is itself a computed difference. Such
 // rows can support themselves by chance, or contradict each other, in units that mean nothing.
 // They are told from a small part of the problem by a gap: their terms are mere rounding beside
-// the rows that share their variables.
+// the rows that share their variables. A rough point holds its own error in such regions instead,
+// which only an equation without data can consist of.
 
 // handOnPastRounding is handOn, except that equations which consist of rounding take their
 // sizes from their neighbours too.
 func (t *terms) handOnPastRounding() {
 	f := t.frame
+	primal, dual, _ := f.parts(&t.at.Residual, f.largestWeight())
+	noise := max(tolerance.MereRounding, min(tolerance.NoiseMargin*max(primal, dual), tolerance.LargestNoise))
 	var rows, cols []int
 	for i, sum := range t.primal {
-		if t.ownPrimal[i] && (f.Equality[i] || f.Inequality[i]) && sum*f.Row[i] < tolerance.MereRounding {
+		if t.ownPrimal[i] && (f.Equality[i] || f.Inequality[i]) && math.Abs(f.B[i])*f.Row[i] < tolerance.MereRounding && sum*f.Row[i] < noise {
 			rows, t.ownPrimal[i] = append(rows, i), false
 		}
 	}
 	// A cost may be prohibitive on purpose, so no other cost is rounding beside it.
 	for j, sum := range t.dual {
-		if t.ownDual[j] && f.C[j] == 0 && sum*f.Cost*f.Col[j] < tolerance.MereRounding {
+		if t.ownDual[j] && f.C[j] == 0 && sum*f.Cost*f.Col[j] < noise {
 			cols, t.ownDual[j] = append(cols, j), false
 		}
 	}
@@ -32,7 +39,7 @@ func (t *terms) handOnPastRounding() {
 	restored := false
 	restore := func(suspects []int, sums, sizes []float64, own []bool) {
 		for _, i := range suspects {
-			own[i] = sizes[i] == unknown || sums[i] > tolerance.RoundingGap*sizes[i]
+			own[i] = sizes[i] == unknown || sums[i] > tolerance.NoiseGap*noise*sizes[i]
 			restored = restored || own[i]
 		}
 	}

@@ -21,7 +21,7 @@ func Judge(s *model.Solution, env kkt.Env) {
 	var arena memory.Arena
 	defer arena.Release()
 	level := tolerance.RoughRow
-	if s.Polished || s.Quality.KKT() <= tolerance.Solved {
+	if s.Polished || s.Quality.Uncertainty() <= tolerance.Solved {
 		level = tolerance.SolvedRow
 	}
 	residual := s.At.Residual

@@ -43,10 +43,12 @@ const (
 	ConeFloor = 1e-4
 	// UnitSweeps bounds how far units are handed on through rows whose terms all vanish.
 	UnitSweeps = 4
-	// MereRounding is the scaled size below which all of a row's terms may be rounding. They are
-	// taken for that if they are also below RoundingGap times the size that the row's neighbours
-	// hand on, within RoundingSweeps sweeps.
-	MereRounding, RoundingGap, RoundingSweeps = 1e-13, 1e-10, 32
+	// MereRounding is the scaled size below which all of a row's terms may be noise. At a rough
+	// point that size is NoiseMargin times the residual, up to LargestNoise.
+	MereRounding, NoiseMargin, LargestNoise = 1e-13, 100, 1e-5
+	// The terms are taken for noise if they are also below NoiseGap times that part of the size
+	// that the row's neighbours hand on, within RoundingSweeps sweeps.
+	NoiseGap, RoundingSweeps = 1e3, 32
 	// LeastPart is the part of the objective's size below which a part of the problem gets
 	// no scale of its own. Its root is about what a linear solve can resolve.
 	LeastPart = 1e-26

@@ -318,3 +318,14 @@ def test_a_softmax_with_a_redundant_bound_and_entries_below_rounding(solve, solv
     expected = np.exp(p.value) / np.exp(p.value).sum()
     close(found, expected, 1e-12)
     close(gradient(seed), expected * (seed - expected @ seed), 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_bound_that_is_repeated_with_rounding_is_a_kink(seed):
+    rng = np.random.default_rng(seed)
+    A, x = rng.normal(size=(4, 6)), rng.normal(size=6)
+    A[2, 1:] = 0
+    A[3] = A[2] + 3e-16 * rng.normal(size=6)
+    red = dopt.solve(A, A @ x, -x - A.T @ rng.uniform(0.5, 1, 4), {"l": 4}, P=np.eye(6))
+    with pytest.warns(dopt.DerivativeWarning, match="kink"):
+        red.vjp(rng.normal(size=6))
