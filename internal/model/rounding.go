@@ -3,6 +3,7 @@ package model
 import (
 	"math"
 
+	"dopt/internal/host/memory"
 	"dopt/internal/tolerance"
 )
 
@@ -43,9 +44,28 @@ func (t *terms) handOnPastRounding() {
 			restored = restored || own[i]
 		}
 	}
-	restore(rows, t.primal, t.Primal, t.ownPrimal)
-	restore(cols, t.dual, t.Dual, t.ownDual)
+	leastPrimal, leastDual := t.leastTerms()
+	defer memory.Put(leastPrimal, leastDual)
+	restore(rows, t.primal, leastPrimal, t.ownPrimal)
+	restore(cols, t.dual, leastDual, t.ownDual)
 	if restored {
 		t.handOn(tolerance.RoundingSweeps)
 	}
+}
+
+// leastTerms returns, for each equation, the least size that one of its variables gives it. An
+// equation is no noise if any of its variables is as small in earnest.
+func (t *terms) leastTerms() (primal, dual []float64) {
+	f := t.frame
+	primal, dual = memory.Get(f.M), memory.Get(f.N)
+	copy(primal, t.Primal)
+	copy(dual, t.Dual)
+	for i := range f.M {
+		f.A.Each(i, func(j int, value float64) {
+			if value != 0 {
+				primal[i], dual[j] = min(primal[i], math.Abs(value)*t.X[j]), min(dual[j], math.Abs(value)*t.Y[i])
+			}
+		})
+	}
+	return primal, dual
 }
