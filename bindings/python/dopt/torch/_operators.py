@@ -112,7 +112,15 @@ def scalar(value: Any) -> Tensor:
     return value.cpu() if isinstance(value, Tensor) else torch.ones((), dtype=torch.float64, device="cpu") * value
 
 
-@torch.library.custom_op("dopt::solve", mutates_args=())
+# The schemas are written out because PyTorch 2.4 cannot infer them from postponed annotations.
+_SOLVE = "(str name, Tensor smoothing, Tensor[] inputs) -> Tensor[]"
+_VJP = (
+    "(str name, Tensor smoothing, Tensor states, Tensor[] inputs, int[] given, Tensor[] seeds, int[] wanted)"
+    " -> Tensor[]"
+)
+
+
+@torch.library.custom_op("dopt::solve", mutates_args=(), schema=_SOLVE)
 def solve(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
     """The states, the statuses, the program's outputs and the optimal value."""
     call = _named(name)
@@ -121,7 +129,7 @@ def solve(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor
     return list(map(torch.from_numpy, arrays))
 
 
-@torch.library.custom_op("dopt::vjp", mutates_args=())
+@torch.library.custom_op("dopt::vjp", mutates_args=(), schema=_VJP)
 def vjp(
     name: str,
     smoothing: Tensor,
