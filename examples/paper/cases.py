@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,8 +15,8 @@ from workloads import Array, Conic, Point, unpack
 
 import dopt
 
-# Past these sizes the forward solve takes minutes.
-SOLVED_UP_TO = {"socp": 200, "sdp": 60, "lyapunov": 40}
+# The paper's largest sizes. Past them the forward solve takes minutes.
+SOLVED_UP_TO = {"socp": 700, "sdp": 150, "lyapunov": 70}
 
 
 class Case(NamedTuple):
@@ -25,6 +27,7 @@ class Case(NamedTuple):
     seed: int
     problem: Conic
     point: Point
+    seconds: float = math.nan  # of the forward solve
 
     def value_error(self, dA: Any, db: Array, dc: Array) -> float:
         """Return the error of the value's gradient, given the VJP of the seed c.
@@ -58,10 +61,9 @@ def draw(kind: str, size: int, seed: int, planted: bool = False) -> Case:
     if planted:
         plant = {"socp": workloads.plant_socp, "sdp": workloads.plant_sdp, "lyapunov": workloads.plant_lyapunov}[kind]
         return Case(kind, size, seed, problem, plant(problem, rng))
-    # Polishing finishes a rough point sooner than SCS would.
-    rough = {"eps": 1e-3} if kind == "lyapunov" else None
-    with dopt.solve(*problem.data, solver_args=rough) as solved:
-        return Case(kind, size, seed, problem, (solved.x, solved.y, solved.s))
+    start = time.perf_counter()
+    with dopt.solve(*problem.data) as solved:
+        return Case(kind, size, seed, problem, (solved.x, solved.y, solved.s), time.perf_counter() - start)
 
 
 class Stated(NamedTuple):

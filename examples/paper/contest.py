@@ -12,14 +12,15 @@ import cases
 import command
 import methods
 from methods import PEERS, Measured
-from timing import PeerFailed, milliseconds, within
+from timing import PeerFailed, milliseconds, print_header, print_row, within
 
 # For each size and method, a measurement or the reason that there is none.
 Results = dict[int, dict[str, Measured | str]]
 
 METHOD = """
-A planted problem, whose forward solve would take minutes, has b and c made to fit a random solution.
-dOPT's time covers reducing, factoring and one VJP in all the data. A peer's covers its backward call alone.
+dOPT solves each problem, unless it is larger than the paper's and is marked as planted: then b and c are made to fit
+a random solution. dOPT's backward time covers reducing, factoring and one VJP in all the data.
+A peer's covers its backward call alone.
 diffqcp gets dOPT's solution, and diffcp starts SCS from it. The others take no solution, and solve the same problem
 first: Moreau with its defaults, and cvxpylayers by SCS to 1e-8. FFOLayer is as released, with SCS to 1e-8 in its
 backward pass; the paper ran it with MOSEK, and with a correction to its gradients.
@@ -86,6 +87,16 @@ def times(row: dict[str, Any]) -> list[str]:
         milliseconds(own.seconds),
         *(p if isinstance(p, str) else f"{milliseconds(p.seconds)} ({p.seconds / own.seconds:,.1f}×)" for p in peers),
     ]
+
+
+def print_forward(results: dict[str, Results], flags: argparse.Namespace) -> None:
+    """Print the time of dOPT's own solve, for each problem that was not planted."""
+    print_header("dOPT's forward solve", ["problem", "time (ms)", "in backward passes"])
+    for kind, rows in results.items():
+        for size, row in rows.items():
+            own = row["dOPT"]
+            if isinstance(own, Measured) and not is_planted(kind, size, flags):
+                print_row([label(kind, size, flags), milliseconds(own.forward), f"{own.forward / own.seconds:.0f}"])
 
 
 def errors(row: dict[str, Measured | str]) -> list[str]:

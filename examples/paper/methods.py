@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -22,6 +23,7 @@ class Measured(NamedTuple):
 
     seconds: float
     error: float
+    forward: float = math.nan  # the seconds of dOPT's own solve
 
 
 def _time(vjp: Callable[[Array], object], shape: tuple[int, ...]) -> float:
@@ -37,7 +39,7 @@ def _conic(case: Case, vjp: Callable[[Array], Any]) -> Measured:
 
 def ours(case: Case) -> Measured:
     """Reduce, factor and do one VJP."""
-    return _conic(case, functools.partial(backward, case.problem, case.point))
+    return _conic(case, functools.partial(backward, case.problem, case.point))._replace(forward=case.seconds)
 
 
 def _diffcp(case: Case) -> Measured:

@@ -22,6 +22,7 @@ def main() -> None:
     results, names = contest.run("lyapunov", flags.sizes, flags), ["dOPT", *flags.peers]
 
     print(hardware())
+    contest.print_forward({"lyapunov": results}, flags)
     for title, cells in ("backward time (ms)", contest.times), ("error of the margin's gradient", contest.errors):
         print_header(f"Switched system: {title}", ["problem", "variables", *names])
         for d, row in results.items():

@@ -45,6 +45,7 @@ def main() -> None:
     results = {kind: contest.run(kind, getattr(flags, kind), flags) for kind in PAPER_TIMES}
 
     print(hardware())
+    contest.print_forward(results, flags)
     names = ["dOPT", *flags.peers]
     for title, cells, theirs, paper in (
         ("Backward time (ms)", contest.times, "dOPT / cvxpylayers / FFOLayer, on an M2", PAPER_TIMES),
