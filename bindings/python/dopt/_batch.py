@@ -16,10 +16,10 @@ from . import _library as C
 from . import _recycle
 from ._arrays import Array, address, items, leading
 from ._call import DEFAULTS, Options, call
-from ._errors import Certificate, InputError, SolverError, warn
+from ._errors import Certificate, SolverError, warn
 from ._pattern import Pattern
 from ._report import INFO, Report, SolveInfo, read_report
-from ._structure import Data, Scope, Structure
+from ._structure import Data, Structure
 
 _FIRST_INFO = np.array([(INFO.itemsize, 0, 0, 0, 0, 0)], INFO)
 _SOLVES_KEPT = 32
@@ -61,7 +61,7 @@ class Batch:
         self.errors: dict[int, Exception] = {}
         self.warnings: dict[int, str] = {}  # about the points
         self.source = ["given"] * self.count
-        self.stopped: set[int] = set()  # by the user's limit on the solver
+        self.stopped: set[int] = set()  # by the user's limit on an outside solver
         self.unmatched: Exception | None = None  # why the library refused the warm start
         self._solution: Solution | None = None
         # The kind, the items and the outcomes of the latest calls for derivatives.
@@ -195,15 +195,6 @@ class Batch:
                 error.args = (self._about(index, error),)
             raise error
 
-    @property
-    def status(self) -> list[str]:
-        """Per item: "solved", "stopped", "infeasible", "unbounded", "failed" or "invalid"."""
-        status = ["stopped" if i in self.stopped else "solved" for i in range(self.count)]
-        for index, error in self.errors.items():
-            other = "invalid" if isinstance(error, InputError) else "failed"
-            status[index] = error.status if isinstance(error, SolverError) else other
-        return status
-
     def warn(self) -> None:
         """Issue one DerivativeWarning if any of the points has a warning."""
         if self.warnings:
@@ -234,7 +225,6 @@ class Batch:
         want: Container[str] = "xys",
         index: Any = None,
         patterns: tuple[Pattern | None, Pattern | None] | None = None,
-        scope: Scope | None = None,
     ) -> Derivatives:
         """Return the changes of (x, y, s).
 
@@ -248,7 +238,7 @@ class Batch:
         dA, dP = items(dA, "dA", count, on_A.size), items(dP, "dP", count, on_P.size)
         db, dc = items(db, "db", count, m), items(dc, "dc", count, n)
         inputs = _matrix(on_A, dA), address(db), address(dc), _matrix(on_P, dP)
-        return self._differentiate("jvp", index, inputs, (n, m, m), want, scope)
+        return self._differentiate("jvp", index, inputs, (n, m, m), want)
 
     def vjp(
         self,
@@ -258,14 +248,13 @@ class Batch:
         *,
         want: Container[str],
         index: Any = None,
-        scope: Scope | None = None,
     ) -> Derivatives:
         """Return the gradients in the values of (A, b, c, P), item by item as in `jvp`."""
         structure, count = self.structure, self.count if index is None else len(index)
         m = structure.m
         dx, dy, ds = items(dx, "dx", count, structure.n), items(dy, "dy", count, m), items(ds, "ds", count, m)
         inputs = address(dx), address(dy), address(ds)
-        return self._differentiate("vjp", index, inputs, structure.sizes, want, scope)
+        return self._differentiate("vjp", index, inputs, structure.sizes, want)
 
     def _differentiate(
         self,
@@ -274,7 +263,6 @@ class Batch:
         inputs: tuple[Any, ...],
         sizes: tuple[int, ...],
         want: Container[str],
-        scope: Scope | None,
     ) -> Derivatives:
         function, names = getattr(self.lib, _DERIVATIVES[kind]), "xys" if kind == "jvp" else "AbcP"
         handles = self.handles if index is None else self.handles[index]
@@ -286,18 +274,17 @@ class Batch:
         if idle:
             return Derivatives(parts, info, "")
         before = address(handles), count, *inputs, *map(address, parts)
-        options = DEFAULTS if scope is None else Options(scope=scope.address)
         work, alone = count * self.structure.work, count == 1 and not self.numbered
-        status, text = call(self.lib, work, options, lambda packed: function(*before, packed, address(info)), alone)
+        status, text = call(self.lib, work, DEFAULTS, lambda packed: function(*before, packed, address(info)), alone)
         if status < 0:
             raise C.exception(status, text)
         if kind != "value":
             self._solves.append((kind, None if index is None else np.asarray(index), info))
         return Derivatives(parts, info, text)
 
-    def value_gradient(self, want: Container[str], *, index: Any = None, scope: Scope | None = None) -> Derivatives:
-        """Return the gradients of the optimal values in (A, b, c, P), item by item as in `jvp`."""
-        return self._differentiate("value", index, (), self.structure.sizes, want, scope)
+    def value_gradient(self, want: Container[str]) -> Derivatives:
+        """Return the gradients of the optimal values in (A, b, c, P)."""
+        return self._differentiate("value", None, (), self.structure.sizes, want)
 
     def report(self, index: int) -> Report:
         """Describe an item that did not fail."""

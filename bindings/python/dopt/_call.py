@@ -24,7 +24,6 @@ class Options(NamedTuple):
     threads: int = 0
     tolerance: float = 0.0
     warm_start: int = 0  # the address of a handle for each item
-    scope: int = 0  # the address of a dopt_scope
     data_precision: float = 0.0
     smoothing: float = 0.0
     time_limit: float = 0.0
@@ -35,7 +34,8 @@ class Options(NamedTuple):
         """Return the C struct, given the address of its flag."""
         if self.method not in METHODS:
             raise InputError(f"method is {self.method!r}, but must be one of {', '.join(map(repr, METHODS))}")
-        return OPTIONS.pack(OPTIONS.size, METHODS.index(self.method), *self[1:6], 0, cancel, *self[6:])
+        method, memory_limit, scope = METHODS.index(self.method), 0, 0
+        return OPTIONS.pack(OPTIONS.size, method, *self[1:6], memory_limit, cancel, self.warm_start, scope, *self[7:])
 
 
 DEFAULTS = Options()

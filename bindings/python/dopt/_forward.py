@@ -81,7 +81,6 @@ class _Search:
         if not batch.errors and not batch.warnings:
             return []
         reports = {i: batch.report(i) for i in batch.warnings}
-        batch.stopped = {i for i, report in reports.items() if report._stopped}
         self.tried = {i for i, report in reports.items() if "rough" in report.warnings and not report._stopped}
         # Where one item fits, it is the batch that is too large, and no other solver would make it smaller.
         final = InputError | NoCentralPoint | MemoryError if batch.handles.any() else InputError | NoCentralPoint

@@ -15,7 +15,6 @@ from ._errors import InputError, NoCentralPoint, SolverError
 MATRIX = struct.Struct("iiiiPPP")
 CONE = struct.Struct("iiqP")
 PROBLEM = struct.Struct("IIqqPPPPPq")  # and dopt_nlp
-SCOPE = struct.Struct("II7P")
 OPTIONS = struct.Struct("IiiiiidqPPPdddii")
 REPORT = struct.Struct("IIdqqqiiiii60siiq")
 BLAS = struct.Struct("IiP7P")

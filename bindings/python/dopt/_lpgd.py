@@ -7,7 +7,6 @@ and differences the optimal value's gradient. With ρ = 0, both tend to the deri
 
 import math
 import numbers
-import warnings
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,9 +18,8 @@ from . import _forward
 from ._arrays import Array
 from ._batch import Batch, Derivatives, Solution
 from ._call import Options
-from ._errors import InputError, SolverError
-from ._layers.program import covering
-from ._pattern import Pattern
+from ._errors import InputError, SolverError, warn
+from ._pattern import Pattern, covering
 from ._report import INFO
 from ._structure import Data, Structure
 
@@ -61,7 +59,7 @@ def differences(
         raise InputError(f"derivative_kwargs is {steps!r}, but must be a dictionary with the keys 'tau' and 'rho'")
     if not steps:
         remedy = "pass derivative_kwargs={'tau': ..., 'rho': ...}"
-        warnings.warn(f"mode {mode!r} has no step, so the exact derivative is returned; {remedy}", stacklevel=2)
+        warn(f"mode {mode!r} has no step, so the exact derivative is returned; {remedy}", UserWarning)
         return None
     tau, rho = steps.get("tau"), steps.get("rho", 0.0)
     if not (isinstance(tau, numbers.Real) and 0 < float(tau) < math.inf):
@@ -95,7 +93,6 @@ class Differences:
         want: Container[str] = "xys",
         index: Any = None,
         patterns: tuple[Pattern | None, Pattern | None] | None = None,
-        scope: Any = None,
     ) -> Derivatives:
         """Return the differences of (x, y, s)."""
         structure, n = self.batch.structure, self.batch.structure.n
@@ -124,7 +121,6 @@ class Differences:
         *,
         want: Container[str],
         index: Any = None,
-        scope: Any = None,
     ) -> Derivatives:
         """Return the differences of the optimal value's gradient in (A, b, c, P)."""
         structure, (m, n) = self.batch.structure, self.batch.structure.A.shape

@@ -1,5 +1,6 @@
 """Separates a matrix into its pattern and its values, and puts them back together."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -177,6 +178,26 @@ def split(matrix: Any, name: str, shape: tuple[int, int] | None = None) -> tuple
     if flags.f_contiguous and not flags.c_contiguous:
         return Pattern(matrix.shape, True), doubles(matrix.T).reshape(-1)
     return Pattern(matrix.shape), doubles(matrix).reshape(-1)
+
+
+def covering(shape: Any, rows: Any, columns: Any) -> tuple[SparsePattern, Any]:
+    """Return the smallest pattern with these entries, and the place of each in its values."""
+    height = max(shape[0], 1)
+    stored, places = np.unique(np.asarray(columns, np.int64) * height + rows, return_inverse=True)
+    starts = np.searchsorted(stored // height, np.arange(shape[1] + 1))
+    return SparsePattern(shape, starts, stored % height), places
+
+
+def on_one_pattern(matrices: Iterable[Any], name: str, shape: tuple[int, int]) -> tuple[Pattern, Array]:
+    """Return the union of the patterns of several directions, "dA" or "dP", and a row of values for each."""
+    pieces = [split(matrix, name, shape) for matrix in matrices]
+    # A triangle of P means the whole, so it must be filled in before patterns are mixed.
+    whole = [(pattern.symmetric if name == "dP" else pattern.csc)(values).tocoo() for pattern, values in pieces]
+    rows, columns, values = map(np.concatenate, zip(*((m.row, m.col, m.data) for m in whole), strict=True))
+    union, places = covering(shape, rows, columns)
+    stacked = np.zeros((len(whole), union.size))
+    stacked[np.repeat(np.arange(len(whole)), [m.nnz for m in whole]), places] = values
+    return union, stacked
 
 
 def _values(data: Any, name: str, count: int) -> Array:

@@ -11,7 +11,7 @@ from . import _library as C
 from ._arrays import FLOAT64, Array, address, doubles, leading, real, vectors
 from ._batch import Batch, Derivatives
 from ._errors import InputError
-from ._pattern import Pattern, SparsePattern, split
+from ._pattern import Pattern, on_one_pattern, split
 from ._report import Report
 
 Floats = NDArray[np.floating[Any]]
@@ -198,23 +198,9 @@ def _directions(value: Any, name: str, shape: tuple[int, int]) -> tuple[Pattern 
     if value is None:
         return None, None
     if isinstance(value, list | tuple) and value and all(map(sp.issparse, value)):
-        return _on_one_pattern(value, name, shape)
+        return on_one_pattern(value, name, shape)
     if not sp.issparse(value):
         value = real(value, name)
         if value.shape[1:] == shape:
             return Pattern(shape), doubles(value).reshape(len(value), shape[0] * shape[1])
     return split(value, name, shape)
-
-
-def _on_one_pattern(matrices: Any, name: str, shape: tuple[int, int]) -> tuple[Pattern, Array]:
-    """Put sparse matrices on the union of their patterns."""
-    pieces = [split(matrix, name, shape) for matrix in matrices]
-    # A triangle of P means the whole, so it must be filled in before patterns are mixed.
-    whole = [(pattern.symmetric if name == "dP" else pattern.csc)(values).tocoo() for pattern, values in pieces]
-    keys = [entries.col.astype(np.int64) * shape[0] + entries.row for entries in whole]
-    union = np.unique(np.concatenate(keys))
-    stacked = np.zeros((len(whole), len(union)))
-    for row, entries, key in zip(stacked, whole, keys, strict=True):
-        row[np.searchsorted(union, key)] = entries.data
-    indptr = np.searchsorted(union, np.arange(shape[1] + 1) * shape[0])
-    return SparsePattern(shape, indptr, union % max(shape[0], 1)), stacked

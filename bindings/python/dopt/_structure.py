@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ._arrays import Array, address, conforms, doubles, real
 from ._cones import Cones, parse
 from ._errors import InputError
-from ._library import MATRIX, PROBLEM, SCOPE
+from ._library import MATRIX, PROBLEM
 from ._pattern import Pattern, SparsePattern
 
 _Buffer = ctypes.c_char * (PROBLEM.size + 2 * MATRIX.size)
@@ -92,23 +92,6 @@ class Structure:
             return buffer, at_A, 0
         MATRIX.pack_into(buffer, PROBLEM.size + MATRIX.size, *self.P.fields(P))
         return buffer, at_A, at_A + MATRIX.size
-
-
-class Scope:
-    """A dopt_scope: one seed for (x, y, s) and one direction in (A, b, c, P), each by name."""
-
-    def __init__(self, structure: Structure, parts: Mapping[str, Array]) -> None:
-        self._parts = {name: doubles(part.reshape(-1)) for name, part in parts.items()}
-        self._patterns = {"A": structure.A, "P": structure.P}
-        self._buffer = ctypes.create_string_buffer(SCOPE.size + 2 * MATRIX.size)
-        self.address = ctypes.addressof(self._buffer)
-        pointers = {name: address(self._parts.get(name)) for name in "xysAbcP"}
-        for place, (name, pattern) in enumerate(self._patterns.items()):
-            if pattern is not None and name in parts:
-                offset = SCOPE.size + place * MATRIX.size
-                MATRIX.pack_into(self._buffer, offset, *pattern.fields(self._parts[name]))
-                pointers[name] = self.address + offset
-        SCOPE.pack_into(self._buffer, 0, SCOPE.size, 0, *pointers.values())
 
 
 def _work(pattern: Pattern) -> int:

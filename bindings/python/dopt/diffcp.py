@@ -20,10 +20,9 @@ from dopt._arrays import Array, precision, vector
 from dopt._batch import Batch
 from dopt._call import Options
 from dopt._errors import InputError, SolverError
-from dopt._layers.program import covering
 from dopt._layers.solver_args import checked, translate
 from dopt._lpgd import LPGD_MODES, MODES, Differences, differences
-from dopt._pattern import Pattern, split
+from dopt._pattern import Pattern, on_one_pattern, split
 from dopt._structure import Data, Structure
 
 __all__ = [
@@ -259,15 +258,7 @@ def _common(matrices: Sequence[Any], name: str, shape: tuple[int, int]) -> tuple
     """One pattern for all of these matrices, and their values on it."""
     if all(matrix is None for matrix in matrices):
         return None, None
-    entries = [sp.coo_array(shape if matrix is None else matrix) for matrix in matrices]
-    for matrix in entries:
-        if matrix.shape != shape:
-            raise InputError(f"{name} has shape {matrix.shape}, but must have shape {shape}")
-    rows, columns, values = map(np.concatenate, zip(*((e.row, e.col, e.data) for e in entries), strict=True))
-    pattern, places = covering(shape, rows, columns)
-    owners = np.repeat(np.arange(len(entries)), [matrix.nnz for matrix in entries])
-    stacked = np.bincount(owners * pattern.size + places, values, len(entries) * pattern.size)
-    return pattern, stacked.astype(np.float64).reshape(len(entries), pattern.size)
+    return on_one_pattern([_csc(shape if matrix is None else matrix) for matrix in matrices], name, shape)
 
 
 def _check_mode(mode: str) -> None:

@@ -49,6 +49,14 @@ def test_huge_data(solver, only_balanced):
     assert_allclose(red.vjp(dx=[1]).b, [0, 1, 0], atol=1e-12)
 
 
+def test_a_solver_that_fails_on_rows_of_unlike_sizes_gets_a_second_chance():
+    pytest.importorskip("cvxpy")
+    pytest.importorskip("highspy")
+    A, b = np.vstack([[1, -1, 0], -np.ones(3), 1e6 * np.eye(3)]), [50, -1, 1e6, 1e6, 1e6]
+    red = dopt.solve(A, b, np.zeros(3), {"l": 5}, P=2 * np.eye(3), solver="highs")
+    assert_allclose(red.x, 1 / 3)
+
+
 def test_a_function_gets_the_callers_problem_once():
     seen = []
 

@@ -106,7 +106,7 @@ def test_one_bad_batch_item(solver):
     with pytest.raises(dopt.SolverError, match="item 1: the problem is infeasible"):
         _forward.solve(structure, data, solver=solver)
     batch = _forward.solve(structure, data, solver=solver, keep_going=True)
-    assert batch.status == ["solved", "infeasible"]
+    assert {i: error.status for i, error in batch.errors.items()} == {1: "infeasible"}
     assert_allclose(batch.solution.x, [[1], [np.nan]])
     assert_allclose(batch.vjp(np.ones((2, 1)), want="b").parts[1], [[-1, 0], [0, 0]], atol=1e-10)
 

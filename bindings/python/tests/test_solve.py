@@ -75,6 +75,11 @@ def test_default_solver_follows_the_settings(args, name):
     assert PROBLEM.solve(solver_args=args).report.source == name
 
 
+def statuses(batch):
+    failed = {i: getattr(error, "status", "invalid") for i, error in batch.errors.items()}
+    return [failed.get(i, "solved") for i in range(batch.count)]
+
+
 @pytest.fixture
 def own_solver_fails(monkeypatch):
     """Makes dOPT's solver give up on every other item, from the first."""
@@ -101,7 +106,7 @@ def test_fallback_follows_the_problem_unless_the_own_solver_is_named(own_solver_
 def test_fallback_is_item_by_item(own_solver_fails):
     batch = nearest_to_zero([[1, 2], [3, 4], [2, 1], [2, 1]])
     assert [batch.report(i).source for i in (0, 1)] == ["clarabel", "dopt"]
-    assert batch.status == ["solved", "solved", "infeasible", "infeasible"]
+    assert statuses(batch) == ["solved", "solved", "infeasible", "infeasible"]
     assert_allclose(batch.solution.x[:2, 0], [1, 3])
 
 
@@ -277,7 +282,7 @@ def nearest_to_zero(intervals, structure=INTERVALS, **options):
 def test_warm_start_is_item_by_item(solver):
     first = nearest_to_zero([[1, 2], [2, 1], [3, 4], [1, 2]])
     second = nearest_to_zero([[1.1, 2], [2, 3], [4, 3], [np.nan, 2]], warm_start=first, solver=solver)
-    assert second.status == ["solved", "solved", "infeasible", "invalid"]
+    assert statuses(second) == ["solved", "solved", "infeasible", "invalid"]
     assert [second.report(i).source for i in (0, 1)] == ["resolve", solver or "dopt"]
     assert_allclose(second.solution.x[:, 0], [1.1, 2, np.nan, np.nan])
     change = second.jvp(db=np.array([-1.0, 0]), want="x", index=[1, 1, 2, 0])

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from dopt._layers.program import covering
-from dopt._pattern import Pattern
+from dopt._pattern import Pattern, covering
 
 # Above this share of stored entries, a matrix is faster if it is dense.
 _DENSE = 0.5

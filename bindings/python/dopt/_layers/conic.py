@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from dopt._errors import InputError
 from dopt._layers.interface import Argument, Interface, Result, Source
 from dopt._layers.maps import Copy, Map, SparseMap
-from dopt._layers.program import BLOCKS, Program, Shape, covering
-from dopt._pattern import Pattern
+from dopt._layers.program import BLOCKS, Program, Shape
+from dopt._pattern import Pattern, covering
 from dopt._structure import Structure
 
 _OUTPUTS = ("x", "y", "s", "value")

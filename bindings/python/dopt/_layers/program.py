@@ -12,7 +12,6 @@ import numpy as np
 
 from dopt._arrays import Array
 from dopt._layers.maps import Map
-from dopt._pattern import SparsePattern
 from dopt._structure import Data, Structure
 
 Shape = tuple[int, ...]
@@ -87,11 +86,3 @@ def data_of(program: Program, blocks: Sequence[Array], count: int) -> Data:
 def lead_of(array: Any, shape: Shape) -> Shape:
     """The axes of an array that come before one problem's `shape`."""
     return tuple(array.shape[: len(array.shape) - len(shape)])
-
-
-def covering(shape: Any, rows: Any, columns: Any) -> tuple[SparsePattern, Any]:
-    """The smallest pattern with these entries, and the place of each in its values."""
-    height = max(shape[0], 1)
-    stored, places = np.unique(np.asarray(columns, np.int64) * height + rows, return_inverse=True)
-    starts = np.searchsorted(stored // height, np.arange(shape[1] + 1))
-    return SparsePattern(shape, starts, stored % height), places

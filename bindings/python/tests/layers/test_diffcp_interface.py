@@ -58,3 +58,12 @@ def test_errors_name_the_item_and_the_argument():
         diffcp.solve_only_batch([A, A], [np.ones(2)], [c, c], [cones, cones])
     with pytest.raises(InputError, match="mode"):
         diffcp.solve_and_derivative(A, np.ones(2), c, cones, mode="qr")
+
+
+def test_each_direction_in_P_of_a_batch_may_be_another_triangle():
+    # x = −P⁻¹c, so dx = −dP·x at P = I. The bound is slack.
+    A, P, upper = sp.csc_matrix([[1.0, 0]]), sp.eye(2, format="csc"), sp.csc_matrix([[0, 1.0], [0, 0]])
+    data = [A] * 3, [np.array([9.0])] * 3, [np.array([-1.0, -2])] * 3, [{"l": 1}] * 3
+    derivative = diffcp.solve_and_derivative_batch(*data, Ps=[P] * 3)[3]
+    changes = derivative([None] * 3, [np.zeros(1)] * 3, [np.zeros(2)] * 3, [upper, upper.T, upper + upper.T])[0]
+    np.testing.assert_allclose(changes, [[-2, -1]] * 3, atol=1e-9)
