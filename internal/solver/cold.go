@@ -96,7 +96,7 @@ func (c *coldSolve) run() (done bool, err error) {
 		switch {
 		case c.env.Stopped():
 			return false, fault.ErrCancelled
-		case c.settings.reached(c.Solution.Iterations + iterations):
+		case c.settings.reached(c.Iterations + iterations):
 			c.Stopped = true
 			return false, nil
 		case iterations == tolerance.Iterations || iterations-c.bestAt > c.patience():
@@ -140,7 +140,7 @@ func (n *newton) solvedToPrecision(reconciled bool) bool {
 // record reports the iterate, and keeps it if it is the best.
 func (c *coldSolve) record() {
 	p := &c.Progress
-	c.settings.report(c.Solution.Iterations, p)
+	c.settings.report(c.Iterations, p)
 	if ray := min(p.Infeasibility, p.Unboundedness); ray < tolerance.Progress*c.leastRay {
 		c.leastRay, c.bestAt = ray, p.Iterations
 	}
@@ -257,5 +257,5 @@ func (c *coldSolve) settle() error {
 	if c.Stopped || c.Quality.KKT() <= tolerance.Rough && c.bestError <= tolerance.Rough {
 		return nil
 	}
-	return fault.New(fault.ErrNotConverged, "dOPT's solver stopped after %d iterations with a relative residual of %.1e and no proof that the problem is infeasible or unbounded; rescale the problem, or try another solver", c.Solution.Iterations, max(c.Quality.KKT(), c.bestError))
+	return fault.New(fault.ErrNotConverged, "dOPT's solver stopped after %d iterations with a relative residual of %.1e and no proof that the problem is infeasible or unbounded; rescale the problem, or try another solver", c.Iterations, max(c.Quality.KKT(), c.bestError))
 }

@@ -57,13 +57,13 @@ func (c *smoothSolve) supportOfLimit(f model.Frame, mark func(*interior.Method, 
 		return nil, err
 	}
 	defer c.release()
-	defer func() { c.Solution.Iterations += c.Method.Iterations }()
+	defer func() { c.Iterations += c.Method.Iterations }()
 	err = c.Start()
 	for done := false; !done && err == nil && c.Method.Iterations < tolerance.Iterations && min(c.Infeasibility, c.Unboundedness) > tolerance.Solved; {
 		if c.env.Stopped() {
 			return nil, fault.ErrCancelled
 		}
-		if c.settings.reached(c.Solution.Iterations + c.Method.Iterations) {
+		if c.settings.reached(c.Iterations + c.Method.Iterations) {
 			return nil, nil
 		}
 		done, err = c.iterate(func(model.Point) (bool, error) {

@@ -205,7 +205,7 @@ func (c *smoothSolve) solve(f model.Frame, leastBlock float64) error {
 func (c *smoothSolve) approach(leastBlock float64) (err error) {
 	size := c.Size
 	defer func() {
-		c.Solution.Iterations += c.Method.Iterations
+		c.Iterations += c.Method.Iterations
 		c.grown = c.Size / size
 		switch {
 		case !errors.Is(err, errBlocked):
@@ -219,11 +219,11 @@ func (c *smoothSolve) approach(leastBlock float64) (err error) {
 		if c.Centring == 0 {
 			size = c.Size
 		}
-		c.settings.report(c.Solution.Iterations, &c.Progress)
+		c.settings.report(c.Iterations, &c.Progress)
 		switch {
 		case c.env.Stopped():
 			return fault.ErrCancelled
-		case c.settings.reached(c.Solution.Iterations + c.Method.Iterations):
+		case c.settings.reached(c.Iterations + c.Method.Iterations):
 			c.Current(c.point)
 			return c.stopAt(c.point)
 		case c.Blocked < leastBlock || c.Centring > tolerance.CentringSteps || c.Method.Iterations == tolerance.Iterations,
