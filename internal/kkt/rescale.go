@@ -136,10 +136,20 @@ func (s *System) plainEntries() bool {
 	}
 	s.eachEntry(check)
 	s.eachCurvedRow(func(r, _ int) {
-		if ordinary(s.Split.D[r]) {
+		if ordinary(s.Split.D[r]) && s.Split.Ptr[r] < s.Split.Ptr[r+1] {
 			check(r, r, s.d[r])
 		}
 	})
+	// A matrix cone's D are ratios of eigenvalues, of which one factor can only move the mean.
+	for _, b := range s.Split.Blocks {
+		sum, count := 0.0, 0.0
+		for r := b.First; r < b.First+b.Active; r++ {
+			if ordinary(s.Split.D[r]) {
+				sum, count = sum+math.Log(s.d[r]), count+1
+			}
+		}
+		check(0, 0, math.Exp(sum/max(count, 1)))
+	}
 	return plain
 }
 
