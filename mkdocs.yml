@@ -32,6 +32,7 @@ nav:
       - files.md
   - How it works:
       - method.md
+      - solver.md
       - cones.md
       - singular.md
       - performance.md
