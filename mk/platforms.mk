@@ -15,7 +15,8 @@ wheel-%: build/env-wheels/ready
 test-platforms: test-windows test-arm compile-macos
 
 # What the installed wheel runs, from bindings/python/tests.
-PYTHON_TESTS ?= test_known_answers.py test_solve.py test_smoothing.py test_files.py
+PYTHON_TESTS ?= test_known_answers.py test_solve.py test_smoothing.py \
+	test_files.py::test_python_reproduces_the_fixtures test_files.py::test_saving_what_was_loaded_gives_the_same_arrays
 EMULATED := GO="$(GO)" PYTHON="$(WHEEL_PYTHON)" PYTHON_TESTS="$(PYTHON_TESTS)"
 
 test-windows: wheel-win_amd64

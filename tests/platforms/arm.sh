@@ -1,6 +1,6 @@
 #!/bin/sh
 # Runs tests for aarch64 under qemu. Run by `make test-arm`. The arguments choose among the parts:
-#   go      Go's tests of the vector kernels and of the solver that leans on them
+#   go      Go's tests of the vector kernels and of the solvers that lean on them
 #   python  the wheel in dist/, in Debian's Python for ARM
 set -eu
 build=$PWD/build/arm
@@ -26,7 +26,8 @@ install() {
 }
 
 test_go() {
-  GOARCH=arm64 CGO_ENABLED=0 $GO test -trimpath -exec qemu-aarch64 ./internal/linalg/simd ./internal/solver/activeset ./internal/host/...
+  GOARCH=arm64 CGO_ENABLED=0 $GO test -trimpath -exec qemu-aarch64 \
+    ./internal/linalg/simd ./internal/linalg/lanes ./internal/solver/activeset ./internal/solver/lockstep ./internal/host/...
 }
 
 test_python() {

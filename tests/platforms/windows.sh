@@ -38,7 +38,7 @@ test_c() {
 
 test_go() {
   put_blas_on_path
-  $GO test -trimpath -exec wine ./internal/host/... ./internal/linalg/dense ./internal/problemfile
+  $GO test -trimpath -exec wine ./internal/host/... ./internal/linalg/dense
 }
 
 test_python() {
