@@ -4,7 +4,7 @@ site_description: Fast, exact derivatives of the solutions of convex conic progr
 site_dir: build/site
 strict: true
 use_directory_urls: false # so that the pages can be read from a folder, without a server
-exclude_docs: theme/hooks.py
+exclude_docs: theme/*.py
 not_in_nav: source/
 
 validation:
@@ -20,16 +20,16 @@ nav:
       - tutorial.md
       - gallery.md
       - answers.md
-      - migration.md
+      - Migration: migration.md
       - diffopt.md
   - Interfaces:
-      - layers.md
-      - python.md
+      - Layers: layers.md
+      - NumPy: python.md
       - reference.md
       - julia.md
       - c.md
       - go.md
-      - files.md
+      - Files and the command: files.md
   - How it works:
       - method.md
       - solver.md
@@ -76,8 +76,11 @@ plugins:
           paths: [bindings/python]
           options:
             allow_inspection: false # read the source, so that no framework need be installed
-            docstring_style: null
-            filters: ["!^_"]
+            docstring_options: { warn_missing_types: false }
+            docstring_section_style: list
+            extensions: [docs/theme/reference.py]
+            filters: ["!^_", "^__call__$"]
+            group_by_category: false
             heading_level: 2
             inherited_members: true
             members_order: source
@@ -85,4 +88,5 @@ plugins:
             separate_signature: true
             show_bases: false
             show_root_heading: true
+            show_root_members_full_path: true
             show_source: false

@@ -4,6 +4,7 @@ import html
 import logging
 import os
 import re
+from importlib import resources
 from pathlib import Path
 
 from latex2mathml.converter import convert
@@ -14,6 +15,8 @@ from mkdocs.structure.pages import Page
 DOCS = Path(__file__).resolve().parents[1]
 ROOT = DOCS.parent
 README = ROOT / "README.md"
+# Browsers lay out formulas well only with a font for mathematics, which few systems have. Its licence is the SIL OFL.
+FONT = resources.files("ziamath.fonts") / "STIXTwoMath-Regular.ttf"
 
 # The path of a relative link. The address of another site has a colon.
 LINK = re.compile(r"(?<=\]\()[^\s:#()]+(?=[#)])")
@@ -25,8 +28,9 @@ log = logging.getLogger("mkdocs.hooks")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add the README as the first page, and a copy of each file outside docs/ that a page links to."""
+    """Add the README as the first page, the font, and a copy of each file outside docs/ that a page links to."""
     files.append(File.generated(config, "index.md", content=README.read_text(encoding="utf-8")))
+    files.append(File.generated(config, f"theme/{FONT.name}", content=FONT.read_bytes()))
     outside = set()
     for page in files.documentation_pages():
         targets = (_target(page, link) for link in LINK.findall(page.content_string))
