@@ -4,7 +4,7 @@ import html
 import logging
 import os
 import re
-from importlib import resources
+from importlib import metadata
 from pathlib import Path
 
 from latex2mathml.converter import convert
@@ -16,7 +16,7 @@ DOCS = Path(__file__).resolve().parents[1]
 ROOT = DOCS.parent
 README = ROOT / "README.md"
 # Browsers lay out formulas well only with a font for mathematics, which few systems have. Its licence is the SIL OFL.
-FONT = resources.files("ziamath.fonts") / "STIXTwoMath-Regular.ttf"
+FONT = Path(metadata.distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf"))
 
 # The path of a relative link. The address of another site has a colon.
 LINK = re.compile(r"(?<=\]\()[^\s:#()]+(?=[#)])")
@@ -56,6 +56,8 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
 
     def typeset(formula: re.Match[str]) -> str:
         mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        # MathML would stretch the bars of a norm, though TeX does not.
+        mathml = mathml.replace("<mo>&#x02016;", '<mo stretchy="false" lspace="0" rspace="0">&#x02016;')
         for command in re.findall(r">(\\[A-Za-z]+)<", mathml):
             log.warning("%s has a formula with the unknown command %s", page.file.src_uri, command)
         return f'<{formula[1]} class="formula">{mathml}</{formula[1]}>'

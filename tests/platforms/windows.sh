@@ -9,7 +9,7 @@ export CC=x86_64-w64-mingw32-gcc GOOS=windows GOARCH=amd64 CGO_ENABLED=1
 export WINEPREFIX="$build/wine" WINEDEBUG=-all WINEDLLOVERRIDES="mscoree=;mshtml="
 mkdir -p "$build"
 
-install() { "$PYTHON" -m pip install --quiet --no-compile --platform win_amd64 --python-version 3.12 --only-binary :all: "$@"; }
+install() { "$PYTHON" -m pip install --quiet --no-compile --platform win_amd64 --python-version 3.11 --only-binary :all: "$@"; }
 
 check_dll() {
   x86_64-w64-mingw32-objdump -p "$1" >"$build/tables"
@@ -42,7 +42,8 @@ test_go() {
 }
 
 test_python() {
-  [ -d "$build/python" ] || micromamba create -qy -p "$build/python" --platform win-64 -c conda-forge python=3.12
+  # Later versions of Python ask Windows for its version in a way that Wine 8 lacks.
+  [ -d "$build/python" ] || micromamba create -qy -p "$build/python" --platform win-64 -c conda-forge python=3.11
   wheel=$(echo dist/*-py3-none-win_amd64.whl)
   [ -d "$build/site" ] || install --target "$build/site" "$wheel" pytest colorama hypothesis mpmath
   install --target "$build/site" --upgrade --no-deps "$wheel"
