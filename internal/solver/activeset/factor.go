@@ -52,7 +52,7 @@ func (w *Workspace) factorP() bool {
 	for j := range w.n {
 		first, start := j&^(simd.Lanes-1), j*w.width
 		row := w.factor[start+first : start+w.width]
-		simd.AddRows(row, source[start+first:], -1, w.factor[j:], w.width, w.block(w.factor, 0, j, first))
+		w.eliminate(source, j, first)
 		pivot, curvature := row[j-first], w.units[j]*w.units[j]
 		if !(pivot*tolerance.ClearCondition > curvature) {
 			return false
@@ -64,13 +64,30 @@ func (w *Workspace) factorP() bool {
 	return w.conditionP <= tolerance.ClearCondition
 }
 
+// eliminate sets row j of factor, from this column on, to that of source less the earlier rows'
+// share. It is called for each j in turn. The share of earlier panels is taken for a whole
+// panel of rows at its first.
+func (w *Workspace) eliminate(source []float64, j, column int) {
+	first, start, width := j&^(simd.Lanes-1), j*w.width+column, w.width-column
+	if first == 0 || first+simd.Lanes > w.n {
+		simd.AddRows(w.factor[start:][:width], source[start:], -1, w.factor[j:], w.width, w.block(w.factor, 0, j, column))
+		return
+	}
+	if j == first {
+		simd.SubtractPanel(w.factor[start:], source[start:], width, w.factor[j:], w.block(w.factor, 0, j, column))
+		return
+	}
+	row := w.factor[start:][:width]
+	simd.AddRows(row, row, -1, w.factor[first*w.width+j:], w.width, w.block(w.factor, first, j-first, column))
+}
+
 // factorA computes Mᵀ alone, to the same bits as factorP does.
 func (w *Workspace) factorA() {
 	for j := range w.n {
 		start := j*w.width + w.columns
-		row, column := w.factor[start:][:w.rows], w.data[start:][:w.rows]
+		row := w.factor[start:][:w.rows]
 		if w.triangle {
-			simd.AddRows(row, column, -1, w.factor[j:], w.width, w.block(w.factor, 0, j, w.columns))
+			w.eliminate(w.data, j, w.columns)
 			simd.Scale(row, w.pivots[j])
 		} else {
 			simd.AddRows(row, w.zeros, 1, w.pivots[j:], 0, w.block(w.data, j, 1, w.columns))

@@ -134,13 +134,7 @@ func (w *Workspace) SetA(values []float64) {
 	m, n, width, transposed := w.m, w.n, w.width, w.data[w.columns:]
 	switch w.a.layout {
 	case matrix.RowMajor:
-		for j := range n {
-			column, at := transposed[j*width:][:m], j
-			for i := range column {
-				column[i] = values[at]
-				at += n
-			}
-		}
+		simd.Transpose(transposed, width, n, simd.Rows{Values: values, Stride: n, Count: m})
 	case matrix.ColMajor:
 		for j := range n {
 			copy(transposed[j*width:][:m], values[j*m:])
@@ -172,11 +166,15 @@ func (w *Workspace) SetP(values []float64) {
 	if !w.coupled {
 		return
 	}
+	simd.Transpose(w.data, width, n, simd.Rows{Values: values, Stride: n, Count: n})
 	for j := range n {
-		row, at := w.data[j*width:][:n], j
-		for k, value := range values[j*n:][:n] {
-			row[k] = (value + values[at]) / 2
-			at += n
+		row, own := w.data[j*width:][:n], values[j*n:][:n]
+		if n >= 2*simd.Lanes {
+			simd.Combine(row, 0.5, row, 0.5, own)
+			continue
+		}
+		for k, value := range own {
+			row[k] = (row[k] + value) / 2
 		}
 	}
 }
