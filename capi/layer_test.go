@@ -3,8 +3,11 @@ package main
 import (
 	"math"
 	"math/rand/v2"
+	"runtime"
+	"runtime/pprof"
 	"slices"
 	"testing"
+	"time"
 	"unsafe"
 
 	gonum "gonum.org/v1/gonum/floats"
@@ -302,5 +305,28 @@ func TestLayerAllocatesNothingPerItem(t *testing.T) {
 	})
 	if !memory.LeakyPools && allocations > 100 {
 		t.Errorf("a step of %d items makes %v allocations", count, allocations)
+	}
+}
+
+func TestLayerCallsStartNoThreadsAndLeaveNoGoroutines(t *testing.T) {
+	const count, calls = 300, 300
+	l, random := qpLayer(t, 3, 0, 6), rand.New(rand.NewPCG(1, 5))
+	s, threads := l.solve(count, randomQPs(random, count, 3, 0, 6, 1)), pprof.Lookup("threadcreate")
+	s.call.options.threads = 4
+	backward := s.derivativeCall(batch.VJP, randomLike(random, l.outputs, count, nil), roomLike(l.inputs, count, nil))
+	threadsBefore, goroutinesBefore := threads.Count(), runtime.NumGoroutine()
+	for range calls {
+		s.run()
+		doptgoLayerCall(new(*cMessages), backward, nil)
+	}
+	// The runtime may add a thread for each of its processors, once.
+	if added := threads.Count() - threadsBefore; added > 2*runtime.GOMAXPROCS(0)+2 {
+		t.Errorf("%d steps started %d threads", calls, added)
+	}
+	for wait := 0; runtime.NumGoroutine() > goroutinesBefore; wait++ {
+		if wait == 1000 {
+			t.Fatalf("%d goroutines are left, where there were %d", runtime.NumGoroutine(), goroutinesBefore)
+		}
+		time.Sleep(10 * time.Millisecond)
 	}
 }

@@ -25,7 +25,7 @@ func (s *small) jvp(dst Point, d Direction, sizes Sizes, o *Options) (SolveInfo,
 
 func (s *small) vjp(dst Gradient, seed Point, o *Options) (SolveInfo, error) {
 	info, ok := s.exclusively(o, func() (derivative.Info, bool) {
-		return s.workspace.VJP(s.site, derivative.Gradient(dst), model.Point(seed))
+		return s.workspace.VJP(&s.site, (*derivative.Gradient)(&dst), (*model.Point)(&seed))
 	})
 	if ok {
 		return solveInfo(info), nil
@@ -48,7 +48,7 @@ func (s *small) exclusively(o *Options, differentiate func() (derivative.Info, b
 }
 
 func (s *small) valueGradient(dst Gradient, o *Options) (Warnings, error) {
-	if activeset.GradientFits(s.site.Structure, derivative.Gradient(dst)) {
+	if activeset.GradientFits(s.site.Structure, (*derivative.Gradient)(&dst)) {
 		activeset.ValueGradient(s.site, derivative.Gradient(dst))
 		return 0, nil
 	}

@@ -124,12 +124,12 @@ func (w *worker) enterItem(i int) {
 	w.leaveItem()
 	size := w.StateSize()
 	w.state = w.call.States[i*size:][:size]
-	at := w.point(w.state)
-	w.site = derivative.Site{Structure: w.Structure, X: at.X, Y: at.Y}
+	w.site.Structure = w.Structure
+	w.site.X, w.site.Y, _ = w.solution(w.state)
 	if w.state[stateSteps] > 0 && w.shape != nil && w.call.Smoothing == 0 {
 		w.load(i)
 		w.setMatrices()
-		w.restored = w.workspace.Restore(at.X, at.Y)
+		w.restored = w.workspace.Restore(w.site.X, w.site.Y)
 	}
 }
 
@@ -212,7 +212,7 @@ func (w *worker) doRow(p *pass, i, row int, sums []float64) {
 	default:
 		info, err = w.hessian(p, i)
 	}
-	p.rows[row] = Row{Info: info}
+	p.rows[row].Info, p.rows[row].Status = info, 0
 	if err != nil {
 		fill(after, 0)
 	}
@@ -300,14 +300,19 @@ func (w *worker) forward(p *pass, i int) (info derivative.Info, err error) {
 
 // backward turns the seeds in before into the gradient in the data.
 func (w *worker) backward(p *pass, i int) (info derivative.Info, err error) {
-	gradient, seed, weight := w.after.blocks, pointOf(w.before.blocks), 0.0
+	// These are set field by field, since copying them whole is slow so soon after.
+	var seed model.Point
+	gradient, weight := w.after.blocks, 0.0
+	seed.X, seed.Y, seed.S = w.before.blocks[blockX], w.before.blocks[blockY], w.before.blocks[blockS]
 	if given := w.before.blocks[blockValue]; given != nil {
 		weight = given[0]
 	}
 	if seed.X == nil && seed.Y == nil && seed.S == nil {
 		fill(gradient[:partOffset], 0)
 	} else {
-		info, err = w.vjp(p, i, gradientOf(gradient), seed)
+		var dst derivative.Gradient
+		dst.A, dst.B, dst.C, dst.P = gradient[partA], gradient[partB], gradient[partC], gradient[partP]
+		info, err = w.vjp(p, i, &dst, &seed)
 	}
 	fill(gradient[partOffset:Parts], weight)
 	if err != nil || weight == 0 {
@@ -321,9 +326,9 @@ func (w *worker) backward(p *pass, i int) (info derivative.Info, err error) {
 	return info, err
 }
 
-func (w *worker) vjp(p *pass, i int, dst derivative.Gradient, seed model.Point) (derivative.Info, error) {
+func (w *worker) vjp(p *pass, i int, dst *derivative.Gradient, seed *model.Point) (derivative.Info, error) {
 	if w.restored {
-		if info, ok := w.workspace.VJP(w.site, dst, seed); ok {
+		if info, ok := w.workspace.VJP(&w.site, dst, seed); ok {
 			return info, nil
 		}
 	}
@@ -331,7 +336,7 @@ func (w *worker) vjp(p *pass, i int, dst derivative.Gradient, seed model.Point) 
 	if err != nil {
 		return derivative.Info{}, err
 	}
-	return w.call.General.VJP(r, dst, seed, p.scope)
+	return w.call.General.VJP(r, *dst, *seed, p.scope)
 }
 
 // hessian turns the change of the data in before into that of the value's gradient. That

@@ -137,11 +137,16 @@ func (l *Layer) setDirection(d *derivative.Direction, parts [][]float64) {
 // StateSize returns how many numbers an item's state has.
 func (l *Layer) StateSize() int { return stateHeader + l.Structure.N + 2*l.Structure.M }
 
-// point returns the solution in a state.
-func (l *Layer) point(state []float64) model.Point {
+// solution returns the one in a state.
+func (l *Layer) solution(state []float64) (x, y, s []float64) {
 	m, n := l.Structure.M, l.Structure.N
-	solution := state[stateHeader:]
-	return model.Point{X: solution[:n:n], Y: solution[n : n+m : n+m], S: solution[n+m : n+2*m : n+2*m]}
+	all := state[stateHeader:]
+	return all[:n:n], all[n : n+m : n+m], all[n+m : n+2*m : n+2*m]
+}
+
+func (l *Layer) point(state []float64) (at model.Point) {
+	at.X, at.Y, at.S = l.solution(state)
+	return at
 }
 
 // Kind is what a call computes.

@@ -167,8 +167,8 @@ func (f *affine) copied(target int) int {
 
 // reaches reports whether a target depends on a source that is not nil.
 func (f *affine) reaches(target int, sources [][]float64) bool {
-	for _, l := range f.links[target] {
-		if sources[l.source] != nil {
+	for k := range f.links[target] {
+		if sources[f.links[target][k].source] != nil {
 			return true
 		}
 	}
@@ -177,7 +177,8 @@ func (f *affine) reaches(target int, sources [][]float64) bool {
 
 // add adds the linear part of a target to dst.
 func (f *affine) add(dst []float64, target int, sources [][]float64) {
-	for _, l := range f.links[target] {
+	for k := range f.links[target] {
+		l := &f.links[target][k]
 		source := sources[l.source]
 		switch {
 		case source == nil:

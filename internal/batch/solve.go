@@ -62,15 +62,14 @@ func (w *worker) settle(r, previous *Run, i int) bool {
 		return false
 	}
 	state := r.state(i)
-	*(*[stateHeader]float64)(state) = [stateHeader]float64{
-		stateRun: r.serial, stateItem: float64(i), stateValue: w.workspace.Value(costs) + w.parts.blocks[partOffset][0],
-		stateSteps: float64(1 + out.Steps), stateResidual: out.Residual,
-	}
-	dst := w.point(state)
+	state[stateRun], state[stateItem], state[stateStatus], state[stateWarnings] = r.serial, float64(i), 0, 0
+	state[stateValue], state[stateSmoothing] = w.workspace.Value(costs)+w.parts.blocks[partOffset][0], 0
+	state[stateSteps], state[stateResidual] = float64(1+out.Steps), out.Residual
 	x, y, s := w.workspace.Point()
-	copy(dst.X, x)
-	copy(dst.Y, y)
-	copy(dst.S, s)
+	dstX, dstY, dstS := w.solution(state)
+	copy(dstX, x)
+	copy(dstY, y)
+	copy(dstS, s)
 	return true
 }
 
@@ -101,8 +100,9 @@ func (w *worker) output(r *Run, i int) {
 	if w.call.States != nil {
 		copy(w.call.States[i*len(state):], state)
 	}
-	at, solution := w.point(state), w.after.blocks
-	solution[blockX], solution[blockY], solution[blockS], solution[blockValue] = at.X, at.Y, at.S, state[stateValue:][:1]
+	after := w.after.blocks
+	after[blockX], after[blockY], after[blockS] = w.solution(state)
+	after[blockValue] = state[stateValue:][:1]
 	w.emit(w.readout, i, nil)
 }
 

@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"slices"
 	"sync/atomic"
 
 	"dopt/internal/derivative"
@@ -23,7 +24,8 @@ type worker struct {
 	results, change  side
 	moved            side // x and y, where a derivative has moved them to its own smoothing
 
-	loaded    bool // whether the parts that all items share are in parts
+	loaded    bool  // whether the parts that all items share are in parts
+	varying   []int // the other parts
 	workspace *activeset.Workspace
 	// hasA and hasP say that the workspace has the matrices of the item in parts.
 	hasA, hasP bool
@@ -117,22 +119,28 @@ func (w *worker) apply(s *side, f *affine, t int, constant []float64, sources []
 // load computes the data of item i. What all items share is computed once.
 func (w *worker) load(i int) {
 	w.read(&w.inputs, w.call.Inputs, w.data.sources, i)
-	for part, links := range w.data.links {
-		stale := !w.loaded
-		for _, l := range links {
-			stale = stale || !w.call.Inputs[l.source].Shared
+	if w.loaded {
+		for _, part := range w.varying {
+			w.loadPart(part)
 		}
-		if !stale {
-			continue
-		}
-		if len(links) == 0 && w.data.constants[part] != nil {
-			w.parts.blocks[part] = w.data.constants[part]
-		} else {
-			w.apply(&w.parts, w.data, part, w.data.constants[part], w.inputs.blocks)
-		}
-		w.hasA, w.hasP = w.hasA && part != partA, w.hasP && part != partP
+		return
 	}
-	w.loaded = true
+	w.loaded, w.varying = true, w.varying[:0]
+	for part, links := range w.data.links {
+		w.loadPart(part)
+		if slices.ContainsFunc(links, func(l link) bool { return !w.call.Inputs[l.source].Shared }) {
+			w.varying = append(w.varying, part)
+		}
+	}
+}
+
+func (w *worker) loadPart(part int) {
+	if constant := w.data.constants[part]; constant != nil && len(w.data.links[part]) == 0 {
+		w.parts.blocks[part] = constant
+	} else {
+		w.apply(&w.parts, w.data, part, constant, w.inputs.blocks)
+	}
+	w.hasA, w.hasP = w.hasA && part != partA, w.hasP && part != partP
 }
 
 func (w *worker) values() model.Values { return valuesOf(w.parts.blocks) }

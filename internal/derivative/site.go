@@ -105,13 +105,21 @@ func (s Site) isTriangle(dP *matrix.Pattern, values []float64) bool {
 //
 //	gA = share·(y·gcᵀ − gb·xᵀ),   gP = share·(gc·xᵀ + x·gcᵀ)/2.
 func (s Site) Spread(dst Gradient, gc, gb []float64, share float64, env kkt.Env) {
+	room := memory.Get(2 * s.N)
+	defer memory.Put(room)
+	s.SpreadIn(room, &dst, gc, gb, share, env.Workers)
+}
+
+// SpreadIn is Spread for a caller that has room for 2n numbers.
+func (s *Site) SpreadIn(room []float64, dst *Gradient, gc, gb []float64, share float64, workers int) {
 	copy(dst.C, gc)
 	copy(dst.B, gb)
-	first, second := memory.Get(s.N), memory.Get(s.N)
-	defer memory.Put(first, second)
-	x, y := s.X, s.Y
+	x, y, first, second := s.X, s.Y, room[:s.N], room[s.N:][:s.N]
 	if dst.A != nil {
-		s.APattern.Outer(dst.A, y, floats.ScaleTo(first, share, gc), gb, floats.ScaleTo(second, -share, x), env.Workers)
+		for j := range first {
+			first[j], second[j] = share*gc[j], -share*x[j]
+		}
+		s.APattern.Outer(dst.A, y, first, gb, second, workers)
 	}
 	if dst.P == nil {
 		return
@@ -120,8 +128,10 @@ func (s Site) Spread(dst Gradient, gc, gb []float64, share float64, env kkt.Env)
 	if !s.Triangular() {
 		share /= 2
 	}
-	floats.ScaleTo(first, share, gc)
-	s.PPattern.Outer(dst.P, first, x, x, first, env.Workers)
+	for j := range first {
+		first[j] = share * gc[j]
+	}
+	s.PPattern.Outer(dst.P, first, x, x, first, workers)
 	if s.Triangular() {
 		s.PPattern.HalveDiagonal(dst.P)
 	}

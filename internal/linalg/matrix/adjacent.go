@@ -15,7 +15,7 @@ func (a *Rows) adjacent(rows []int32) simd.Rows {
 			break
 		}
 	}
-	return simd.Rows{Values: a.dense[int(a.slot[first])*a.N:], Stride: a.N, Count: count}
+	return simd.RowsOf(a.dense[int(a.slot[first])*a.N:], a.N, count)
 }
 
 // shortProducts is denseProducts by runs of rows.
@@ -24,7 +24,7 @@ func (a *Rows) shortProducts(ax, aty, x, y []float64, rows []int32) {
 	for len(rows) > 0 {
 		run, first := a.adjacent(rows), rows[0]
 		if ax != nil {
-			dots := ax[first:][:run.Count]
+			dots := ax[first:][:run.Count()]
 			simd.DotRows(dots, nil, x[:bulk], run)
 			for j := bulk; j < a.N; j++ {
 				for q := range dots {
@@ -35,7 +35,7 @@ func (a *Rows) shortProducts(ax, aty, x, y []float64, rows []int32) {
 		if len(aty) > 0 {
 			addRun(aty, y[first:], run)
 		}
-		rows = rows[run.Count:]
+		rows = rows[run.Count():]
 	}
 }
 
@@ -44,8 +44,8 @@ func addRun(dst, weights []float64, run simd.Rows) {
 	bulk := len(dst) &^ (simd.Lanes - 1)
 	simd.AddRows(dst[:bulk], dst, 1, weights, 1, run)
 	for j := bulk; j < len(dst); j++ {
-		for q, weight := range weights[:run.Count] {
-			dst[j] += run.Values[q*run.Stride+j] * weight
+		for q, weight := range weights[:run.Count()] {
+			dst[j] += run.Values[q*run.Stride()+j] * weight
 		}
 	}
 }
@@ -61,7 +61,7 @@ func (a *Rows) AddRows(dst []float64, rows []int32, weights []float64) {
 		} else {
 			run := a.adjacent(rows)
 			addRun(dst, weights, run)
-			count = run.Count
+			count = run.Count()
 		}
 		rows, weights = rows[count:], weights[count:]
 	}

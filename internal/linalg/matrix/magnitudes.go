@@ -29,7 +29,7 @@ func (a *Rows) AddMagnitudes(ax, aty, x, y []float64) {
 
 // addDenseMagnitudes does a few rows that are stored one after another.
 func (a *Rows) addDenseMagnitudes(ax, aty, x, y []float64, rows []int32) {
-	block := simd.Rows{Values: a.dense[int(a.slot[rows[0]])*a.N:], Stride: a.N, Count: len(rows)}
+	block := simd.RowsOf(a.dense[int(a.slot[rows[0]])*a.N:], a.N, len(rows))
 	whole := a.N &^ (simd.Lanes - 1) // the columns that fill vector registers
 	var unused, sizes, weights [line]float64
 	if ax != nil {

@@ -8,6 +8,10 @@ import (
 
 // Outer sets dst to the entries of a·bᵀ + c·dᵀ that lie on the pattern.
 func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
+	if p.Layout == RowMajor && p.Cols < tinyRow && parallel.Parts(p.Len) == 1 {
+		outerTiny(dst[:p.Len], a[:p.Rows], b[:p.Cols], c, d)
+		return
+	}
 	all, parts := outer{p.Cols, p.valuePtr, p.runPtr, p.runs, p.rowOf, p.colOf, dst[:p.Len], a[:p.Rows], b[:p.Cols], c[:p.Rows], d[:p.Cols]}, parallel.Parts(p.Len)
 	switch {
 	case p.Layout == RowMajor:
@@ -16,6 +20,19 @@ func (p *Pattern) Outer(dst, a, b, c, d []float64, workers int) {
 		parallel.Over(workers, parts, p.Len, all, outer.byEntries)
 	default:
 		parallel.Over(workers, parts, p.Cols, all, outer.byRuns)
+	}
+}
+
+// Below this length, a row takes less time than the call of a vector kernel.
+const tinyRow = 8
+
+func outerTiny(dst, a, b, c, d []float64) {
+	c, d = c[:len(a)], d[:len(b)]
+	for i, first := range a {
+		row := dst[i*len(b):][:len(b)]
+		for j := range row {
+			row[j] = first*b[j] + c[i]*d[j]
+		}
 	}
 }
 

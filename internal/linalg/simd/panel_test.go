@@ -18,7 +18,7 @@ func TestAPanelIsItsRowsToTheBit(t *testing.T) {
 	for width := range 45 {
 		for _, count := range []int{0, 1, 7} {
 			stride := width + Lanes
-			r, src, weights := Rows{draw(count * stride), stride, count}, draw(Lanes*stride), draw((count+1)*stride)
+			r, src, weights := RowsOf(draw(count*stride), stride, count), draw(Lanes*stride), draw((count+1)*stride)
 			clear(weights[count/2*stride:][:Lanes])
 			got := draw(len(src))
 			want := slices.Clone(got)
@@ -35,7 +35,7 @@ func TestTransposeWritesNothingElse(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	for k := range 120 {
 		width, count := k%10, k/10
-		r, got := Rows{integers(random, count*(width+1)), width + 1, count}, integers(random, width*(count+2))
+		r, got := RowsOf(integers(random, count*(width+1)), width+1, count), integers(random, width*(count+2))
 		want := slices.Clone(got)
 		for at := range count * width {
 			want[at%width*(count+2)+at/width] = r.row(at/width, width)[at%width]

@@ -20,7 +20,7 @@ func TestKernelsOnRowsAndTheirTwins(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for width := range 150 {
 		for _, count := range []int{0, 1, 3, 4, 9} {
-			r := Rows{integers(random, count*(width+3)), width + 3, count}
+			r := RowsOf(integers(random, count*(width+3)), width+3, count)
 			x, weights := integers(random, width), integers(random, 2*count)
 			added, sums, sizes, squares := slices.Clone(x), make([]float64, width), make([]float64, width), make([]float64, width)
 			dots, dotSizes := make([]float64, count), make([]float64, count)
@@ -62,7 +62,7 @@ func TestARowWithoutWeightIsNotRead(t *testing.T) {
 	for width := 1; width < 100; width++ {
 		values := slices.Concat(slices.Repeat([]float64{math.NaN()}, 2*width), slices.Repeat([]float64{3}, width))
 		dst := make([]float64, width)
-		AddRows(dst, dst, 2, []float64{0, math.Copysign(0, -1), 1}, 1, Rows{values, width, 3})
+		AddRows(dst, dst, 2, []float64{0, math.Copysign(0, -1), 1}, 1, RowsOf(values, width, 3))
 		if !slices.Equal(dst, slices.Repeat([]float64{6}, width)) {
 			t.Fatalf("rows of %d gave %v, want sixes", width, dst)
 		}

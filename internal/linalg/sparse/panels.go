@@ -167,7 +167,7 @@ func (e *elimination) factorColumns(b *block, lo, hi int) {
 		}
 		if c > lo && from < h {
 			part := values[c*h+from : (c+1)*h]
-			simd.AddRows(part, part, -1, weights[:], 1, simd.Rows{Values: values[lo*h+from:], Stride: h, Count: c - lo})
+			simd.AddRows(part, part, -1, weights[:], 1, simd.RowsOf(values[lo*h+from:], h, c-lo))
 		}
 		column := values[c*h+c : (c+1)*h]
 		node, d := e.order[b.rows[c]], column[0]

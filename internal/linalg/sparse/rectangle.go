@@ -10,7 +10,7 @@ type rectangle struct {
 }
 
 func (r rectangle) columns(lo, hi, first int) simd.Rows {
-	return simd.Rows{Values: r.values[lo*r.height+first:], Stride: r.height, Count: hi - lo}
+	return simd.RowsOf(r.values[lo*r.height+first:], r.height, hi-lo)
 }
 
 // subtractColumns takes the columns, each times its entry of work, from the rows' entries.

@@ -28,7 +28,7 @@ func (w *Workspace) JVP(at derivative.Site, dst model.Point, d *derivative.Direc
 }
 
 // VJP sets dst to the gradient of ⟨seed.X, x⟩ + ⟨seed.Y, y⟩ + ⟨seed.S, s⟩ at a site.
-func (w *Workspace) VJP(at derivative.Site, dst derivative.Gradient, seed model.Point) (derivative.Info, bool) {
+func (w *Workspace) VJP(at *derivative.Site, dst *derivative.Gradient, seed *model.Point) (derivative.Info, bool) {
 	if !GradientFits(at.Structure, dst) || !valid(seed.X, w.n) || !valid(seed.Y, w.m) || !valid(seed.S, w.m) {
 		return derivative.Info{}, false
 	}
@@ -49,7 +49,7 @@ func (w *Workspace) VJP(at derivative.Site, dst derivative.Gradient, seed model.
 	for i, weight := range seed.S {
 		gb[i] += weight
 	}
-	at.Spread(dst, gc, gb, 1, kkt.Env{Workers: 1})
+	at.SpreadIn(w.room, dst, gc, gb, 1, 1)
 	return derivative.Info{Residual: accuracy.Residual, Error: accuracy.Error}, true
 }
 
@@ -64,7 +64,7 @@ func ValueGradient(at derivative.Site, dst derivative.Gradient) {
 }
 
 // GradientFits reports whether each part of dst is nil or has its length.
-func GradientFits(s *model.Structure, dst derivative.Gradient) bool {
+func GradientFits(s *model.Structure, dst *derivative.Gradient) bool {
 	return fits(dst.A, s.APattern.Len) && fits(dst.B, s.M) && fits(dst.C, s.N) && fits(dst.P, s.PPattern.Len)
 }
 

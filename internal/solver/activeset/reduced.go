@@ -69,6 +69,9 @@ func (w *Workspace) snap(z []float64) {
 	}
 }
 
+// leastNormal keeps 0/0 out of a relative residual.
+const leastNormal = 0x1p-1022
+
 // measure computes the residuals at z, and returns the largest relative one, or +∞ if any
 // is not finite. A row whose terms all vanish holds nothing but the rounding of the others,
 // and is measured against that (Arioli, Demmel and Duff).
@@ -94,13 +97,10 @@ func (w *Workspace) measure(z []float64, size float64) (worst float64) {
 			at = w.columns + int(w.members[k-w.n])
 		}
 		miss, scale := math.Abs(residual[at]), terms[at]+math.Abs(side[at])+floor*w.units[at]
-		if miss <= worst*scale {
-			continue
-		}
-		worst = miss / scale
-		if !(worst <= math.MaxFloat64) {
-			return math.Inf(1)
-		}
+		worst = max(worst, miss/(scale+leastNormal))
+	}
+	if !(worst <= math.MaxFloat64) {
+		return math.Inf(1)
 	}
 	return worst
 }

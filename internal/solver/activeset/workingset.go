@@ -37,7 +37,7 @@ func (w *Workspace) vector(q int) []float64 {
 
 // vectors returns the basis from row first and from this column on.
 func (w *Workspace) vectors(first, column int) simd.Rows {
-	return simd.Rows{Values: w.basis[first*w.stride()+column:], Stride: w.stride(), Count: w.size - first}
+	return simd.RowsOf(w.basis[first*w.stride()+column:], w.stride(), w.size-first)
 }
 
 // project puts row i in the next slot, and returns the part of it that is orthogonal to

@@ -90,14 +90,14 @@ type Workspace struct {
 	// These have the full width: right-hand sides, solutions, residuals and their terms' sizes.
 	side, point, change, residual, terms, zeros []float64
 	slack                                       []float64
-	dots                                        []float64
+	dots, room                                  []float64 // of one and of two numbers for each variable
 }
 
 // Bytes returns about how much memory a workspace takes.
 func (s *Shape) Bytes() float64 { return 8*float64(s.numbers()) + 1024 }
 
 func (s *Shape) numbers() int {
-	return (2*s.n+7)*s.width + (s.slots+1)*(s.rows+s.slots) + 3*s.columns + 4*s.rows + 2*s.slots
+	return (2*s.n+7)*s.width + (s.slots+1)*(s.rows+s.slots) + 5*s.columns + 4*s.rows + 2*s.slots
 }
 
 // Workspace returns a workspace with no problem in it. Release recycles it.
@@ -118,6 +118,7 @@ func (s *Shape) Workspace() *Workspace {
 	w.residual, w.terms, w.zeros = cut(s.width), cut(s.width), cut(s.width)
 	w.diagonal, w.pivots, w.dots = cut(s.columns), cut(s.columns), cut(s.columns)
 	w.penalty, w.inverse, w.price, w.slack = cut(s.rows), cut(s.rows), cut(s.rows), cut(s.rows)
+	w.room = cut(2 * s.columns)
 	w.along, w.leverage = cut(s.slots), cut(s.slots)
 	indices := make([]int32, 2*s.slots)
 	w.members, w.bounded = indices[:s.slots], indices[s.slots:]
@@ -134,7 +135,7 @@ func (w *Workspace) SetA(values []float64) {
 	m, n, width, transposed := w.m, w.n, w.width, w.data[w.columns:]
 	switch w.a.layout {
 	case matrix.RowMajor:
-		simd.Transpose(transposed, width, n, simd.Rows{Values: values, Stride: n, Count: m})
+		simd.Transpose(transposed, width, n, simd.RowsOf(values, n, m))
 	case matrix.ColMajor:
 		for j := range n {
 			copy(transposed[j*width:][:m], values[j*m:])
@@ -166,16 +167,18 @@ func (w *Workspace) SetP(values []float64) {
 	if !w.coupled {
 		return
 	}
-	simd.Transpose(w.data, width, n, simd.Rows{Values: values, Stride: n, Count: n})
+	if n < 2*simd.Lanes {
+		for j := range n {
+			for k := range n {
+				w.data[j*width+k] = (values[j*n+k] + values[k*n+j]) / 2
+			}
+		}
+		return
+	}
+	simd.Transpose(w.data, width, n, simd.RowsOf(values, n, n))
 	for j := range n {
-		row, own := w.data[j*width:][:n], values[j*n:][:n]
-		if n >= 2*simd.Lanes {
-			simd.Combine(row, 0.5, row, 0.5, own)
-			continue
-		}
-		for k, value := range own {
-			row[k] = (row[k] + value) / 2
-		}
+		row := w.data[j*width:][:n]
+		simd.Combine(row, 0.5, row, 0.5, values[j*n:])
 	}
 }
 
@@ -222,7 +225,7 @@ func allZero(values []float64) bool {
 
 // block returns count rows of data or factor, from row j and from this column on.
 func (w *Workspace) block(values []float64, j, count, column int) simd.Rows {
-	return simd.Rows{Values: values[j*w.width+column:], Stride: w.width, Count: count}
+	return simd.RowsOf(values[j*w.width+column:], w.width, count)
 }
 
 // within reports whether value lies between bound and its reciprocal.
