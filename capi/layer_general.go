@@ -21,6 +21,9 @@ type general struct {
 
 	once sync.Once
 	each core.Options
+	// A call has one scope, and so one set of options for its derivatives.
+	onceScoped sync.Once
+	withScope  core.Options
 }
 
 func (g *general) sizes() core.Sizes {
@@ -49,15 +52,37 @@ func publicDirection(d *derivative.Direction) core.Direction {
 	return core.Direction{A: publicMatrix(d.A, d.HasA), B: d.B, C: d.C, P: publicMatrix(d.P, d.HasP)}
 }
 
-func (g *general) problem(v model.Values) core.Problem {
+// itemArguments is the arguments of core for one item. They escape to the heap, so they are recycled.
+type itemArguments struct {
+	core.Problem
+	options core.Options
+	a, p    core.Matrix
+}
+
+var idleArguments = sync.Pool{New: func() any { return new(itemArguments) }}
+
+func (g *general) item(v model.Values) *itemArguments {
+	it := idleArguments.Get().(*itemArguments)
 	a, p := g.layer.Matrices(v.A, v.P)
-	return core.Problem{A: publicMatrix(a, true), B: v.B, C: v.C, P: publicMatrix(p, g.layer.Structure.HasP), Cones: g.layer.Structure.Cones}
+	it.options, it.a, it.p = g.itemOptions(), *publicMatrix(a, true), *publicMatrix(p, true)
+	it.Problem = core.Problem{A: &it.a, B: v.B, C: v.C, Cones: g.layer.Structure.Cones}
+	if g.layer.Structure.HasP {
+		it.P = &it.p
+	}
+	return it
+}
+
+func (it *itemArguments) release() {
+	*it = itemArguments{}
+	idleArguments.Put(it)
 }
 
 func (g *general) scoped(scope *derivative.Scope) *core.Options {
-	o := g.itemOptions()
-	o.Scope = &core.Scope{Outputs: core.Point(scope.Outputs), Parameters: publicDirection(&scope.Parameters)}
-	return &o
+	g.onceScoped.Do(func() {
+		g.withScope = g.itemOptions()
+		g.withScope.Scope = &core.Scope{Outputs: core.Point(scope.Outputs), Parameters: publicDirection(&scope.Parameters)}
+	})
+	return &g.withScope
 }
 
 // made keeps a nil pointer out of the interface.
@@ -69,17 +94,20 @@ func made(r *core.Reduction, err error) (batch.Reduction, error) {
 }
 
 func (g *general) Solve(v model.Values, warm batch.Reduction, proposal solver.Proposal) (batch.Reduction, error) {
-	o := g.itemOptions()
-	o.WarmStart, _ = warm.(*core.Reduction)
-	batch.Propose(&o, proposal)
-	return made(core.Solve(g.problem(v), &o))
+	it := g.item(v)
+	defer it.release()
+	it.options.WarmStart, _ = warm.(*core.Reduction)
+	batch.Propose(&it.options, proposal)
+	return made(core.Solve(it.Problem, &it.options))
 }
 
 func (g *general) Reduce(v model.Values, at model.Point) (batch.Reduction, error) {
-	o := g.itemOptions()
+	it := g.item(v)
+	defer it.release()
 	// The worker closes this reduction before it loads another item.
+	o := &it.options
 	o.Polish, o.Lazy, o.Borrow, o.Tolerance = false, false, true, math.Inf(1)
-	return made(core.Reduce(g.problem(v), core.Point(at), &o))
+	return made(core.Reduce(it.Problem, core.Point(at), o))
 }
 
 func (g *general) Solution(r batch.Reduction, dst model.Point) (float64, diagnose.Warnings, error) {

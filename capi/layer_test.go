@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"runtime/debug"
 	"runtime/pprof"
 	"slices"
 	"testing"
@@ -328,5 +329,23 @@ func TestLayerCallsStartNoThreadsAndLeaveNoGoroutines(t *testing.T) {
 			t.Fatalf("%d goroutines are left, where there were %d", runtime.NumGoroutine(), goroutinesBefore)
 		}
 		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+// An item on the general path keeps its factors, which are pooled, behind two small objects.
+func TestLayerRecyclesTheGeneralPathsMemory(t *testing.T) {
+	const count = 200
+	random := rand.New(rand.NewPCG(1, 6))
+	l, inputs := simplexLayer(t, random, count)
+	s := l.solve(count, inputs)
+	defer s.free()
+	backward := s.derivativeCall(batch.VJP, randomLike(random, l.outputs, count, nil), roomLike(l.inputs, count, nil))
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection empties the pools
+	allocations := testing.AllocsPerRun(5, func() {
+		s.run()
+		doptgoLayerCall(new(*cMessages), backward, nil)
+	})
+	if !memory.LeakyPools && allocations > 2*count+100 {
+		t.Errorf("a step of %d items makes %v allocations", count, allocations)
 	}
 }

@@ -3,6 +3,8 @@
 package dense
 
 import (
+	"sync/atomic"
+
 	"gonum.org/v1/gonum/blas"
 
 	"dopt/internal/host/memory"
@@ -24,14 +26,25 @@ type spread struct {
 // Spread returns a back end like be for a call that may use so many threads. Its
 // results do not depend on that number.
 func Spread(be Backend, workers int) Backend {
+	wanted := spread{workers: workers}
 	switch be := be.(type) {
 	case *Host:
-		return spread{be, workers}
+		wanted.Host = be
 	case spread:
-		return spread{be.Host, workers}
+		wanted.Host = be.Host
+	default:
+		return be
 	}
-	return be
+	if known := latestSpread.Load(); known != nil && *known == wanted {
+		return *known
+	}
+	made := Backend(wanted)
+	latestSpread.Store(&made)
+	return made
 }
+
+// latestSpread spares the items of a batch an allocation each.
+var latestSpread atomic.Pointer[Backend]
 
 // For returns the back end for a series of operations with so many flops in all.
 func For(be Backend, flops float64) Backend {
