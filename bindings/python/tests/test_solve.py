@@ -1,6 +1,7 @@
 """Forward solvers, polish and warm starts."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -130,7 +131,16 @@ def test_verbose_shows_progress_on_pythons_own_output(capsys):
 
 
 @pytest.mark.parametrize(
-    "args", [{"max_iter": 2}, {"max_iters": 5}, {"max_iterations": 2}, {"max_iterations": 99, "time_limit": 1e-9}]
+    "args",
+    [
+        {"max_iter": 2},
+        {"max_iters": 5},
+        {"max_iterations": 2},
+        pytest.param(
+            {"max_iterations": 99, "time_limit": 1e-9},
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="the solve can end within one tick of the clock"),
+        ),
+    ],
 )
 def test_iteration_limit_returns_the_point(args):
     with pytest.warns(dopt.DerivativeWarning, match="rough"):
