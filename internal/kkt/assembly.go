@@ -37,11 +37,15 @@ func (a *assembly) addCouplings(s *System, ends []int) {
 	}
 	for i, coupled := range s.P.Coupled {
 		if coupled {
-			idx, val := s.P.M.Row(i)
-			a.addRow(vector{idx, val, s.P.Share * s.Cost * s.Col[i]}, int32(i))
+			a.addCoupling(s, i)
 		}
 		ends[i] = a.count
 	}
+}
+
+func (a *assembly) addCoupling(s *System, i int) {
+	idx, val := s.P.M.Row(i)
+	a.addRow(vector{idx, val, s.P.Share * s.Cost * s.Col[i]}, int32(i))
 }
 
 // addActiveRows adds the gathered rows, and sets where each ends.

@@ -130,7 +130,7 @@ func (c *choice) trySparse(gatherFlops, gatherBytes float64, env Env) error {
 		return nil
 	}
 	e := &c.bySparseLDL
-	err := e.setUp(c.System, int(entries), env)
+	err := e.setUp(c.System, int(entries), nil, env)
 	if err == nil && !c.takeDense(sparseFlop*e.symbolic.Flops()+overhead/2) && c.fits(e.symbolic.Bytes()) {
 		c.Method, c.elim = Sparse, e
 		return nil

@@ -29,8 +29,10 @@ type Sequence struct {
 	Shifts []float64
 
 	system           *System
-	equalities, axes int // where those rows end
-	entries          int // of the sparse matrix
+	equalities, axes int     // where those rows end
+	entries          int     // of the sparse matrix
+	sparse           *System // what the sparse factors are of: system, or what the cliques leave
+	cliques          *cliques
 	refill           refill
 	inX              primalSchur
 	inY              dualSchur
@@ -83,8 +85,18 @@ func NewSequence(a *matrix.Rows, p *matrix.Symmetric, split *geometry.Split, equ
 func (q *Sequence) choose(env Env) error {
 	s := q.system
 	c := choice{System: s, limit: env.MemoryLimit}
-	entries, leastFlops := s.sparseSize()
-	gatherFlops, gatherBytes := s.gatherCost(false)
+	q.sparse = s
+	var cliqueEntries, cliqueFlops float64
+	if s.suitsCliques() {
+		q.cliques = new(cliques)
+		q.cliques.setUp(s)
+		q.sparse = q.cliques.rest
+		cliqueEntries, cliqueFlops = q.cliques.size()
+	}
+	e := &q.sparse.bySparseLDL
+	entries, leastFlops := q.sparse.sparseSize()
+	entries, leastFlops = entries+cliqueEntries, leastFlops+sparseFlop*cliqueFlops
+	gatherFlops, gatherBytes := q.sparse.gatherCost(false)
 	overhead := gatherFlops + iterationEntryCost*(entries+float64(s.order()))
 	best := math.Inf(1)
 	consider := func(most float64) {
@@ -104,15 +116,20 @@ func (q *Sequence) choose(env Env) error {
 	if sparseAllowed {
 		consider(overhead + leastFlops)
 	}
+	if q.schur == nil && sparseAllowed && q.cliques != nil {
+		flops, bytes := q.cliques.plan(&q.arena)
+		gatherFlops, gatherBytes, overhead = gatherFlops+flops, gatherBytes+bytes, overhead+flops
+		consider(overhead + leastFlops)
+	}
 	sparseCost := math.Inf(1)
 	if q.schur == nil && sparseAllowed && entries+2*float64(s.order()) <= sparse.Largest && c.fits(gatherBytes+entryBytes*entries) {
 		q.entries = int(entries)
-		s.elim = &s.bySparseLDL
-		err := s.bySparseLDL.setUp(s, q.entries, env)
+		q.sparse.elim = e
+		err := e.setUp(q.sparse, q.entries, q.cliques, env)
 		if err != nil {
 			return err
 		}
-		if symbolic := s.bySparseLDL.symbolic; c.fits(symbolic.Bytes()) {
+		if symbolic := e.symbolic; c.fits(symbolic.Bytes()) {
 			q.Method, sparseCost = Sparse, overhead+sparseFlop*symbolic.Flops()
 		}
 	}
@@ -121,7 +138,7 @@ func (q *Sequence) choose(env Env) error {
 	}
 	switch {
 	case q.schur != nil:
-		s.bySparseLDL.release()
+		e.release()
 		order, border := q.schur.prepare(env)
 		q.gram.setUp(order, 1, &q.arena)
 		q.less.setUp(order, -1, &q.arena)
@@ -130,11 +147,13 @@ func (q *Sequence) choose(env Env) error {
 		size := float64(order + border)
 		q.compare(best, size*size/2+s.storedEntries()/2)
 	case q.Method == Sparse:
-		if len(s.d) > q.axes {
-			q.refill.plan(&s.bySparseLDL, q.axes, &q.arena, env)
+		if q.cliques != nil {
+			q.cliques.prepare(&q.arena)
 		}
-		symbolic := s.bySparseLDL.symbolic
-		q.compare(gatherFlops+sparseFlop*symbolic.Flops(), symbolic.Bytes()/8)
+		if len(q.sparse.d) > q.axes {
+			q.refill.plan(e, q.axes, &q.arena, env)
+		}
+		q.compare(gatherFlops+sparseFlop*e.symbolic.Flops(), e.symbolic.Bytes()/8)
 	case c.refusal != nil:
 		return c.refusal
 	default:
@@ -165,6 +184,9 @@ func (s *System) storedEntries() (count float64) {
 // Release recycles the sequence, which must not be touched again.
 func (q *Sequence) Release() {
 	q.saddle.release()
+	if q.cliques != nil {
+		q.cliques.release()
+	}
 	q.system.Release()
 	q.arena.Release()
 }
@@ -172,29 +194,36 @@ func (q *Sequence) Release() {
 // Factor factors the system for the split as it now stands. A Schur complement needs no
 // regularisation for stability, and reads only the typical sizes.
 func (q *Sequence) Factor(shift Shift, env Env) error {
-	s := q.system
-	s.d = s.Split.D
+	q.system.d = q.system.Split.D
 	if q.schur != nil {
 		return q.factorSchur(shift.Y/shift.X, env)
 	}
+	if q.cliques != nil {
+		q.cliques.follow()
+	}
+	s := q.sparse
 	e, n := &s.bySparseLDL, s.A.N
 	if q.refill.terms != nil {
 		q.refill.apply(e.values, s.Split.Val)
 	} else if len(s.d) > q.axes {
 		e.release()
-		err := e.setUp(s, q.entries, env)
+		err := e.setUp(s, q.entries, q.cliques, env)
 		if err != nil {
 			return err
 		}
 	}
 	if q.Shifts == nil {
-		q.Shifts = q.arena.Get(s.order())
+		q.Shifts = q.arena.Zeros(q.system.order())
+	}
+	if q.cliques != nil {
+		// Their entries cancel in each equation, so they say nothing of the size of its terms.
+		q.cliques.empty(e.values)
 	}
 	var scratch memory.Arena
 	defer scratch.Release()
 	size := e.pattern.N
 	numbers := sparse.Numbers{Diagonal: scratch.Zeros(size), Values: e.values, Positive: scratch.Flags(size), Floors: scratch.Get(size)}
-	shift.spread(q.Shifts, numbers.Floors[:s.order()], e)
+	shift.spread(q.Shifts[:s.order()], numbers.Floors[:s.order()], e)
 	for j := range size {
 		switch {
 		case j < n:
@@ -206,8 +235,26 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 		}
 		numbers.Positive[j] = j < n || j >= s.order()
 	}
+	if q.cliques != nil {
+		return q.factorWithCliques(numbers, env)
+	}
 	// Where pivots are replaced, the caller's refinement judges the result.
 	return translate(e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled))
+}
+
+// factorWithCliques adds the cliques, and raises their diagonal as factorSchur does.
+func (q *Sequence) factorWithCliques(numbers sparse.Numbers, env Env) error {
+	e := &q.sparse.bySparseLDL
+	q.cliques.fill(e.values, env)
+	simd.AddScaled(numbers.Diagonal[:e.A.N], 1, q.cliques.diagonal)
+	for {
+		simd.AddScaled(numbers.Diagonal[:e.A.N], tolerance.SchurShare*tolerance.SchurSchedule[q.level], q.cliques.diagonal)
+		err := e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled)
+		if _, worst := e.numeric.Replaced(); err != nil || worst == 0 || q.level+1 == len(tolerance.SchurSchedule) {
+			return translate(err)
+		}
+		q.level++
+	}
 }
 
 // factorSchur raises the diagonal by a growing share of itself until Cholesky's method
@@ -257,9 +304,12 @@ func (q *Sequence) solveSaddle(f, g []float64, env Env) {
 
 // Solve sets z = M⁻¹z, where z holds the entries for x and then those for the split's rows.
 func (q *Sequence) Solve(z []float64, env Env) {
-	if q.schur != nil {
+	switch {
+	case q.schur != nil:
 		q.schur.solve(z, env)
-		return
+	case q.cliques != nil:
+		q.cliques.solve(z, env)
+	default:
+		q.system.elim.solve(z, env)
 	}
-	q.system.elim.solve(z, env)
 }

@@ -65,8 +65,9 @@ func (s *System) sparseSize() (entries, flops float64) {
 	return entries, flops
 }
 
-// setUp assembles M, which has at most so many entries, and analyses it.
-func (e *sparseLDL) setUp(s *System, entries int, env Env) error {
+// setUp assembles M, which has at most so many entries, and analyses it. It leaves room for
+// a sequence's cliques, unless those are nil.
+func (e *sparseLDL) setUp(s *System, entries int, extra *cliques, env Env) error {
 	e.System = s
 	n, order, deflations := s.A.N, s.order(), s.Split.Deflations
 	s.gatherRows(false, env)
@@ -76,7 +77,11 @@ func (e *sparseLDL) setUp(s *System, entries int, env Env) error {
 	}
 	ptr := e.arena.Offsets(order + len(deflations) + 1)
 	a := assembly{idx: e.arena.Indices(entries), val: e.arena.Get(entries), col: s.Col}
-	a.addCouplings(s, ptr[1:n+1])
+	if extra != nil {
+		extra.reserve(&a, ptr[1:n+1])
+	} else {
+		a.addCouplings(s, ptr[1:n+1])
+	}
 	a.addActiveRows(s, ptr[n+1:order+1])
 	late := e.arena.Indices(len(deflations))
 	for k, d := range deflations {
