@@ -57,7 +57,7 @@ func (s *System) Side(y []float64, env Env) *Side {
 	whole, z := memory.Get(s.order()), memory.Get(s.order())
 	defer memory.Put(whole, z)
 	var open []*cluster
-	for work := 0; work < tolerance.SideWork && !env.Stopped(); work += s.order() {
+	for work := 0; work < tolerance.SideWork && !env.Stopped(); work += s.solveWork() {
 		// Projected from the rows that can yield, it has no part that equalities alone span.
 		clear(whole)
 		for r, yields := range yielding {
@@ -82,6 +82,15 @@ func (s *System) Side(y []float64, env Env) *Side {
 		}
 	}
 	return side
+}
+
+// solveWork returns the order of the system, or more if its factors are dense.
+func (s *System) solveWork() int {
+	numbers := len(s.byCondensing.saddle.g) + len(s.byCondensing.saddle.q) + len(s.byConeVariables.saddle.g) + len(s.byConeVariables.saddle.q)
+	if s.Method == Sparse {
+		numbers = int(s.bySparseLDL.symbolic.Bytes() / 8)
+	}
+	return max(s.order(), numbers/tolerance.SideFactorRatio)
 }
 
 // clusters sorts the rows in which a random null vector has a part. It leaves out the clusters

@@ -63,6 +63,7 @@ const (
 	// pivot would magnify that error.
 	SidePivot = 1e-4
 	// SideWork bounds the sum of the system's order over the steps, which is seconds of
-	// solves. SideWorkRatio entries of the dense updates count as one.
-	SideWork, SideWorkRatio = 1 << 23, 256
+	// solves. SideWorkRatio entries of the dense updates count as one, and so do
+	// SideFactorRatio numbers of dense factors.
+	SideWork, SideWorkRatio, SideFactorRatio = 1 << 23, 256, 16
 )
