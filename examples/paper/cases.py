@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import workloads
 from scipy import sparse
-from timing import relative_error
+from timing import median_time, relative_error
 from workloads import Array, Conic, Point, unpack
 
 import dopt
@@ -61,9 +60,14 @@ def draw(kind: str, size: int, seed: int, planted: bool = False) -> Case:
     if planted:
         plant = {"socp": workloads.plant_socp, "sdp": workloads.plant_sdp, "lyapunov": workloads.plant_lyapunov}[kind]
         return Case(kind, size, seed, problem, plant(problem, rng))
-    start = time.perf_counter()
-    with dopt.solve(*problem.data) as solved:
-        return Case(kind, size, seed, problem, (solved.x, solved.y, solved.s), time.perf_counter() - start)
+    points: list[Point] = []
+
+    def solve() -> None:
+        with dopt.solve(*problem.data) as solved:
+            points.append((solved.x, solved.y, solved.s))
+
+    seconds = median_time(solve, budget=0.5, most=5)
+    return Case(kind, size, seed, problem, points[0], seconds)
 
 
 class Stated(NamedTuple):
