@@ -155,7 +155,7 @@ def test_a_stopped_solver_says_so_however_near_it_came():
     assert (reduction.report.source, reduction.report.warnings) == ("scs", ("rough",))
 
 
-@pytest.mark.parametrize("solver", [None, "scs"])
+@pytest.mark.parametrize("solver", ["dopt", *SOLVERS])
 def test_single_precision_data_may_miss_feasibility_by_their_rounding(solver):
     # Transport between two distributions, whose sums differ in float32.
     A = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3)), -np.eye(9)])
@@ -173,6 +173,19 @@ def test_a_named_solver_that_fails_on_the_rounding_of_single_precision_is_helped
     assert red.report.source == "dopt"
     with pytest.raises(dopt.SolverError, match="Clarabel failed"):
         dopt.solve(A, b, [1, 1], cones, solver="clarabel")
+
+
+@pytest.mark.parametrize("solver", ["dopt", *SOLVERS])
+@pytest.mark.parametrize("bound", [np.inf, 1e200])
+def test_a_bound_beyond_the_largest_number_is_infinite_for_every_solver(solver, bound):
+    red = dopt.solve([[-1], [1]], [-2, bound], [1], {"l": 2}, solver=solver)
+    assert_allclose([*red.x, *red.vjp(dx=[1]).b], [2, -1, 0])
+
+
+@pytest.mark.parametrize("solver", ["dopt", *SOLVERS])
+def test_a_solution_at_which_every_term_of_the_rows_vanishes(solver):
+    red = dopt.solve(-np.eye(2), [0, 0], [1, 1], {"l": 2}, solver=solver)
+    assert_allclose([red.x, red.vjp(dx=[1, 0]).b], [[0, 0], [-1, 0]], atol=1e-12)
 
 
 @pytest.mark.parametrize("solver", [None, *SOLVERS])
