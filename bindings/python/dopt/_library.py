@@ -106,7 +106,10 @@ def _fresh_copy() -> str:
 
     Go's threads do not survive a fork, so the child needs a runtime of its own.
     """
-    descriptor = os.memfd_create("libdopt")
+    # A Python that was built for an old C library, as conda's are, lacks os.memfd_create.
+    descriptor = ctypes.CDLL(None, use_errno=True).memfd_create(b"libdopt", 1)  # MFD_CLOEXEC
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), "dOPT could not copy its library for a forked process")
     with open(descriptor, "wb", closefd=False) as copy:
         copy.write(_PATH.read_bytes())
     # The loader also goes by name, and an ancestor may have had this descriptor.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import uuid
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from dopt._call import checked_smoothing
 from dopt._errors import InputError
@@ -22,6 +22,9 @@ _CALLS_KEPT = 32
 
 class Settings:
     """A layer's options, and its engine."""
+
+    by_key: ClassVar[weakref.WeakValueDictionary[str, Settings]] = weakref.WeakValueDictionary()
+    """For PyTorch's compiler, which can pass on a string but not always an object. A copy has a key of its own."""
 
     def __init__(
         self,
@@ -51,6 +54,8 @@ class Settings:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        self.key = uuid.uuid4().hex
+        Settings.by_key[self.key] = self
         self._calls: dict[Any, Call] = {}
         self._earlier: weakref.WeakSet[Engine] = weakref.WeakSet()  # which compiled functions may still run
         self._named: list[tuple[Any, str, Call]] = []

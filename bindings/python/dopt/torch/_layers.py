@@ -124,21 +124,13 @@ class _Module(layers.Layer, torch.nn.Module):
         return (*results, status.to(device)) if request.return_status else tuple(results)
 
 
-def _has_sparse(values: Sequence[Any]) -> bool:
-    return any(isinstance(value, Tensor) and value.layout != torch.strided for value in values)
-
-
 def _forward(solve: Method) -> Method:
-    """The method as a module's `forward`. The compiler traces it down to the registered operator.
-
-    That has no rules for the derivatives of `torch.func` or for forward mode, and takes no sparse tensors.
-    Those break the graph.
-    """
+    """The method as a module's `forward`. The compiler traces it down to the registered operator, if it can."""
     eager = uncompiled(solve)
 
     @functools.wraps(solve)
     def forward(self: Any, *values: Any, **options: Any) -> Any:
-        if torch.compiler.is_compiling() and _operators.has_rules() and not _has_sparse([*values, *options.values()]):
+        if torch.compiler.is_compiling() and _operators.can_trace([*values, *options.values()]):
             return solve(self, *values, **options)
         return eager(self, *values, **options)
 

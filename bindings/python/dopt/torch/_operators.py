@@ -12,13 +12,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from dopt._call import checked_smoothing
-from dopt._errors import InputError
+from dopt._errors import InputError, warn
 from dopt._layers.call import Call, Request
 from dopt._layers.interface import Argument, Interface, Result, Source
 from dopt._layers.native import VALUE, state_size
@@ -29,6 +30,12 @@ from dopt._layers.settings import Settings
 from dopt.torch._functions import to_numpy, uncompiled
 
 MAPPED_SMOOTHING = "smoothing is mapped over, but a batch shares one; loop over several amounts"
+
+# An older compiler cannot follow a layer, so the graph breaks there.
+_TRACES = torch.__version__ >= "2.6"
+# This version is known to take a SciPy matrix for a constant, and to be right where a transform's graph breaks.
+# 2.10 does neither.
+_IS_RECENT = torch.__version__ >= "2.16"
 
 _calls: weakref.WeakValueDictionary[str, Call] = weakref.WeakValueDictionary()
 
@@ -43,15 +50,28 @@ def _named(name: str) -> Call:
     return call
 
 
-def has_rules() -> bool:
-    """Whether the operator has a rule for every transform that is at work. It has one for `vmap` alone."""
-    return forward_ad._current_level < 0 and (not torch._C._are_functorch_transforms_active() or _only_maps())
+def can_trace(values: Sequence[Any]) -> bool:
+    """Whether a graph can hold a call with these values. Of the transforms, the operator has a rule only for `vmap`."""
+    if not _TRACES or forward_ad._current_level >= 0:
+        return False
+    for value in values:
+        if isinstance(value, Tensor) and value.layout != torch.strided:
+            return False
+        if not _IS_RECENT and sp.issparse(value[0] if isinstance(value, tuple) and value else value):
+            return False
+    return not torch._C._are_functorch_transforms_active() or _only_maps()
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
 def _only_maps() -> Any:
     levels = torch._C._functorch.get_interpreter_stack() or ()
-    return _CAN_MAP and all(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
+    only_maps = all(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
+    if not only_maps and not _IS_RECENT:
+        warn(
+            f"PyTorch {torch.__version__} can return zero for a derivative of torch.func whose graph breaks, as it "
+            "does at this layer; use backward() or leave the function uncompiled, or upgrade to PyTorch 2.16"
+        )
+    return only_maps
 
 
 def _fixed(value: Any) -> Any:
@@ -74,8 +94,10 @@ def enlist(
 ) -> tuple[str, Interface]:
     """The name of a call, and its interface. A graph fixes the sizes of one item, but not the number of items."""
     A, P = (tuple([_fixed(size) for size in form]) if isinstance(form, tuple) else form for form in (A, P))
-    request = Request(_fixed(request.solver_args), *request[1:])
-    name, arguments, sources, results = _enlist(settings, precision, dtype, A, P, point, *request)
+    solver_args, *options = request
+    name, arguments, sources, results = _enlist(
+        settings.key, precision, dtype, A, P, point, _fixed(solver_args), *options
+    )
     return name, Interface(
         tuple([Argument(*fields) for fields in arguments]),
         tuple([Source(*fields) for fields in sources]),
@@ -84,9 +106,9 @@ def enlist(
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
-def _enlist(settings: Settings, precision: float, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
+def _enlist(key: str, precision: float, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
     """The compiler runs this once, and takes what it returns for constants, so those are plain tuples."""
-    return _describe(settings, precision, dtype, (A, P, point), Request(*request))
+    return _describe(Settings.by_key[key], precision, dtype, (A, P, point), Request(*request))
 
 
 @uncompiled
@@ -192,6 +214,5 @@ def _backward(ctx: Any, seeds: list[Tensor | None]) -> tuple[Any, ...]:
 
 
 solve.register_autograd(_backward, setup_context=_keep)
-_CAN_MAP = hasattr(solve, "register_vmap")  # from PyTorch 2.5 on
-if _CAN_MAP:
+if _TRACES:
     solve.register_vmap(_solve_mapped)

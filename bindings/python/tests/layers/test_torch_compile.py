@@ -12,7 +12,7 @@ from frameworks import Torch, close
 from torch._dynamo.testing import CompileCounterWithBackend
 
 import dopt
-from dopt.torch import ConicLayer, CvxpyLayer
+from dopt.torch import ConicLayer, CvxpyLayer, _operators
 
 
 @pytest.fixture(autouse=True)
@@ -170,3 +170,15 @@ def test_an_exported_graph_runs_while_its_layer_lives():
     layer, values = CvxpyLayer(*models.projection()), list(map(torch.tensor, models.projection_values(0, (3,))))
     exported, others = torch.export.export(layer, tuple(values)).module(), [2 * values[0], *values[1:]]
     close(exported(*others)[0], layer(*others)[0])
+
+
+def test_an_older_compiler_breaks_the_graph_at_a_pattern_and_warns_of_its_transforms(monkeypatch):
+    monkeypatch.setattr(_operators, "_IS_RECENT", False)
+    layer, b = ConicLayer({"l": 2}, outputs=["x"]), torch.tensor([1.0, 2.0])
+
+    def model(b, A):
+        return layer(A, b, torch.tensor([-5.0, -5]), torch.eye(2))[0]
+
+    close(torch.compile(model, backend="aot_eager")(b, sp.eye_array(2, format="csc")), b, 1e-6)
+    with pytest.warns(dopt.DerivativeWarning, match="can return zero"):
+        torch.compile(torch.func.jacrev(model), backend="aot_eager")(b, torch.eye(2))
