@@ -32,6 +32,8 @@ from step_models import MODELS
 from step_problems import Batch
 from workloads import Array
 
+import dopt
+
 ROOT = Path(__file__).resolve().parents[1]
 PEER_SECONDS, DIFFERENCE = 300, 1e-7
 
@@ -217,6 +219,7 @@ def main() -> None:
     if unknown := set(args.rows) - set(names):
         parser.error(f"no row is called {unknown.pop()!r}; there are {names}")
     chosen = args.rows or names
+    warnings.filterwarnings("ignore", category=dopt.ZeroGradientWarning)  # "exact path" has one
     if rows := [row for row in chosen if row in ROWS]:
         compare(rows, args.peers, args.seconds)
     if "scaling" in chosen:

@@ -7,6 +7,10 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
+	"dopt/internal/kkt"
+	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
 )
 
@@ -120,6 +124,60 @@ func TestProblemsWithoutASolutionGetNoProposalAndLeaveOtherLanesAlone(t *testing
 		want, _, _ := alone.Point(0)
 		if got, _, _ := used.Point(place); !reflect.DeepEqual(got, want) {
 			t.Fatalf("round %d: the point is %v among others, and %v alone", round, got, want)
+		}
+	}
+}
+
+func TestWideDenseRowsAndPureEqualitiesAreLeftToTheGeneralSolver(t *testing.T) {
+	for _, p := range []problem{
+		{Values: model.Values{A: make([]float64, 100*50), B: make([]float64, 100), C: make([]float64, 50)}, inequalities: 100},
+		{Values: model.Values{A: make([]float64, 2*3), B: make([]float64, 2), C: make([]float64, 3)}, equalities: 2},
+	} {
+		if For(p.structure()) != nil {
+			t.Errorf("there is a plan for %d by %d", len(p.B), len(p.C))
+		}
+	}
+}
+
+// A proposal is only tried, so a matrix that is read wrongly would show as nothing but lost time.
+func TestEveryLayoutGivesTheSameProposal(t *testing.T) {
+	p := polytope(rand.New(rand.NewPCG(7, 8)), 15)
+	m, n := len(p.B), len(p.C)
+	propose := func(a, hessian matrix.Input) []float64 {
+		s, err := model.Analyse(&model.Input{Names: model.ConicNames, A: a, P: hessian, HasA: true, HasP: true, B: p.B, C: p.C, Cones: p.structure().Cones}, kkt.Env{Workers: 1})
+		if err != nil {
+			t.Fatal(err)
+		}
+		g := For(s).Group()
+		g.Load(0, model.Values{A: a.Values, B: p.B, C: p.C, P: hessian.Values})
+		g.Solve(1, 0, nil)
+		at, _, _ := g.Point(0)
+		return at.X
+	}
+	// byColumns stores each entry as so many equal parts.
+	byColumns := func(values []float64, rows int, parts func(i, j int) int) matrix.Input {
+		in := matrix.Input{Rows: rows, Cols: n, Layout: matrix.CSC, ColPtr: []int{0}}
+		for j := range n {
+			for i := range rows {
+				for range parts(i, j) {
+					in.RowIdx, in.Values = append(in.RowIdx, int32(i)), append(in.Values, values[i*n+j]/float64(parts(i, j)))
+				}
+			}
+			in.ColPtr = append(in.ColPtr, len(in.Values))
+		}
+		return in
+	}
+	once := func(_, _ int) int { return 1 }
+	a, hessian := matrix.Input{Rows: m, Cols: n, Values: p.A}, matrix.Input{Rows: n, Cols: n, Values: p.P}
+	want := propose(a, hessian)
+	for name, pair := range map[string][2]matrix.Input{
+		"column-major":   {{Rows: m, Cols: n, Layout: matrix.ColMajor, Values: byColumns(p.A, m, once).Values}, hessian},
+		"repeats":        {byColumns(p.A, m, func(i, j int) int { return 1 + (i+j)%2 }), byColumns(p.P, n, once)},
+		"upper triangle": {a, byColumns(p.P, n, func(i, j int) int { return min(max(j-i+1, 0), 1) })},
+		"lower triangle": {a, byColumns(p.P, n, func(i, j int) int { return min(max(i-j+1, 0), 2) })},
+	} {
+		if got := propose(pair[0], pair[1]); model.Largest(want) == 0 || !floats.EqualApprox(got, want, 1e-12) {
+			t.Errorf("%s: x is %v, but should be %v", name, got, want)
 		}
 	}
 }

@@ -35,7 +35,7 @@ type step struct{ x, s, z, y []value }
 func (r *recording) record() bool {
 	r.layOut()
 	a, lower := r.readMatrices()
-	if r.assemblyTerms(a) > r.mostTerms {
+	if 2*r.assemblyTerms(a) > r.mostTerms {
 		return false
 	}
 	r.findScale(a)
@@ -72,7 +72,7 @@ func (r *recording) layOut() {
 	}
 }
 
-// assemblyTerms bounds those that the rows add to the system, directly or through its factors.
+// assemblyTerms estimates those that the cones' rows add to the system.
 func (r *recording) assemblyTerms(a sparseRows) (count int) {
 	for _, i := range r.inequalities {
 		count += len(a[i]) * len(a[i]) / 2

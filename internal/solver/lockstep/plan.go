@@ -18,10 +18,11 @@ import (
 )
 
 // The method is the faster while a factorisation takes at most so many terms for each row,
-// variable and stored entry. Beyond that, dense kernels win. The bound on all terms keeps a
-// program near the cache, and its recording below a tenth of a second.
+// variable and stored entry. Forming the system may take half as many, since dense kernels are
+// at their best there. The other bounds keep a program near the cache, and its recording to
+// about a tenth of a second.
 const (
-	termsPerEntry = 40
+	termsPerEntry = 20
 	mostTerms     = 1 << 20
 	mostEntries   = 1 << 16
 )
