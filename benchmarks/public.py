@@ -82,6 +82,35 @@ def differences(names: list[str]) -> None:
     table("Relative gap to differences", columns, [name for name in names if name in checks.NONDEGENERATE], row)
 
 
+def estimates(names: list[str]) -> None:
+    """Set each JVP's error estimate against its true error, at the given and at the polished point."""
+    pairs: list[tuple[float, float]] = []
+
+    def row(name: str) -> list[object]:
+        problem, solution = _usable(name)
+        with checks.reduce(problem, solution) as given, checks.reduce(problem, solution, polish=True) as polished:
+            if polished.report.warnings or not polished.report.primal_unique:
+                return ["no known answer"]
+            dx, db, dc = checks.planted_direction(problem, polished.s - polished.y, np.random.default_rng(0))
+            cells: list[object] = []
+            for red in given, polished:
+                error = float(np.linalg.norm(red.jvp(db=db, dc=dc).x - dx) / np.linalg.norm(dx))
+                solve = red.report.solves[-1]
+                if {"kink", "no_derivative"} & set(solve.warnings):
+                    cells += ["at a kink", ""]
+                else:
+                    pairs.append((error, solve.error))
+                    cells += [_figure(error, 10 * solve.error), f"{solve.error:.0e}"]
+            return cells
+
+    columns = ["problem", "given: error", "estimate", "polished: error", "estimate"]
+    table("Error estimates (bold: the estimate is below a tenth of the error)", columns, names, row)
+    if pairs:
+        understated = sum(estimate < error / 10 for error, estimate in pairs)
+        ratio = statistics.median(estimate / max(error, np.finfo(float).eps) for error, estimate in pairs)
+        print(f"\nThe estimate is below a tenth of the error in {understated} of {len(pairs)}; median ratio {ratio:.2g}")
+
+
 def _backward_cost(name: str) -> tuple[float, float]:
     return cost([functools.partial(backward, *_usable(name))] * 3)
 
@@ -144,6 +173,7 @@ def main() -> None:
     tables: dict[str, Callable[[list[str]], None]] = {
         **{point: functools.partial(identities, point) for point in ("given", "projected", "polished")},
         "differences": differences,
+        "estimates": estimates,
         "csdp": csdp,
         "qdldl": against_qdldl,
     }

@@ -65,15 +65,20 @@ class Errors(NamedTuple):
     backward_gap: float  # over that of both sums' terms, which is larger if the latter cancel
 
 
+def planted_direction(problem: Problem, v: Vector, rng: np.random.Generator) -> tuple[Vector, Vector, Vector]:
+    """Return a random dx, and the db and dc that cause it where s − y is v."""
+    dx, dv = rng.standard_normal(len(problem.c)), rng.standard_normal(len(v))
+    ds = projection_derivative(problem, v, dv)
+    return dx, problem.A @ dx + ds, -_times_P(problem, dx) - problem.A.T @ (ds - dv)
+
+
 def known_answer(problem: Problem, red: dopt.Reduction, seed: int = 0) -> Errors:
     """Check a JVP against the linearised conditions, and against a VJP with a random seed.
 
     The direction is made from a chosen dx and dv, so a derivative along it exists even where the system is singular.
     """
     rng, A, v = np.random.default_rng(seed), problem.A, red.s - red.y
-    dx, dv = rng.standard_normal(len(problem.c)), rng.standard_normal(len(v))
-    ds = projection_derivative(problem, v, dv)
-    db, dc = A @ dx + ds, -_times_P(problem, dx) - A.T @ (ds - dv)
+    _, db, dc = planted_direction(problem, v, rng)
     found = red.jvp(db=db, dc=dc)
     residual = _norm(
         _times_P(problem, found.x) + A.T @ found.y + dc,

@@ -17,8 +17,7 @@ func Example() {
 		P:     &core.Matrix{Values: []float64{1, 0, 0, 1}},
 		Cones: []cones.Cone{cones.SecondOrder(3)},
 	}
-	solution := core.Point{X: []float64{0.6, 0.8}, Y: []float64{4, -2.4, -3.2}}
-	reduction, err := core.Reduce(problem, solution, nil)
+	reduction, err := core.Solve(problem, nil)
 	if err != nil {
 		log.Fatal(err)
 	}

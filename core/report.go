@@ -18,7 +18,7 @@ const (
 	NoDerivative = Warnings(diagnose.NoDerivative)
 	// Kink: the derivative differs from side to side.
 	Kink = Warnings(diagnose.Kink)
-	// Inaccurate: the system is too ill-conditioned for the accuracy at hand.
+	// Inaccurate: the estimate of the derivative's error is large.
 	Inaccurate = Warnings(diagnose.Inaccurate)
 	// YGuessed: y was not given, and x does not determine it.
 	YGuessed = Warnings(diagnose.YGuessed)

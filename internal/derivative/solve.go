@@ -3,6 +3,8 @@ package derivative
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/diagnose"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
@@ -72,6 +74,14 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 	l.outcome, err = r.System.SolveOn(side, l.answer.X, l.answer.Y, l.r1, l.r2, env)
 	if err != nil {
 		return err
+	}
+	if r.Fitted && r.System.Regular() {
+		// The parts of the answer may differ greatly in size. One more step of refinement makes
+		// the error of each small beside its own terms (Skeel).
+		ex, ey := arena.Get(r.N), arena.Get(r.M)
+		r.System.Correction(ex, ey, l.r1, l.r2, env)
+		floats.Add(l.answer.X, ex)
+		floats.Add(l.answer.Y, ey)
 	}
 	if size := model.Largest(l.answer.X) + model.Largest(l.answer.Y); math.IsNaN(size) || math.IsInf(size, 0) {
 		return fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
