@@ -72,7 +72,12 @@ func (u units) direction(d Direction) Direction {
 // TestUnitsChangeNeitherTheDerivativeNorTheWarnings takes the problems whose x is plainly
 // unique. Run it long with -units.count.
 func TestUnitsChangeNeitherTheDerivativeNorTheWarnings(t *testing.T) {
+	// These have rows far below the frame's rounding, or tempt the solver far along a direction with Px = 0.
+	seeds := []int{207, 432, 665, 668, 684, 2323}
 	for seed := range *unitsCount {
+		seeds = append(seeds, seed)
+	}
+	for _, seed := range seeds {
 		h, rng := drawHunt(seed)
 		if h.weak || !h.plain || !h.primal || largest(h.c) < 1e-9 {
 			continue

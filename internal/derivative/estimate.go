@@ -197,7 +197,8 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 	if _, err := r.newtonStep(dx, dy, dv, 1, tolerance.PointNoise, env); err != nil {
 		return nil, err
 	}
-	near := &neighbour{system: r.System, distance: r.Cost * model.Largest(floats.DivTo(dy, dy, r.Row))}
+	near := &neighbour{system: r.System, distance: model.Largest(floats.DivTo(dy, dy, r.Row))}
+	near.distance /= max(1/r.Cost, model.Largest(floats.DivTo(dy, r.At.Y, r.Row)))
 	near.distance = min(1, max(near.distance, model.Largest(floats.DivTo(arena.Get(r.N), dx, r.Col))))
 	floats.Add(dx, r.At.X)
 	floats.Add(dv, r.At.V)
@@ -220,7 +221,11 @@ func (r *Reduced) newtonStep(dx, dy, dv []float64, times, noise float64, env kkt
 	var arena memory.Arena
 	defer arena.Release()
 	system, res, random := r.System, r.ResidualAt(r.At.Point, &arena, env), rand.NewPCG(7, 8)
-	for _, half := range [2][2][]float64{{res.Dual, r.DualWeight}, {res.Primal, r.PrimalWeight}} {
+	primalWeight, dualWeight := r.PrimalWeight, r.DualWeight
+	if system.Rescaled() && !r.Fitted {
+		primalWeight, dualWeight = r.OwnWeights(r.At, &arena)
+	}
+	for _, half := range [2][2][]float64{{res.Dual, dualWeight}, {res.Primal, primalWeight}} {
 		for i, weight := range half[1] {
 			half[0][i] = times*half[0][i] + noise*float64(int64(random.Uint64()))/(1<<62)/weight
 		}

@@ -54,8 +54,8 @@ func (s *System) Side(y []float64, env Env) *Side {
 	// row gives the row of A that each row of T is, or −1 if it belongs to a larger cone.
 	row, yielding := s.originsOfRows()
 	side, random := new(Side), rand.New(rand.NewPCG(5, 6))
-	whole, z := memory.Get(s.order()), memory.Get(s.order())
-	defer memory.Put(whole, z)
+	whole := memory.Get(s.order())
+	defer memory.Put(whole)
 	var open []*cluster
 	for work := 0; work < tolerance.SideWork && !env.Stopped(); work += s.solveWork() {
 		// Projected from the rows that can yield, it has no part that equalities alone span.
@@ -65,8 +65,7 @@ func (s *System) Side(y []float64, env Env) *Side {
 				whole[n+r] = random.NormFloat64()
 			}
 		}
-		it := iteration{System: s, env: env, limit: solveSteps}
-		if it.minimise(z, whole, tolerance.NullResidual) != null {
+		if !s.keepNullPart(whole, env) {
 			break
 		}
 		if work == 0 {
@@ -91,6 +90,23 @@ func (s *System) solveWork() int {
 		numbers = int(s.bySparseLDL.symbolic.Bytes() / 8)
 	}
 	return max(s.order(), numbers/tolerance.SideFactorRatio)
+}
+
+// keepNullPart projects v on K's null space, and reports whether anything is left. The factors'
+// rounding moves the result within that space, so a second pass projects what the first missed.
+func (s *System) keepNullPart(v []float64, env Env) bool {
+	z, missed := memory.Get(len(v)), memory.Get(len(v))
+	defer memory.Put(z, missed)
+	copy(missed, v)
+	it := iteration{System: s, env: env, limit: solveSteps}
+	if it.minimise(z, v, tolerance.NullResidual) != null {
+		return false
+	}
+	floats.Sub(missed, v)
+	if it.minimise(z, missed, tolerance.NullResidual) == null {
+		floats.Add(v, missed)
+	}
+	return true
 }
 
 // clusters sorts the rows in which a random null vector has a part. It leaves out the clusters

@@ -48,15 +48,35 @@ func (f Frame) JudgeRows(at *Iterate, r *Residual, level float64, env kkt.Env) f
 	return 0
 }
 
-// objectiveShare returns the largest part that the objective has in the terms of a row of
-// stationarity. If that is small, y is nearly a ray with Aᵀy = 0, and its terms would excuse
-// a residual as large as the objective's whole gradient.
-func (p *Problem) objectiveShare(x, terms []float64, arena *memory.Arena) float64 {
-	gradient := magnitudes(arena.Get(p.N), p.C)
-	if p.P != nil {
-		p.P.AddMagnitudes(gradient, magnitudes(arena.Get(p.N), x))
+// OwnWeights returns the weights of the frame's equations, raised where an equation's terms at an
+// iterate are smaller than the frame's unit for it.
+func (f Frame) OwnWeights(at *Iterate, arena *memory.Arena) (primal, dual []float64) {
+	primal, dual = f.coneFloor(arena.Get(f.M), at.S), magnitudes(arena.Get(f.N), f.C)
+	x := magnitudes(arena.Get(f.N), at.X)
+	f.A.AddMagnitudes(primal, dual, x, f.coneFloor(arena.Get(f.M), at.Y))
+	if f.P != nil {
+		f.P.AddMagnitudes(dual, x)
 	}
-	return cmp.Or(worstRatio(gradient, terms), 1)
+	raise(reciprocals(primal), f.PrimalWeight)
+	raise(reciprocals(dual), f.DualWeight)
+	return primal, dual
+}
+
+// objectiveShare says how much of the terms of stationarity may excuse a residual. That is all
+// of them, unless the objective's gradient has a tiny part in every row. Then y is nearly a ray with
+// Aᵀy = 0, or x one with Px = 0, and the terms would excuse a residual as large as that gradient.
+func (p *Problem) objectiveShare(x, terms []float64, arena *memory.Arena) float64 {
+	gradient := arena.Zeros(p.N)
+	if p.P != nil && Largest(p.C) == 0 {
+		// Px may then vanish in earnest.
+		p.P.AddMagnitudes(gradient, magnitudes(arena.Get(p.N), x))
+	} else if p.P != nil {
+		p.P.AddProduct(gradient, x, 1)
+	}
+	for j, c := range p.C {
+		gradient[j] = math.Abs(gradient[j]) + math.Abs(c)
+	}
+	return min(1, cmp.Or(worstRatio(gradient, terms), 1)/tolerance.PlainShare)
 }
 
 // worstRow is worstRatio for the constraints. The s of a curved cone sets the geometry, so

@@ -38,6 +38,9 @@ const (
 	// SelfSupporting is the error below which a row without data is taken to hold in earnest.
 	// The terms of one that misses by more are noise around zero, and give no unit.
 	SelfSupporting = 1e-3
+	// PlainShare is the part that the objective must have in some row of stationarity for the terms
+	// of those rows to count in full.
+	PlainShare = 1e-3
 	// ConeFloor is the part of a cone's largest entry that each of its entries counts as at
 	// least, since projecting spreads rounding over them all.
 	ConeFloor = 1e-4
