@@ -26,6 +26,15 @@ func (t *terms) handOnPastRounding() {
 			rows, t.ownPrimal[i] = append(rows, i), false
 		}
 	}
+	// In a larger cone, the rows off the heads can be noise beside the rest of that cone.
+	for _, group := range f.Groups {
+		size := Largest(t.at.S[group[0]:group[1]])
+		for i := group[0]; i < group[1]; i++ {
+			if t.ownPrimal[i] && !f.Heads[i] && math.Abs(f.B[i]) < tolerance.MereRounding*size && t.primal[i] < noise*size {
+				rows, t.ownPrimal[i] = append(rows, i), false
+			}
+		}
+	}
 	// A cost may be prohibitive on purpose, so no other cost is rounding beside it.
 	for j, sum := range t.dual {
 		if t.ownDual[j] && f.C[j] == 0 && sum*f.Cost*f.Col[j] < noise {
