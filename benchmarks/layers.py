@@ -144,7 +144,7 @@ def ours(name: str) -> tuple[Measured, float, list[float]]:
     layer, tensors = build(name, CvxpyLayer)
     default = measure(layer, tensors)
 
-    # Polishing has reduced and factored by the end of the forward pass. To charge both to the
+    # The core's solver has reduced and factored by the end of the forward pass. To charge both to the
     # backward pass, hand the same solutions to a layer that does not polish, and time its reduction.
     core = layer._settings.engine.core
     n, m = core.structure.n, core.structure.m
@@ -188,8 +188,8 @@ def compare(names: list[str]) -> None:
                 f"{step / own.step:.1f}",
             ]
             timing.print_row([name, label, *times, f"{timing.relative_error(slopes, truth):.0e}"])
-    print("\ndOPT's backward time includes reducing and factoring. In brackets is `backward()` alone, after")
-    print("a default forward pass, which reduces as it polishes. Moreau runs on the CPU, under cvxpylayers.")
+    print("\ndOPT's first backward time starts from a solution found elsewhere, so it includes reducing and")
+    print("factoring. In brackets is `backward()` after its own solver. Moreau runs on the CPU, under cvxpylayers.")
 
 
 def torch_step(problem: cp.Problem, values: dict[cp.Parameter, Any], x: cp.Variable) -> Callable[[], object]:
