@@ -42,7 +42,7 @@ QP_PEERS = (*MOREAU, "qpth", "qpax")
 
 # Beside what dOPT is timed on each row. Moreau's default is an active-set method on small QPs.
 ROWS: dict[str, tuple[str, ...]] = {
-    "one filter": QP_PEERS,
+    "one filter": ("dOPT in CVXPY", *QP_PEERS),
     "filters": ("dOPT in CVXPY", *QP_PEERS),
     "projections": ("dOPT in CVXPY", *QP_PEERS),
     "dense": ("dOPT in CVXPY", *QP_PEERS),
