@@ -89,7 +89,7 @@ func (g *Split) Reset() {
 	g.Idx, g.Val, g.D = g.Idx[:0], g.Val[:0], g.D[:0]
 	g.Deflations, g.Blocks, g.idle = g.Deflations[:0], g.Blocks[:0], g.idle[:0]
 	g.kinks, g.normals = g.kinks[:0], g.normals[:0]
-	g.storage.reset()
+	g.reset()
 }
 
 // Hold adds a holder.
