@@ -5,8 +5,9 @@
 
 A step is a cold forward pass, a random linear loss and the gradients in all the data, in float64.
 Two batches take turns, so no library can reuse a factorisation. The error is against central
-differences of dOPT's solutions, item by item, along random directions. "scaling" gives time and
-memory from 4,096 to 400,000 filters, and "C" the cost of an item without Python.
+differences of dOPT's solutions, item by item, along random directions. "smoothing" sets a smoothed
+step beside an exact one, "scaling" gives time and memory from 4,096 to 400,000 filters, and "C"
+the cost of an item without Python.
 """
 
 from __future__ import annotations
@@ -151,6 +152,17 @@ def compare(rows: list[str], peers: list[str] | None, budget: float) -> None:
     print("\nThe differences are themselves good to about 1e-8. Moreau smooths only its backward pass.")
 
 
+def smoothing(budget: float) -> None:
+    """The two steps take turns, since they differ by less than a machine drifts between runs."""
+    rows = "exact path", "smoothed path"
+    batches = [[step_problems.draw(row, seed) for seed in (0, 1)] for row in rows]
+    turns = [itertools.cycle([step.run for step in map(step_libraries.dopt(pair[0]), pair)]) for pair in batches]
+    rounds = [[timing.median_time(lambda t=t: next(t)(), budget / 40) for t in turns] for _ in range(20)]
+    exact, smoothed = np.median(rounds, axis=0)
+    timing.print_header("A smoothed step beside an exact one", [*(f"{row}, ms" for row in rows), "ratio"])
+    timing.print_row([timing.milliseconds(exact), timing.milliseconds(smoothed), f"{smoothed / exact:.2f}"])
+
+
 def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
@@ -210,7 +222,7 @@ def from_c(rows: list[str], budget: float) -> None:
 
 
 def main() -> None:
-    names = [*ROWS, "scaling", "C"]
+    names = [*ROWS, "smoothing", "scaling", "C"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {names}")
     parser.add_argument("--peers", nargs="*", choices=sorted(set(itertools.chain(*ROWS.values()))), help="only these")
@@ -222,6 +234,8 @@ def main() -> None:
     warnings.filterwarnings("ignore", category=dopt.ZeroGradientWarning)  # "exact path" has one
     if rows := [row for row in chosen if row in ROWS]:
         compare(rows, args.peers, args.seconds)
+    if "smoothing" in chosen:
+        smoothing(args.seconds)
     if "scaling" in chosen:
         scaling(args.seconds)
     if "C" in chosen:
