@@ -62,6 +62,9 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 	if err := solver.Locate(s, hasY, at.S != nil, env); err != nil {
 		return err
 	}
+	if err := s.CheckRunaway(env); err != nil {
+		return err
+	}
 	if hasY && !math.IsInf(limit, 1) {
 		if err := diagnose.Slip(s, env); err != nil {
 			return err

@@ -42,6 +42,23 @@ func (p *Problem) CheckRay(ray Point, env kkt.Env) error {
 	return fault.New(fault.ErrNotSolution, "the ray does not prove that the problem is infeasible or unbounded")
 }
 
+// CheckRunaway returns a *Certificate if the solution's x proves the problem unbounded. A solver
+// can run so far along such a ray that c is lost in the rounding of Px, and no residual shows it.
+func (s *Solution) CheckRunaway(env kkt.Env) error {
+	if s.P == nil || s.Nonlinear() {
+		return nil
+	}
+	for j, cost := range s.C {
+		if math.Abs(cost)*s.ColUnit[j] > tolerance.Rough*s.Units.Dual {
+			return nil
+		}
+	}
+	if c := s.Certify(Point{X: s.Point.X}, env); c != nil {
+		return c
+	}
+	return nil
+}
+
 // Certify is CheckRay for a ray of the right lengths. It returns nil if that proves nothing.
 // A certificate is in the terms of the caller's problem.
 func (p *Problem) Certify(ray Point, env kkt.Env) *Certificate {

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/cones"
 	"dopt/internal/conic"
 	"dopt/internal/fault"
@@ -37,7 +39,7 @@ func (p *Problem) Restate(r *Restatement, env kkt.Env) (*Problem, error) {
 	r.Primal(next.B)
 	r.Force(next.C)
 	var err error
-	next.A, err = next.store(r.constraints(from.A), env)
+	next.A, err = next.restateConstraints(from.A, env)
 	if err == nil && from.P != nil {
 		var rows *matrix.Rows
 		rows, err = next.store(r.objective(from.P.M), env)
@@ -68,6 +70,24 @@ func (p *Problem) store(in matrix.Input, env kkt.Env) (*matrix.Rows, error) {
 		return nil, err
 	}
 	return pattern.Read(in.Name, in.Values, 1, true, &p.Arena, env.Workers)
+}
+
+// restateConstraints returns p's A from the caller's. A mere rescaling keeps the pattern, which
+// then need not be analysed again.
+func (p *Problem) restateConstraints(a *matrix.Rows, env kkt.Env) (*matrix.Rows, error) {
+	r := p.Restated
+	if len(r.turns)+len(r.shears) > 0 {
+		return p.store(r.constraints(a), env)
+	}
+	rows := make([]matrix.Pair, a.M)
+	for i, factor := range r.Row {
+		rows[i] = matrix.Pair(conic.Single(i, factor))
+	}
+	scaled := a.Combine(rows, r.Col, &p.Arena)
+	if !(floats.Sum(scaled.Squares) <= matrix.Largest*matrix.Largest) {
+		return nil, fault.ErrNotConverged
+	}
+	return scaled, nil
 }
 
 // constraints returns W·A·Col.
