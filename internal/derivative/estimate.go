@@ -114,8 +114,12 @@ func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error)
 		return 0, nil
 	}
 	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
-	r.System.Correction(change.X, change.Y, l.r1, l.r2, env)
-	sample := weighed(weights, change) / size
+	sample := l.outcome.Error
+	// The solve's own error needs no sample if it is small even beside a derivative near zero.
+	if sample*max(1, l.outcome.Amplification) > tolerance.DoubtfulError*tolerance.ZeroDerivative {
+		r.System.Correction(change.X, change.Y, l.r1, l.r2, env)
+		sample = weighed(weights, change) / size
+	}
 	near, err := r.neighbour(env)
 	if err != nil {
 		return 0, err

@@ -75,7 +75,7 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 	if err != nil {
 		return err
 	}
-	if (r.Fitted || r.System.Rescaled()) && r.System.Regular() {
+	if (r.Fitted || r.System.Rescaled()) && r.System.Regular() && r.Quality.Uncertainty() <= tolerance.Solved {
 		// The parts of the answer may differ greatly in size. One more step of refinement makes
 		// the error of each small beside its own terms (Skeel).
 		ex, ey := arena.Get(r.N), arena.Get(r.M)

@@ -102,6 +102,9 @@ func (s *System) keepNullPart(v []float64, env Env) bool {
 	if it.minimise(z, v, tolerance.NullResidual) != null {
 		return false
 	}
+	if len(s.Groups) == 0 {
+		return true // any null vector leads to a vertex
+	}
 	floats.Sub(missed, v)
 	if it.minimise(z, missed, tolerance.NullResidual) == null {
 		floats.Add(v, missed)

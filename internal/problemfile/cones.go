@@ -48,8 +48,10 @@ func (l *coneList) add(key string, count int, cone func(i int) cones.Cone) {
 		k := cone(i)
 		if err := k.Check(); err != nil {
 			l.failf("cone %d of %s: %v", i, key, err)
-		} else if l.rows += k.Dim(); l.rows > l.m {
+		} else if k.Dim() > l.m-l.rows {
 			l.failf("the cones up to %s have more than the %d rows of b", key, l.m)
+		} else {
+			l.rows += k.Dim()
 		}
 		l.cones = append(l.cones, k)
 	}
