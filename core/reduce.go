@@ -62,9 +62,7 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 	if err := solver.Locate(s, hasY, at.S != nil, env); err != nil {
 		return err
 	}
-	if err := s.CheckRunaway(env); err != nil {
-		return err
-	}
+	runaway := s.CheckRunaway(env)
 	if hasY && !math.IsInf(limit, 1) {
 		if err := diagnose.Slip(s, env); err != nil {
 			return err
@@ -84,7 +82,7 @@ func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
 	if err := solver.Balance(s, polish, env); err != nil {
 		return err
 	}
-	return diagnose.Refusal(s, hasY, limit)
+	return fault.First(diagnose.Refusal(s, hasY, limit), runaway)
 }
 
 // Resolve solves a problem by Newton's method from r's solution, and reduces it.
