@@ -164,6 +164,10 @@ def smoothing(budget: float) -> None:
 
 
 def peak_bytes() -> int:
+    # On Linux, getrusage also counts the peak of the process that started this one.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
