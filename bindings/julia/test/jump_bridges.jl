@@ -2,7 +2,8 @@
 
 using JuMP
 
-outside_solvers = available("bridges with another solver", ["Hypatia"]) ? Any[optimizer_with_attributes(Hypatia.Optimizer, MOI.Silent() => true)] : []
+has_hypatia = available("bridges with another solver", ["Hypatia"])
+outside_solvers = has_hypatia ? Any[optimizer_with_attributes(Hypatia.Optimizer, MOI.Silent() => true)] : []
 
 @testset "a ball whose radius is a parameter, solved by $optimizer" for optimizer in Any[DOpt.Optimizer; outside_solvers]
     model = Model(optimizer)

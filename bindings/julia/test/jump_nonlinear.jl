@@ -50,6 +50,24 @@ if runs(isdefined(MOI, :ScalarNonlinearFunction), "nonlinear models", "needs a n
         @test DOpt.jvp(DOpt.solve(model; strict = true); rhs = fence => 1).x[x] ≈ [0.5, 0.25]
     end
 
+    @testset "a solution at zero, where the gradient cancels" for weight in (1.0, 0.3, 70.0)
+        model = nonlinear_model_by_ipopt()
+        x, p = @variable(model, start = 1), @variable(model, set = JuMP.Parameter(weight))
+        @objective(model, Min, weight * exp(x) - p * x)
+        @test DOpt.jvp(DOpt.solve(model; strict = true); parameters = p => 1).x[x] ≈ 1 / weight
+        set_lower_bound(x, 0)
+        # This is a kink, whose sides are 0 and 1 / weight. Rounding may put the point on either side of it.
+        change = Base.CoreLogging.with_logger(() -> DOpt.jvp(DOpt.solve(model); parameters = p => 1), Test.TestLogger())
+        @test -1e-12 <= weight * change.x[x] <= 1 + 1e-12
+    end
+
+    @testset "a point that is no minimum is refused" begin
+        model = nonlinear_model_by_ipopt()
+        @variable(model, x, start = 0)
+        @objective(model, Min, cos(x))
+        @test occursin("no minimum", message(() -> DOpt.solve(model)))
+    end
+
     @testset "a user's operator, and a solver without duals" begin
         mock = MOI.Utilities.MockOptimizer(MOI.Utilities.UniversalFallback(MOI.Utilities.Model{Float64}()))
         MOI.Utilities.set_mock_optimize!(mock, mock -> MOI.Utilities.mock_optimize!(mock, [2 + 1e-7, 8]))

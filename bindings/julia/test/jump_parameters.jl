@@ -36,7 +36,8 @@ function slope(state!, optimizer, at::Float64)
     return DOpt.jvp(optimizer === DOpt.Optimizer ? DOpt.reduce(model) : DOpt.solve(model); parameters = p => 1).x[x]
 end
 
-outside = available("parameters with another solver", ["Hypatia"]) ? Any[Hypatia.Optimizer] : []
+has_hypatia = available("parameters with another solver", ["Hypatia"])
+outside = has_hypatia ? Any[Hypatia.Optimizer] : []
 has_ipopt = available("parameters with a nonlinear solver", ["Ipopt"])
 
 if runs(isdefined(MOI, :ScalarNonlinearFunction), "parameters anywhere", "needs a newer MathOptInterface")
@@ -91,6 +92,11 @@ if runs(isdefined(MOI, :ScalarNonlinearFunction), "parameters anywhere", "needs 
             mock, mock -> MOI.set(mock, MOI.TerminationStatus(), MOI.NUMERICAL_ERROR), mock -> MOI.Utilities.mock_optimize!(mock, [-1.0]),
         )
         @test slope((model, x, p) -> @objective(model, Min, x^2 + p * x), () -> mock, 2.0) ≈ -0.5
+    end
+
+    @testset "a parameter outside a function's domain, or at its edge, is refused" begin
+        @test occursin("check their values", message(() -> slope((model, x, p) -> @constraint(model, x / p == 1), nothing, 0.0)))
+        @test occursin("no derivative", message(() -> slope((model, x, p) -> @constraint(model, x == sqrt(p)), nothing, 0.0)))
     end
 
     @testset "a parameter that is zero still has its derivative" begin

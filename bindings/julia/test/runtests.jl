@@ -31,11 +31,15 @@ const FILES = [
     "jump_bridges" => ["JuMP"],
     "jump_containers" => ["JuMP"],
     "jump_nonlinear" => ["JuMP", "Ipopt"],
+    "jump_applications" => ["JuMP"],
     "conformance" => ["MathOptInterface"],
     "manual" => [],
 ]
 
 issubset(ARGS, first.(FILES)) || error("the tests are ", join(first.(FILES), ", "))
+
+passed(set::Test.DefaultTestSet) = set.n_passed + mapreduce(passed, +, set.results; init = 0)
+passed(::Test.Result) = 0
 
 results = @testset "DOpt" begin
     for (file, packages) in FILES
@@ -45,9 +49,6 @@ results = @testset "DOpt" begin
         end
     end
 end
-
-passed(set::Test.DefaultTestSet) = set.n_passed + mapreduce(passed, +, set.results; init = 0)
-passed(::Test.Result) = 0
 
 foreach(reason -> println("skipped ", reason), SKIPPED)
 println("julia: $(passed(results)) passed, 0 failed, $(length(SKIPPED)) skipped")

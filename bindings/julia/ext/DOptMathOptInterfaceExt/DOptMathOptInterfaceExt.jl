@@ -7,7 +7,7 @@ import DOpt
 import MathOptInterface
 using DOpt: Cone, InputError, Options, SolverError
 using LinearAlgebra: Diagonal, Hermitian, I, Symmetric, cholesky, diag, dot, eigen, isdiag, issuccess, norm
-using SparseArrays: SparseMatrixCSC, blockdiag, dropzeros, findnz, nnz, rowvals, sparse, spzeros
+using SparseArrays: SparseMatrixCSC, blockdiag, dropzeros, findnz, nnz, nonzeros, rowvals, sparse, spzeros
 
 const MOI = MathOptInterface
 const Sparse = SparseMatrixCSC{Float64,Int}

@@ -65,9 +65,9 @@ function conic_form(program::Program)
     parts, n = quadratic_parts(F, program.fixed, v), size(spread, 2)
     columns = cumsum(.!program.fixed)
     curvature(entry) = dropzeros(assemble(Triplet[(columns[a], columns[b], q) for (a, b, q) in get(parts, entry, Triplet[])], n, n))
-    for (entry, part) in parts
-        all(e -> isfinite(e[3]), part) || throw(InputError("model has a quadratic coefficient that is NaN or infinite; check its parameters"))
-    end
+    values, J = evaluate(F, v), jacobian(F, v) * spread
+    # A constant may be infinite, as a bound is. The library judges those.
+    check_finite("at its parameters; check their values", nonzeros(J), filter(isnan, values), Float64[e[3] for (_, part) in parts for e in part])
 
     P = program.sense * curvature(1)
     is_semidefinite(P, program.precision) || return NotConic(1, program.sense > 0 ? "is not convex" : "is not concave")
@@ -81,7 +81,6 @@ function conic_form(program::Program)
     end
 
     lifted, selection, lifts = lift(rows, roots)
-    values, J = evaluate(F, v), jacobian(F, v) * spread
     A, b = -(lifted.T * J + lifted.E), lifted.T * values + lifted.offset
     problem = problem_data(program, A, b, program.sense * Vector(J[1, :]), P, lifted.cones)
     return ConicForm(problem, lifted, selection, lifts, program.sense * values[1])

@@ -43,8 +43,9 @@ function DOpt.jvp(red::ModelReduction{T}; objective = (), coefficients = (), rhs
     end
 
     δG, spread, moved = rows.T * δF + rows.B * δr, spreading(program), sparse(dp)
-    dL = δL + red.H * moved
-    change = DOpt.scoped_jvp(red.conic, output_scope(red, spread); db = δG + red.J * moved, dc = spread' * dL)
+    db, dc = δG + red.J * moved, spread' * (δL + red.H * moved)
+    check_finite("in a parameter that moves, so the solution has no derivative in it", db, dc)
+    change = DOpt.scoped_jvp(red.conic, output_scope(red, spread); db = db, dc = dc)
     dv = dp + spread * change.x
     return (
         x = expression_lookup((f, count) -> differential(f, count, v, dv), keys, T),

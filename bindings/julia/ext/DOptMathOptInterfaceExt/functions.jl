@@ -125,3 +125,7 @@ function quadratic_parts(F::Functions, fixed::BitVector, v::Vector{Float64})
     end
     return parts
 end
+
+function check_finite(where::String, arrays::AbstractVector{Float64}...)
+    all(array -> all(isfinite, array), arrays) || throw(InputError("model has a function whose value or derivative is NaN or infinite $where"))
+end

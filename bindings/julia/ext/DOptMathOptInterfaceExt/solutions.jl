@@ -77,13 +77,18 @@ function local_model(program::Program, x::Vector{Float64}, y::Union{Nothing,Vect
     rows, spread, v = program.rows, spreading(program), all_values(program, x)
     weights = lagrangian_weights(program, rows, something(y, zeros(length(rows.offset))))
     J, H = jacobian(program.F, v) * spread, sparse(spread') * hessian(program.F, weights, v) * spread
-    G = rows.T * evaluate(program.F, v) + rows.E * x + rows.offset
+    values = evaluate(program.F, v)
+    G = rows.T * values + rows.E * x + rows.offset
+    check_finite("at the solution; bound its variables away from the edge of its domain", nonzeros(J), nonzeros(H), values)
     problem = problem_data(program, rows.T * J + rows.E, G, program.sense * Vector(J[1, :]), H, rows.cones)
     return DOpt.reduce_local_model(problem, x, y, options)
 end
 
 # From a point that passes as a solution, Newton's method reaches rounding level in fewer steps than this.
 const MOST_NEWTON_STEPS = 8
+
+# Functions such as exp and cos round at the scale of 1, also near 0. Newton's steps stall at about this size there.
+const ROUNDING_STEP = 64 * eps()
 
 function reduce_nonlinear(program::Program, x::Vector{Float64}, y::Union{Nothing,Vector{Float64}}, options::Options)
     if options.smoothing != 0
@@ -95,14 +100,23 @@ function reduce_nonlinear(program::Program, x::Vector{Float64}, y::Union{Nothing
         close(recovered)
         y = recovered.y
     end
-    last_step = Inf
+    # A gradient that cancels within the model's functions hides its scale from the library, which may then
+    # refuse a good point. So one that the solver calls a solution is judged only after Newton's method.
+    trusted = MOI.get(program.keys.model, MOI.TerminationStatus()) in (MOI.OPTIMAL, MOI.LOCALLY_SOLVED)
+    stepping, final = Options(options; lazy = true, tolerance = trusted ? Inf : options.tolerance), Options(options; polish = false)
+    steps = Float64[]
     for _ in 1:(options.polish ? MOST_NEWTON_STEPS : 0)
-        polished = local_model(program, x, y, Options(options; lazy = true))
+        polished = local_model(program, x, y, stepping)
         close(polished)
         step = norm([polished.x - x; polished.y - y])
-        0 < step < last_step || break
-        x, y, last_step = polished.x, polished.y, step
+        if step == 0 || !(isempty(steps) || eps() * steps[1] < step < steps[end])
+            # If rounding alone is left, no point of the program is better, so the library's model is taken at its own solution.
+            0 < step <= ROUNDING_STEP && (final = Options(stepping; lazy = options.lazy))
+            break
+        end
+        x, y = polished.x, polished.y
+        push!(steps, step)
     end
-    conic = local_model(program, x, y, Options(options; polish = false))
-    return ModelReduction(program, program.rows, conic, evaluate(program.F, all_values(program, x))[1])
+    conic = local_model(program, x, y, final)
+    return ModelReduction(program, program.rows, conic, evaluate(program.F, all_values(program, conic.x))[1])
 end
