@@ -40,6 +40,7 @@ include("derivatives.jl")
 include("batch.jl")
 include("batch_derivatives.jl")
 include("solve.jl")
+include("balance.jl")
 include("layer.jl")
 include("extensions.jl")
 

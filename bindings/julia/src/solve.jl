@@ -63,7 +63,13 @@ end
 
 function solve_outside(problem::Problem, solver, previous::UInt64, options::Options)
     check_solvable(problem)
-    answer = checking_claims(() -> call_solver(solver, problem, options), problem, options)
+    if is_optimizer_type(solver) || !applicable(solver, problem.A, problem.b, problem.c, problem.cones)
+        applicable(call_optimizer, solver, problem, options) || refuse_solver(solver)
+        return reduce_answer(posed -> call_optimizer(solver, posed, options), problem, previous, options)
+    end
+    # A function gets copies, since some solvers scale their data in place.
+    A, b, c, cones, P = deepcopy((problem.A, problem.b, problem.c, problem.cones, problem.P))
+    answer = checking_claims(() -> solver(A, b, c, cones; P = P), problem, options)
     if !(answer isa Union{Tuple,NamedTuple} && length(answer) in (2, 3))
         throw(InputError("solver returned a $(typeof(answer)); it must return (x, y) or (x, y, s)"))
     end
@@ -107,16 +113,6 @@ function check_solvable(problem::Problem)
             throw(InputError("$name has an entry that is NaN or infinite; give finite numbers"))
         end
     end
-end
-
-function call_solver(solver, problem::Problem, options::Options)
-    if applicable(solver, problem.A, problem.b, problem.c, problem.cones) && !is_optimizer_type(solver)
-        # Solvers get copies, since some scale their data in place.
-        A, b, c, cones, P = deepcopy((problem.A, problem.b, problem.c, problem.cones, problem.P))
-        return solver(A, b, c, cones; P = P)
-    end
-    applicable(call_optimizer, solver, problem, options) && return call_optimizer(solver, problem, options)
-    refuse_solver(solver)
 end
 
 function refuse_solver(solver)

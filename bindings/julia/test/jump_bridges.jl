@@ -52,15 +52,16 @@ bridged = Any[
     MOI.GeometricMeanCone(4) => [3, 1, 2, 0.5],
     MOI.RelativeEntropyCone(5) => [-1, 1, 2, 1.5, 2.5],
     MOI.LogDetConeTriangle(2) => [2, 1, 1.5, 0.3, 1],
-    MOI.LogDetConeSquare(2) => [2, 1, 1.5, 0.4, 0.2, 1],
     MOI.RootDetConeTriangle(2) => [3, 1.5, 0.3, 1],
-    MOI.RootDetConeSquare(2) => [3, 1.5, 0.4, 0.1, 1],
     MOI.NormSpectralCone(2, 3) => [0.5, 2, 0.3, -0.4, 0.5, 1, 0.2],
     MOI.NormNuclearCone(2, 3) => [0.5, 2, 0.3, -0.4, 1.5, 1, 0.2],
     MOI.NormOneCone(3) => [9, 1, -2], # not active, so that its auxiliary variables are loose
     MOI.NormOneCone(3) => [-9, 1, -2], # at the apex
 ]
-isdefined(MOI, :NormCone) && push!(bridged, MOI.NormCone(3, 4) => [1, 2, -0.5, 1.5])
+if runs(isdefined(MOI, :NormCone), "p-norms and square determinant cones", "needs a newer MathOptInterface")
+    push!(bridged, MOI.NormCone(3, 4) => [1, 2, -0.5, 1.5])
+    push!(bridged, MOI.LogDetConeSquare(2) => [2, 1, 1.5, 0.4, 0.2, 1], MOI.RootDetConeSquare(2) => [3, 1.5, 0.4, 0.1, 1])
+end
 
 @testset "$set at $given, solved $(optimizer === DOpt.Optimizer ? "inside" : "outside")" for (set, given) in bridged, optimizer in Any[DOpt.Optimizer; outside_solvers]
     rng, target = MersenneTwister(14), Vector{Float64}(given)

@@ -40,3 +40,9 @@ end
     @test made[] == 1
     @test occursin("solver is", message(() -> DOpt.solve(-ones(1, 1), [0], [1], [DOpt.Nonnegative(1)]; solver = (a, b) -> a)))
 end
+
+@testset "an optimizer solves a problem whose variables have the units $unit" for unit in (1e-7, 1e7)
+    units = Diagonal([unit, 1, 1 / unit])
+    red = DOpt.solve(-sparse(units), zeros(3), -units * [1, 3, 4], [DOpt.SecondOrder(3)]; P = units^2, solver = Hypatia.Optimizer, strict = true)
+    @test units * DOpt.jvp(red; dc = -units * [1, 0, 0]).x ≈ [0.5, 0.3, 0.4]
+end

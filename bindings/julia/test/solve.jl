@@ -66,3 +66,16 @@ end
     end
     @test calls[] == 1
 end
+
+@testset "a solver that fails on lopsided data gets the balanced problem" begin
+    # The projection of (1, 3, 4) onto the second-order cone, in other units for each variable.
+    units, asked = Diagonal([1e-7, 1.0, 1e8]), Float64[]
+    problem = DOpt.Problem(-sparse(units), zeros(3), -units * [1, 3, 4], [DOpt.SecondOrder(3)], units^2)
+    red = DOpt.reduce_answer(problem, UInt64(0), DOpt.Options()) do posed
+        push!(asked, cond(Matrix(posed.P)))
+        asked[end] > 1e6 && throw(DOpt.SolverError("it looks infeasible", :infeasible))
+        found = DOpt.solve(posed.A, posed.b, posed.c, posed.cones; P = posed.P)
+        return found.x, found.y
+    end
+    @test length(asked) == 2 && units * red.x ≈ [3, 1.8, 2.4] && red.y ≈ [2, -1.2, -1.6]
+end

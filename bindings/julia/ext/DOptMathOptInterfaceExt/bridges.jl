@@ -33,8 +33,11 @@ function bridged_recorder()
     return model
 end
 
+const SquareDeterminant = Union{MOI.LogDetConeSquare,MOI.RootDetConeSquare}
+
 "Whether the bridges take real or complex functions in this kind of set."
 function is_bridged(model::MOI.ModelLike, S::Type, complex::Bool)
+    S <: SquareDeterminant && return !complex
     return S <: MOI.AbstractVectorSet && MOI.supports_constraint(model, MOI.VectorAffineFunction{complex ? ComplexF64 : Float64}, S)
 end
 
@@ -68,7 +71,7 @@ end
 
 # The bridges would bound the upper triangle alone, and so give a symmetric matrix a lopsided dual.
 # Here the symmetric part lies in the triangular set, and the antisymmetric part is zero.
-function embed_by_bridges(model::MOI.ModelLike, set::Union{MOI.LogDetConeSquare,MOI.RootDetConeSquare}, complex::Bool)
+function embed_by_bridges(model::MOI.ModelLike, set::SquareDeterminant, complex::Bool)
     complex && return nothing
     n = set.side_dimension
     triangular = embed_by_bridges(model, set isa MOI.LogDetConeSquare ? MOI.LogDetConeTriangle(n) : MOI.RootDetConeTriangle(n), false)

@@ -148,8 +148,7 @@ function solve_by_own_optimizer(optimize::Function, program::Program, form, prev
         may_be_the_form = failure isa MOI.UnsupportedError || (has_nonlinear_parameters(program) && !(failure isa InterruptException))
         may_be_the_form && form isa ConicForm && model isa MOI.Utilities.CachingOptimizer || rethrow()
     end
-    x, y = DOpt.checking_claims(() -> solve_aside(model, form.problem), form.problem, options)
-    return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, y, nothing, options, previous))
+    return ModelReduction(program, form, DOpt.reduce_answer(posed -> solve_aside(model, posed), form.problem, previous, options))
 end
 
 "Whether a conic program looks less simple to a solver that takes its parameters for variables."
