@@ -201,5 +201,5 @@ func TestPThatIsIndefiniteByItsRoundingIsSolved(t *testing.T) {
 // Along (1, −1) the objective falls for ever, and so far out c is below the rounding of Px.
 func TestPointFarAlongAnUnboundedRayIsRefused(t *testing.T) {
 	_, err := Reduce(Problem{C: []float64{-1, 1}, P: rowMajor(1, 1, 1, 1)}, Point{X: []float64{1e16, -1e16}, Y: []float64{}}, nil)
-	wantError(t, err, ErrUnbounded, "unbounded")
+	wantError(t, err, ErrNotSolution, "unbounded")
 }

@@ -42,7 +42,7 @@ func (p *Problem) CheckRay(ray Point, env kkt.Env) error {
 	return fault.New(fault.ErrNotSolution, "the ray does not prove that the problem is infeasible or unbounded")
 }
 
-// CheckRunaway returns a *Certificate if the solution's x proves the problem unbounded. A solver
+// CheckRunaway refuses a point whose x proves the problem unbounded. A solver
 // can run so far along such a ray that c is lost in the rounding of Px, and no residual shows it.
 func (s *Solution) CheckRunaway(env kkt.Env) error {
 	if s.P == nil || s.Nonlinear() {
@@ -53,8 +53,8 @@ func (s *Solution) CheckRunaway(env kkt.Env) error {
 			return nil
 		}
 	}
-	if c := s.Certify(Point{X: s.Point.X}, env); c != nil {
-		return c
+	if s.Certify(Point{X: s.Point.X}, env) != nil {
+		return fault.New(fault.ErrNotSolution, "the point is not a solution: the problem is unbounded, and the objective falls for ever along %s; check the solver's status, and add bounds", s.Names.X)
 	}
 	return nil
 }
