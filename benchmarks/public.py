@@ -108,7 +108,9 @@ def estimates(names: list[str]) -> None:
     if pairs:
         understated = sum(estimate < error / 10 for error, estimate in pairs)
         ratio = statistics.median(estimate / max(error, np.finfo(float).eps) for error, estimate in pairs)
-        print(f"\nThe estimate is below a tenth of the error in {understated} of {len(pairs)}; median ratio {ratio:.2g}")
+        print(
+            f"\nThe estimate is below a tenth of the error in {understated} of {len(pairs)}; median ratio {ratio:.2g}"
+        )
 
 
 def _backward_cost(name: str) -> tuple[float, float]:
