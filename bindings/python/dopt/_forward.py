@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import Array, address, leading
 from ._batch import Batch
 from ._call import Options
-from ._errors import InputError, NoCentralPoint, SolverError
+from ._errors import Certificate, InputError, NoCentralPoint, SolverError
 from ._library import WARN_ROUGH, warning_text
 from ._solvers import Answer, Attempt, Start, own_settings, plan
 from ._solvers._run import run_items
@@ -160,6 +160,13 @@ class _Search:
     def _keep(self, i: int, found: Batch, place: int, answer: Answer) -> bool:
         """Take a new reduction if it beats what the item has, and say whether the item is settled."""
         batch, error = self.batch, found.errors.get(place)
+        if isinstance(error, InputError):
+            # A solver may have run far along a ray, and taken that for a solution.
+            checked = Batch(batch.structure, 1)
+            checked.check(self.data.take(i), self.options, *self._rays(Certificate(answer.x, None)))
+            if _is_proof(checked.errors.get(0)):
+                batch.adopt(i, checked, 0)
+                return True
         report = found.report(place) if place in found.warnings else None
         rough = report is not None and "rough" in report.warnings
         settled = isinstance(error, MemoryError | NoCentralPoint) or not (error or rough)
@@ -177,7 +184,7 @@ class _Search:
         for i, claim in claims.items():
             checked = Batch(batch.structure, 1)
             if claim.certificate is not None:
-                checked.check(self.data.take(i), self.options, *self._rays(claim))
+                checked.check(self.data.take(i), self.options, *self._rays(claim.certificate))
             if not _is_proof(checked.errors.get(0)) and i not in self.tried:
                 checked = Batch(batch.structure, 1)
                 checked.solve(self.data.take(i), self.options)
@@ -195,10 +202,10 @@ class _Search:
                 unproven.append(i)
         return unproven
 
-    def _rays(self, claim: SolverError) -> list[Array | None]:
+    def _rays(self, claim: Certificate) -> list[Array | None]:
         """Return those of a claim's rays that are fit to be checked."""
         sizes = self.batch.structure.n, self.batch.structure.m
-        rays = [None if ray is None else np.ascontiguousarray(ray, np.float64) for ray in claim.certificate or ()]
+        rays = [None if ray is None else np.ascontiguousarray(ray, np.float64) for ray in claim]
         return [
             ray if ray is not None and ray.shape == (size,) else None for ray, size in zip(rays, sizes, strict=False)
         ]
