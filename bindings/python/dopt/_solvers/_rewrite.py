@@ -18,6 +18,7 @@ from .._structure import Structure
 
 _ORDER = ("z", "l", "box", "q", "r", "s", "cs", "ep", "ed", "p", "pnd")
 _HALF = math.sqrt(0.5)
+_LARGEST = 1e150  # the core takes a bound beyond this for infinite
 
 # New cones and their rows, as a matrix over the old rows followed by new variables.
 _Piece = tuple[Run, Any]
@@ -170,7 +171,7 @@ def rewritings(structure: Structure, lacks: Container[str]) -> Callable[[Array],
     known: dict[bytes, Rewriting] = {}
 
     def find(b: Array) -> Rewriting:
-        finite = b < np.inf
+        finite = b <= _LARGEST
         key = finite.tobytes()
         if key not in known:
             known[key] = Rewriting(structure.cones, lacks, finite)
