@@ -40,6 +40,12 @@ func (f Frame) Reconcile(at Point, env kkt.Env) bool {
 		f.SlackChange(slack, x, f.B, env)
 		copy(shift, slack)
 		f.splitRay(shift, env)
+		for i, inequality := range f.Inequality {
+			// An active row stays so, since a slack below its rounding says nothing.
+			if inequality && at.S[i] == 0 && at.Y[i] > 0 {
+				shift[i] = -slack[i]
+			}
+		}
 		floats.Add(slack, shift)
 		if f.JudgeRows(near, &near.Residual, f.DataRounding(), env) == 0 {
 			break
