@@ -24,6 +24,8 @@ type reading struct {
 	scope *Scope
 	// outputs says that the answer is a JVP's. x and y say which of its halves are read.
 	outputs, x, y bool
+	// matrices says that the derivative is in A or P, so that x and y themselves are factors of it.
+	matrices bool
 }
 
 // estimate sets a solve's Error, and warns if that is large.
@@ -34,7 +36,7 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 		l.Error, err = r.measure(l, read, env)
 	} else if out.Size > 0 {
 		var distance float64
-		distance, err = r.distance(env)
+		distance, err = r.distance(read.matrices || !r.Sound(), env)
 		l.Error += distance
 	}
 	if out.Filtered && err == nil {
@@ -88,11 +90,11 @@ func (r *Reduced) roughPointError() float64 {
 }
 
 // distance estimates the relative error in x and y themselves. Nothing is known of it in the
-// frame's units if the system has needed a scale of its own.
-func (r *Reduced) distance(env kkt.Env) (float64, error) {
+// frame's units if the system has needed a scale of its own. It is measured only if it matters.
+func (r *Reduced) distance(matters bool, env kkt.Env) (float64, error) {
 	rough := max(r.Quality.KKT(), tolerance.Rounding) * r.System.TypicalGain()
-	if rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
-		return rough, nil
+	if !matters || rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
+		return min(rough, tolerance.DoubtfulError), nil
 	}
 	near, err := r.neighbour(env)
 	if err != nil {
@@ -136,7 +138,12 @@ func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error)
 		floats.Sub(change.Y, l.answer.Y)
 		sample += weighed(weights, change) / size
 	}
-	return tolerance.SampleMargin*sample + near.distance + tolerance.Rounding, nil
+	// Without those factors the point counts only through the geometry, which the sample covers.
+	distance := near.distance
+	if !read.matrices && l.Warnings&reachesKink == 0 && r.Sound() {
+		distance = 0
+	}
+	return tolerance.SampleMargin*sample + distance + tolerance.Rounding, nil
 }
 
 // generic returns the right-hand side that reads an answer as the caller does: the scope's, or

@@ -43,7 +43,7 @@ func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) 
 	if err := r.narrowJVP(&l, d, scope, env); err != nil {
 		return Info{}, err
 	}
-	err = r.estimate(&l, reading{scope: scope, outputs: true, x: dst.X != nil || dst.S != nil, y: dst.Y != nil}, env)
+	err = r.estimate(&l, reading{scope: scope, outputs: true, x: dst.X != nil || dst.S != nil, y: dst.Y != nil, matrices: d.HasA || d.HasP}, env)
 	r.leave(&l)
 	copy(dst.X, l.answer.X)
 	copy(dst.Y, l.answer.Y)

@@ -44,7 +44,8 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 			return Info{}, err
 		}
 	}
-	err = r.estimate(&l, reading{scope: scope, x: wanted.columns, y: wanted.rows}, env)
+	matrices := dst.A != nil || dst.P != nil || scope != nil && (scope.Parameters.HasA || scope.Parameters.HasP)
+	err = r.estimate(&l, reading{scope: scope, x: wanted.columns, y: wanted.rows, matrices: matrices}, env)
 	r.leave(&l)
 	gc, gb := l.answer.X, l.answer.Y
 	if seed.S != nil {
