@@ -36,6 +36,7 @@ nav:
       - cones.md
       - singular.md
       - performance.md
+      - tables.md
       - limits.md
   - Working on it:
       - contributing.md
