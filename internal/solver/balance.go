@@ -80,9 +80,9 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 		if !improve || next.Sound() || next.Error() < s.Error() {
 			s.Replace(next)
 			latest = s
-		} else if round == 0 && !s.Sound() && next.Quality.KKT() > tolerance.RoughRow {
-			// The first scale has flattered the point, if even Newton's method gets no nearer in its own.
-			s.RowError = max(s.RowError, next.Quality.KKT())
+		} else if round == 0 && s.Quality.KKT() > tolerance.Solved && next.Error() > tolerance.RoughRow {
+			// The first scale has flattered the point, if Newton's method has converged in neither.
+			s.RowError = max(s.RowError, next.Error())
 		}
 		if !inDoubt(latest) || round > 0 && !progress {
 			break

@@ -110,7 +110,7 @@ func attempt(best *model.Solution, p *model.Problem, settings Settings, env kkt.
 		Judge(s, env)
 		s.PathEnded = s.Settled()
 	}
-	if s.Converged && !s.Stopped {
+	if (s.Converged || s.Sound()) && !s.Stopped {
 		err := Balance(s, true, env)
 		if err != nil {
 			return err

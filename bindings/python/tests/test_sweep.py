@@ -51,3 +51,13 @@ def test_the_estimate_is_seldom_below_a_tenth_of_the_error(outcomes):
     assert all(derivative.estimate is not None for derivative in derivatives)
     chosen = [outcome for outcome in outcomes if any(map(sweep.understated, outcome.derivatives))]
     assert sum(map(sweep.understated, derivatives)) < 0.01 * len(derivatives), listed(chosen)
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "size"),
+    [("inv_prod", "prox", 1e6), ("quad_form", "projection", 1e6), ("power-negative", "projection", 1e3)],
+)
+def test_a_point_that_only_its_first_scale_flatters_is_solved_again(name, form, size):
+    pytest.importorskip("torch")
+    (outcome,) = sweep.sweep([name], [size], [form], through=sweep.ThroughLayer)
+    assert outcome.verdict == sweep.RIGHT, outcome
