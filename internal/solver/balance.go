@@ -74,14 +74,14 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 			return ignoreFailure(err)
 		}
 		progress := next.Error() < latest.Error()/tolerance.ReuseGain
+		contradicted := latest == s && contradicts(next, s)
 		dropUnless(latest, s)
 		latest = next
 		// A point that stays as it is can only be judged better in its own scale.
 		if !improve || next.Sound() || next.Error() < s.Error() {
 			s.Replace(next)
 			latest = s
-		} else if round == 0 && s.Quality.KKT() > tolerance.Solved && next.Error() > tolerance.RoughRow {
-			// The first scale has flattered the point, if Newton's method has converged in neither.
+		} else if contradicted {
 			s.RowError = max(s.RowError, next.Error())
 		}
 		if !inDoubt(latest) || round > 0 && !progress {
@@ -89,6 +89,13 @@ func Balance(s *model.Solution, improve bool, env kkt.Env) error {
 		}
 	}
 	return nil
+}
+
+// contradicts reports whether Newton's method, in the scale of s's own point, has found that the
+// last scale flattered it. Single rows count only if the method had not converged in that one
+// either, since they may consist of noise.
+func contradicts(next, s *model.Solution) bool {
+	return next.Quality.KKT() > tolerance.Suspect || !s.Fitted && s.Quality.KKT() > tolerance.Solved && next.Error() > tolerance.RoughRow
 }
 
 // reconcile takes a point on to rounding level if only the data's precision has kept it from

@@ -61,3 +61,8 @@ def test_a_point_that_only_its_first_scale_flatters_is_solved_again(name, form, 
     pytest.importorskip("torch")
     (outcome,) = sweep.sweep([name], [size], [form], through=sweep.ThroughLayer)
     assert outcome.verdict == sweep.RIGHT, outcome
+
+
+def test_a_point_that_the_next_scale_contradicts_is_not_silent():
+    (outcome,) = sweep.sweep(["inv_prod"], [1e6], ["projection"], solver="scs")
+    assert outcome.verdict in (sweep.RIGHT, sweep.WARNED), outcome
