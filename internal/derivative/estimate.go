@@ -31,12 +31,16 @@ type reading struct {
 // estimate sets a solve's Error, and warns if that is large.
 func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 	out := &l.outcome
+	if out.Size == 0 {
+		l.Error = 0
+		return nil
+	}
 	l.Error = max(out.Error, r.RowError) + r.pointError
-	if out.Size > 0 && l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
+	if l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
 		l.Error, err = r.measure(l, read, env)
-	} else if out.Size > 0 {
+	} else {
 		var distance float64
-		distance, err = r.distance(read.matrices || !r.Sound(), env)
+		distance, err = r.distance(read, env)
 		l.Error += distance
 	}
 	if out.Filtered && err == nil {
@@ -45,9 +49,6 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 		l.Error += dropped
 	}
 	l.Error += l.sideEffect
-	if out.Size == 0 {
-		l.Error = 0
-	}
 	if !(l.Error <= tolerance.Inaccurate) {
 		l.Warnings |= diagnose.Inaccurate
 	}
@@ -89,11 +90,15 @@ func (r *Reduced) roughPointError() float64 {
 	return max(flat, max(r.Quality.Uncertainty(), tolerance.Rounding)*max(1, r.System.TypicalGain())/least)
 }
 
+// distanceMatters reports whether the error in x and y counts by itself. Otherwise the point
+// counts only through the geometry.
+func (r *Reduced) distanceMatters(read reading) bool { return read.matrices || !r.Sound() }
+
 // distance estimates the relative error in x and y themselves. Nothing is known of it in the
 // frame's units if the system has needed a scale of its own. It is measured only if it matters.
-func (r *Reduced) distance(matters bool, env kkt.Env) (float64, error) {
+func (r *Reduced) distance(read reading, env kkt.Env) (float64, error) {
 	rough := max(r.Quality.KKT(), tolerance.Rounding) * r.System.TypicalGain()
-	if !matters || rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
+	if !r.distanceMatters(read) || rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
 		return min(rough, tolerance.DoubtfulError), nil
 	}
 	near, err := r.neighbour(env)
@@ -131,16 +136,16 @@ func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error)
 		if near.system == nil {
 			return 1, nil
 		}
-		if _, err := near.system.SolveOn(nil, change.X, change.Y, l.r1, l.r2, env); err != nil {
+		if _, err := near.system.Solve(change.X, change.Y, l.r1, l.r2, env); err != nil {
 			return 0, err
 		}
 		floats.Sub(change.X, l.answer.X)
 		floats.Sub(change.Y, l.answer.Y)
 		sample += weighed(weights, change) / size
 	}
-	// Without those factors the point counts only through the geometry, which the sample covers.
+	// The sample covers the geometry, except at a kink.
 	distance := near.distance
-	if !read.matrices && l.Warnings&reachesKink == 0 && r.Sound() {
+	if !r.distanceMatters(read) && l.Warnings&reachesKink == 0 {
 		distance = 0
 	}
 	return tolerance.SampleMargin*sample + distance + tolerance.Rounding, nil

@@ -77,17 +77,15 @@ func (r *Reduced) kinkEffect(l, generic *linear, env kkt.Env) (float64, error) {
 func (r *Reduced) spread(sides [2]*kkt.System, u *linear, env kkt.Env) (float64, error) {
 	var arena memory.Arena
 	defer arena.Release()
-	l := *u
-	l.answer = model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
+	dx, dy := arena.Get(r.N), arena.Get(r.M)
 	var values [2]float64
 	rounding := 0.0
 	for k, system := range sides {
-		var err error
-		l.outcome, err = system.SolveOn(nil, l.answer.X, l.answer.Y, l.r1, l.r2, env)
-		if err != nil || l.outcome.Inconsistent > r.noise() {
+		out, err := system.Solve(dx, dy, u.r1, u.r2, env)
+		if err != nil || out.Inconsistent > r.noise() {
 			return math.Inf(1), err
 		}
-		values[k] = floats.Dot(l.r1, l.answer.X) + floats.Dot(l.r2, l.answer.Y)
+		values[k] = floats.Dot(u.r1, dx) + floats.Dot(u.r2, dy)
 		rounding += tolerance.Rounding * math.Abs(values[k])
 	}
 	return math.Abs(values[0]-values[1]) + rounding, nil
