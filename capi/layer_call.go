@@ -10,6 +10,7 @@ import (
 
 	"dopt/core"
 	"dopt/internal/batch"
+	"dopt/internal/model"
 	"dopt/internal/solver/activeset"
 )
 
@@ -116,7 +117,7 @@ func (c *layerCall) readOptions(given *cCall, layer *batch.Layer) {
 	// Only core prints progress and keeps time.
 	c.GeneralOnly = o.Method != core.Auto || o.Progress != nil || o.TimeLimit != 0
 	c.Threads, c.MemoryLimit, c.Smoothing = o.Threads, o.MemoryLimit, o.Smoothing
-	c.Limits = activeset.Limits{Steps: o.MaxIterations, Precision: o.DataPrecision, Stop: o.Cancelled}
+	c.Limits = activeset.Limits{Steps: o.MaxIterations, Precision: model.Uniform(o.DataPrecision), Stop: o.Cancelled}
 }
 
 // conclude writes a call's counts, and returns its outcome.

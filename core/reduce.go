@@ -2,9 +2,7 @@ package core
 
 import (
 	"cmp"
-	"math"
 
-	"dopt/internal/diagnose"
 	"dopt/internal/fault"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
@@ -18,11 +16,7 @@ func Reduce(p Problem, at Point, o *Options) (r *Reduction, err error) {
 	defer guard(&err)
 	o = cmp.Or(o, &defaults)
 	return build(p.input(model.ConicNames), o, func(s *model.Solution, env kkt.Env) error {
-		err := accept(s, model.Point(at), o, env)
-		if err != nil || o.Smoothing == 0 {
-			return err
-		}
-		return solver.Smooth(s, o.Smoothing, env)
+		return accept(s, model.Point(at), o, env)
 	})
 }
 
@@ -51,38 +45,9 @@ func ReduceNLP(p NLP, z, y []float64, o *Options) (r *Reduction, err error) {
 	})
 }
 
-// accept takes the caller's point for the solution: it scales the problem, finds the
-// geometry at the point, polishes it, and refuses it unless it is optimal.
 func accept(s *model.Solution, at model.Point, o *Options, env kkt.Env) error {
-	limit, hasY := cmp.Or(o.Tolerance, tolerance.Refusal), at.Y != nil
-	s.Polished, s.Misses = o.Polish, o.WarmStart.missesAfter()
-	if err := s.Adopt(at); err != nil {
-		return err
-	}
-	if err := solver.Locate(s, hasY, at.S != nil, env); err != nil {
-		return err
-	}
-	runaway := s.CheckRunaway(env)
-	if hasY && !math.IsInf(limit, 1) {
-		if err := diagnose.Slip(s, env); err != nil {
-			return err
-		}
-	}
-	polish := (o.Polish && o.Smoothing == 0 || !hasY) && s.Quality.Uncertainty() <= tolerance.PolishReach*limit
-	if o.Polish {
-		if err := s.CheckConvex(env); err != nil {
-			return err
-		}
-	}
-	if polish {
-		if err := solver.Polish(s, env); err != nil {
-			return err
-		}
-	}
-	if err := solver.Balance(s, polish, env); err != nil {
-		return err
-	}
-	return fault.First(diagnose.Refusal(s, hasY, limit), runaway)
+	s.Smoothing, s.Misses = o.Smoothing, o.WarmStart.missesAfter()
+	return solver.Accept(s, at, o.Polish, cmp.Or(o.Tolerance, tolerance.Refusal), env)
 }
 
 // Resolve solves a problem by Newton's method from r's solution, and reduces it.
@@ -109,7 +74,7 @@ func (r *Reduction) Resolve(p Problem, o *Options) (next *Reduction, err error) 
 			return err
 		}
 		s.Smoothing = o.Smoothing
-		return solver.Resolve(s, warm, env)
+		return solver.Resolve(s, warm, solver.Settings{}, env)
 	})
 }
 

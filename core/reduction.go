@@ -34,7 +34,7 @@ func read(in model.Input, o *Options) (*model.Problem, kkt.Env, error) {
 	if err != nil {
 		return nil, env, err
 	}
-	problem.Precision = o.DataPrecision
+	problem.Precision = model.Uniform(o.DataPrecision)
 	return problem, env, nil
 }
 

@@ -93,7 +93,7 @@ func trySmall(p Problem, o *Options) (*Reduction, error) {
 }
 
 func (s *small) solve(start []float64, o *Options) {
-	limits := activeset.Limits{Steps: o.MaxIterations, Precision: o.DataPrecision, Stop: o.Cancelled}
+	limits := activeset.Limits{Steps: o.MaxIterations, Precision: model.Uniform(o.DataPrecision), Stop: o.Cancelled}
 	if o.TimeLimit > 0 {
 		deadline := time.Now().Add(o.TimeLimit)
 		limits.Stop = func() bool { return time.Now().After(deadline) || o.Cancelled != nil && o.Cancelled() }
@@ -116,7 +116,7 @@ func (s *small) certificate(o *Options, env kkt.Env) error {
 		return err
 	}
 	defer problem.Release()
-	problem.Precision = o.DataPrecision
+	problem.Precision = model.Uniform(o.DataPrecision)
 	_, ray, _ := s.workspace.Point()
 	if proof := problem.Certify(model.Point{Y: ray}, env); proof != nil {
 		return proof

@@ -140,7 +140,7 @@ func (p *Problem) provesInfeasible(y []float64, arena *memory.Arena, env kkt.Env
 	p.A.Products(nil, residual, nil, y, p.A.All, env.Workers)
 	p.A.AddMagnitudes(nil, terms, nil, magnitudes(arena.Get(p.M), y))
 	floats.Scale(1/gain, y)
-	return p.convinces(worstRatio(residual, terms), gain/gross)
+	return convinces(worstRatio(residual, terms), gain/gross, p.Precision.Constraints())
 }
 
 // provesUnbounded checks Px = 0, −Ax ∈ K and cᵀx < 0, and makes cᵀx = −1.
@@ -161,11 +161,11 @@ func (p *Problem) provesUnbounded(x []float64, arena *memory.Arena, env kkt.Env)
 		worst = max(worst, worstRatio(curvature, terms))
 	}
 	floats.Scale(1/gain, x)
-	return p.convinces(worst, gain/gross)
+	return convinces(worst, gain/gross, p.Precision.Coarsest())
 }
 
-func (p *Problem) convinces(residual, gain float64) bool {
-	return residual <= tolerance.RayResidual && gain > tolerance.RayMargin*max(residual, p.Precision, tolerance.Exact)
+func convinces(residual, gain, precision float64) bool {
+	return residual <= tolerance.RayResidual && gain > tolerance.RayMargin*max(residual, precision, tolerance.Exact)
 }
 
 // splitRay writes v as s − y with s in K and y in K*, and replaces v by y.

@@ -27,8 +27,8 @@ type Problem struct {
 	Unbounded []int
 	// Rigid marks the rows that never limit a move: equalities and unbounded rows.
 	Rigid []bool
-	// Precision is the relative rounding of the data, or 0 for that of float64.
-	Precision float64
+	// Precision is the rounding of the data.
+	Precision Precision
 	// ColUnit and RowUnit are the factors that equilibrate A.
 	ColUnit, RowUnit []float64
 	// Smoothing is the μ of the central point that stands for the solution, or 0. Tight marks

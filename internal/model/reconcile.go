@@ -14,12 +14,12 @@ import (
 )
 
 // DataRounding returns the relative residual that the rounding of the data can explain.
-func (p *Problem) DataRounding() float64 { return tolerance.DataRoundings * p.Precision }
+func (p *Problem) DataRounding() float64 { return tolerance.DataRoundings * p.Precision.Constraints() }
 
 // GainsByRounding reports whether bᵀy is no more than the rounding of b, so that the ray y
 // proves nothing.
 func (p *Problem) GainsByRounding(y []float64) bool {
-	return math.Abs(floats.Dot(p.B, y)) <= tolerance.RayMargin*p.Precision*magnitudeDot(p.B, y)
+	return math.Abs(floats.Dot(p.B, y)) <= tolerance.RayMargin*p.Precision.Constraints()*magnitudeDot(p.B, y)
 }
 
 // Reconcile mends constraints that contradict each other only by the rounding of data that
@@ -29,7 +29,7 @@ func (p *Problem) GainsByRounding(y []float64) bool {
 // If at is such a point, Reconcile moves b just far enough to make a nearby x feasible, in the
 // caller's problem too, and reports that it has. No row moves by more than its own rounding.
 func (f Frame) Reconcile(at Point, env kkt.Env) bool {
-	if f.Precision == 0 {
+	if f.Precision.Constraints() == 0 {
 		return false
 	}
 	var arena memory.Arena

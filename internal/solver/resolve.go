@@ -1,6 +1,8 @@
 package solver
 
 import (
+	"cmp"
+	"errors"
 	"reflect"
 
 	"dopt/internal/fault"
@@ -39,8 +41,18 @@ func (w WarmStart) CheckCones(s *model.Structure) error {
 // failures in a row it is tried ever more seldom.
 func (w WarmStart) worthTrying() bool { return w.Misses < 2 || w.Misses == 8 || w.Misses%32 == 24 }
 
-// Resolve solves s's problem by Newton's method from a warm start that matches it.
-func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
+// Resolve solves s's problem by Newton's method from a warm start that matches it. If that
+// fails, it returns ErrNotConverged and leaves s ready for another method.
+func Resolve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
+	err := resolve(s, warm, settings, env)
+	if errors.Is(err, fault.ErrNotConverged) {
+		s.Drop()
+		s.Frame, s.History = model.Frame{Problem: s.Stated()}, model.History{}
+	}
+	return err
+}
+
+func resolve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
 	if !warm.worthTrying() {
 		return fault.ErrNotConverged
 	}
@@ -70,7 +82,7 @@ func Resolve(s *model.Solution, warm WarmStart, env kkt.Env) error {
 	}
 	n := startNewton(s.Frame, s.Evaluate(from.X, v, 0, env), env)
 	defer n.release()
-	n.given, n.lent = true, warm.Factors
+	n.given, n.lent, n.budget = true, warm.Factors, cmp.Or(settings.Factorisations, n.budget)
 	if err := n.converge(); err != nil {
 		return err
 	}

@@ -16,6 +16,8 @@ type Settings struct {
 	Deadline      time.Time
 	// Progress, if it is not nil, gets a line for each iteration.
 	Progress func(line string)
+	// Factorisations, if it is positive, bounds those of Resolve, which then gives up.
+	Factorisations int
 	// Proposal, if it has a point, is tried before a cold solve.
 	Proposal Proposal
 }
@@ -48,22 +50,38 @@ func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
 // else from nothing.
 func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
 	if warm.Solution != nil {
-		err := Resolve(s, warm, env)
-		if !errors.Is(err, fault.ErrNotConverged) {
+		if err := Resolve(s, warm, settings, env); !errors.Is(err, fault.ErrNotConverged) {
 			return err
 		}
-		s.Drop()
-		s.Frame, s.History = model.Frame{Problem: s.Stated()}, model.History{Misses: warm.Misses + 1}
+		s.Misses = warm.Misses + 1
 	}
+	if settings.Proposal.X != nil {
+		if err := Finish(s, settings.Proposal, settings, env); !errors.Is(err, fault.ErrNotConverged) {
+			return err
+		}
+	}
+	return Cold(s, settings, env)
+}
+
+// Finish takes a proposal to the solution by Newton's method. If that fails, it returns
+// ErrNotConverged and leaves s ready for another method.
+func Finish(s *model.Solution, p Proposal, _ Settings, env kkt.Env) error {
 	if err := s.CheckConvex(env); err != nil {
 		return err
 	}
 	s.Solved, s.Polished = true, true
-	if settings.Proposal.X != nil {
-		if done, err := adopt(s, settings.Proposal, env); done || err != nil {
-			return err
-		}
+	if done, err := adopt(s, p, env); done || err != nil {
+		return err
 	}
+	return fault.ErrNotConverged
+}
+
+// Cold solves s's problem from nothing.
+func Cold(s *model.Solution, settings Settings, env kkt.Env) error {
+	if err := s.CheckConvex(env); err != nil {
+		return err
+	}
+	s.Solved, s.Polished = true, true
 	if s.Smoothing > 0 {
 		if err := solveSmoothed(s, settings, env); err != nil || s.Stopped {
 			return err

@@ -6,6 +6,7 @@ import (
 
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/linalg/simd"
+	"dopt/internal/model"
 	"dopt/internal/tolerance"
 )
 
@@ -26,8 +27,8 @@ const (
 type Limits struct {
 	// Steps bounds the changes of the working set; 0 leaves the method's own bound.
 	Steps int
-	// Precision is the relative rounding of the data, if that is coarser than float64's.
-	Precision float64
+	// Precision is the rounding of the data.
+	Precision model.Precision
 	// Stop is polled now and then, unless it is nil.
 	Stop func() bool
 }
@@ -77,7 +78,7 @@ func (w *Workspace) Solve(b, c, start []float64, limits *Limits) (out Outcome) {
 	}
 	out.Residual = w.refine(w.point, size)
 	w.measureCancellation(w.point[:w.n], w.point[w.columns:])
-	if out.Residual <= tolerance.ClearResidual && w.cancellation <= tolerance.ClearError && w.strictlyComplementary(size, limits.Precision) {
+	if out.Residual <= tolerance.ClearResidual && w.cancellation <= tolerance.ClearError && w.strictlyComplementary(size, limits.Precision.Coarsest()) {
 		out.Status = Solved
 	}
 	return out
