@@ -24,6 +24,7 @@ from dopt._layers.engine import Engine
 from dopt._layers.interface import numeric
 from dopt._layers.native import STATUS, VALUE
 from dopt._layers.operations import Kind, Operation
+from dopt._layers.run import Run
 from dopt._layers.settings import Settings
 from dopt._report import Report
 
@@ -91,7 +92,7 @@ class Sensitivity:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))
         call = Call(compiled.engine, settings.solver, request, precision(*self._values), single=False)
-        self._run, outputs = call.solve(interface.inputs(np, self._values, np.asarray), smoothing)
+        self._run, outputs = Run.solve(call, interface.inputs(np, self._values, np.asarray), smoothing)
         self._core = compiled.engine.core
         self._run.handle = self._run.handle or self._core.last()[0]  # for the report, after later solves
         self._results = interface.outputs(np, outputs, lambda: self._run.states[VALUE])

@@ -1,4 +1,4 @@
-"""The forward pass: from a program's inputs to a run."""
+"""The options of a layer's call, and what they mean for the items that the library does not solve."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dopt import _forward, _recycle, _solvers
+from dopt import _forward, _solvers
 from dopt import _library as C
 from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._batch import Batch
@@ -18,11 +18,10 @@ from dopt._errors import InputError, NoCentralPoint, SolverError, ZeroGradientWa
 from dopt._layers import solver_args
 from dopt._layers.blame import explained
 from dopt._layers.engine import Engine, Notes
-from dopt._layers.native import RUN, SMOOTHING, STATUS, UNSOLVED, WARM, WARNINGS, Core, Frame
+from dopt._layers.native import SMOOTHING, STATUS, UNSOLVED, WARM, WARNINGS, Core, Frame
 from dopt._layers.operations import Operation
 from dopt._layers.plan import Plan
 from dopt._layers.program import data_of
-from dopt._layers.run import Run, readable
 from dopt._lpgd import LPGD_MODES
 
 # The library's statuses that no other solver could change.
@@ -82,27 +81,7 @@ class Call:
     def options_at(self, smoothing: float) -> Options:
         return self.options._replace(smoothing=smoothing) if smoothing else self.options
 
-    def solve(self, inputs: Sequence[Any], smoothing: float, *, copy: bool = False) -> tuple[Run, list[Any]]:
-        """Returns the run and the program's outputs. With `copy`, the run outlasts changes to the inputs."""
-        engine = self.engine
-        core, packer = engine.core, engine.packer(self.operation, tuple([array.shape for array in inputs]))
-        plan = packer.plan
-        arrays = plan.widen(np, [readable(array, copy) for array in inputs])
-        states = _recycle.empty((*plan.lead, core.state_size))
-        outputs = [_recycle.empty(shape, self.dtype) for shape in plan.shapes]
-        options = self.options_at(0.0 if self.request.straight_through else smoothing)
-
-        outside = None if self.in_core or not plan.count else self._solve_outside(arrays, plan.count, options)
-        frame = core.call(packer, self.flags, arrays + outputs, states, None, options)
-        notes = engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count)
-        if frame.status:
-            self.settle(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
-        run = Run(self, smoothing, arrays, states, notes, frame.run)
-        if self.lpgd is not None:
-            run.differences()  # which checks their steps
-        return run, outputs
-
-    def _solve_outside(self, inputs: Sequence[Any], count: int, options: Options) -> Batch:
+    def solve_outside(self, inputs: Sequence[Any], count: int, options: Options) -> Batch:
         """Every item, by a solver that the user chose, or at the point that the inputs bring."""
         program, solver, last = self.program, self.solver, self.engine.notes
         blocks = program.blocks(inputs)

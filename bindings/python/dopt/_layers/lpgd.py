@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dopt._arrays import Array
 from dopt._batch import Solution
+from dopt._layers.call import Call
 from dopt._layers.native import HEADER, STATUS, VALUE
 from dopt._layers.operations import Operation
-from dopt._layers.program import BLOCKS, Shape, data_of, lead_of
+from dopt._layers.program import BLOCKS, Program, Shape, data_of, lead_of
 from dopt._lpgd import Differences, Solved, differences
 
-if TYPE_CHECKING:
-    from dopt._layers.run import Run
 
-
-def _solved(run: Run) -> Shape:
-    return np.broadcast_shapes(run.states.shape[:-1], *map(lead_of, run.inputs, run.call.program.inputs))
+def solved_shape(program: Program, inputs: Sequence[Any], states: Array) -> Shape:
+    """The leading axes of a run's items."""
+    return np.broadcast_shapes(states.shape[:-1], *map(lead_of, inputs, program.inputs))
 
 
 def _rows(array: Any, shape: Shape, lead: Shape) -> Array:
@@ -29,35 +28,25 @@ def _rows(array: Any, shape: Shape, lead: Shape) -> Array:
     return rows.reshape(math.prod(lead), math.prod(shape))
 
 
-def differences_of(run: Run) -> Differences | None:
+def differences_of(call: Call, inputs: Sequence[Any], states: Array) -> Differences | None:
     """The differences at a run's solutions, unless its mode has no step."""
-    call, lead = run.call, _solved(run)
     program, structure = call.program, call.program.structure
     assert call.lpgd is not None
-    states = _rows(run.states, run.states.shape[-1:], lead)
+    lead = solved_shape(program, inputs, states)
+    states = _rows(states, states.shape[-1:], lead)
     x, y, s = np.split(states[:, HEADER:], [structure.n, structure.n + structure.m], axis=1)
     solved = Solved(structure, Solution(x, y, s, states[:, VALUE]), states[:, STATUS] >= 0, bool(lead))
     blocks = [
         _rows(array, shape, lead_of(array, shape) if array.size == math.prod(shape) else lead)
-        for array, shape in zip(run.inputs, program.inputs, strict=True)
+        for array, shape in zip(inputs, program.inputs, strict=True)
     ]
     data = data_of(program, blocks, len(states))
     return differences(solved, data, *call.lpgd, call.solver.name, call.solver.args, call.options.data_precision)
 
 
-def evaluate(run: Run, found: Differences, operation: Operation, operands: Sequence[Any]) -> list[Any]:
-    """The results of a JVP or a VJP. The optimal value keeps its exact gradient."""
-    program = operation.program
-    if operation.kind == "vjp" and program.value in operation.given:
-        at = operation.given.index(program.value)
-        exact = run.differentiate(operation.restricted([at]), [operands[at]])
-        rest = [i for i in range(len(operands)) if i != at]
-        if not rest:
-            return exact
-        others = evaluate(run, found, operation.restricted(rest), [operands[i] for i in rest])
-        return [np.asarray(one + other) for one, other in zip(exact, others, strict=True)]
-
-    solved, shapes = _solved(run), operation.operand_shapes
+def evaluate(found: Differences, solved: Shape, operation: Operation, operands: Sequence[Any], dtype: Any) -> list[Any]:
+    """The results of a JVP, or of a VJP with no seed for the optimal value."""
+    shapes = operation.operand_shapes
     lead = np.broadcast_shapes(solved, *operation.leads, *map(lead_of, operands, shapes))
     items = np.broadcast_to(np.arange(math.prod(solved)).reshape(solved), lead).ravel()
     given = {k: _rows(array, shape, lead) for k, array, shape in zip(operation.given, operands, shapes, strict=True)}
@@ -75,7 +64,7 @@ def evaluate(run: Run, found: Differences, operation: Operation, operands: Seque
         result[spoilt & found.batch.handles[items]] = np.nan
         padded = (1,) * (len(lead) - len(own)) + own
         axes = tuple(a for a, size in enumerate(lead) if size != padded[a])
-        results.append(np.asarray(result.reshape(lead + shape).sum(axes), run.call.dtype).reshape(own + shape))
+        results.append(np.asarray(result.reshape(lead + shape).sum(axes), dtype).reshape(own + shape))
     return results
 
 

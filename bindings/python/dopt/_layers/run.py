@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +13,14 @@ from dopt import _recycle
 from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._errors import warn
 from dopt._layers import lpgd
+from dopt._layers.call import Call
 from dopt._layers.engine import Notes
-from dopt._layers.native import STATUS, Frame, Handle, new_info
+from dopt._layers.native import RUN, STATUS, Frame, Handle, new_info
 from dopt._layers.operations import Operation
 from dopt._layers.plan import Plan
 from dopt._layers.program import Shape, lead_of
 from dopt._lpgd import Differences
 from dopt._report import INFO
-
-if TYPE_CHECKING:
-    from dopt._layers.call import Call
 
 # The library's warnings that are about a derivative, rather than about the point.
 _OF_A_DERIVATIVE = sum(1 << C.WARNINGS.index(name) for name in ("no_derivative", "kink", "inaccurate"))
@@ -72,6 +70,27 @@ class Run:
         self._differences: list[Differences | None] = []
 
     @classmethod
+    def solve(cls, call: Call, inputs: Sequence[Any], smoothing: float, *, copy: bool = False) -> tuple[Run, list[Any]]:
+        """Returns the run and the program's outputs. With `copy`, the run outlasts changes to the inputs."""
+        engine = call.engine
+        core, packer = engine.core, engine.packer(call.operation, tuple([array.shape for array in inputs]))
+        plan = packer.plan
+        arrays = plan.widen(np, [readable(array, copy) for array in inputs])
+        states = _recycle.empty((*plan.lead, core.state_size))
+        outputs = [_recycle.empty(shape, call.dtype) for shape in plan.shapes]
+        options = call.options_at(0.0 if call.request.straight_through else smoothing)
+
+        outside = None if call.in_core or not plan.count else call.solve_outside(arrays, plan.count, options)
+        frame = core.call(packer, call.flags, arrays + outputs, states, None, options)
+        notes = engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count)
+        if frame.status:
+            call.settle(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
+        run = cls(call, smoothing, arrays, states, notes, frame.run)
+        if call.lpgd is not None:
+            run.differences()  # which checks their steps
+        return run, outputs
+
+    @classmethod
     def recalled(cls, call: Call, smoothing: float, inputs: Sequence[Any], states: Any) -> Run:
         """The run of arrays that a compiler has kept."""
         states = readable(states)
@@ -95,7 +114,7 @@ class Run:
     def differences(self) -> Differences | None:
         """What stands in for the solution's derivatives, if `solver_args` ask for one of diffcp's LPGD modes."""
         if not self._differences:
-            self._differences.append(lpgd.differences_of(self))
+            self._differences.append(lpgd.differences_of(self.call, self.inputs, self.states))
         return self._differences[0]
 
     def evaluate(self, operation: Operation, operands: Sequence[Any]) -> list[Any]:
@@ -104,9 +123,23 @@ class Run:
         if call.lpgd is not None and operation.kind in ("jvp", "vjp"):
             differences = self.differences()
             if differences is not None:
-                return lpgd.evaluate(self, differences, operation, operands)
+                return self._difference(differences, operation, operands)
         call.check_slope(operation)
         return self.differentiate(operation, operands)
+
+    def _difference(self, differences: Differences, operation: Operation, operands: Sequence[Any]) -> list[Any]:
+        """The results of a JVP or a VJP in an LPGD mode. The optimal value keeps its exact gradient."""
+        program = operation.program
+        if operation.kind != "vjp" or program.value not in operation.given:
+            solved = lpgd.solved_shape(program, self.inputs, self.states)
+            return lpgd.evaluate(differences, solved, operation, operands, self.call.dtype)
+        at = operation.given.index(program.value)
+        exact = self.differentiate(operation.restricted([at]), [operands[at]])
+        rest = [i for i in range(len(operands)) if i != at]
+        if not rest:
+            return exact
+        others = self._difference(differences, operation.restricted(rest), [operands[i] for i in rest])
+        return [np.asarray(one + other) for one, other in zip(exact, others, strict=True)]
 
     def differentiate(self, operation: Operation, operands: Sequence[Any]) -> list[Any]:
         """As `evaluate`, but always the derivative itself."""

@@ -98,7 +98,7 @@ def solve(call: Call, valued: bool, arrays: Sequence[Any]) -> list[Any]:
 
 
 def _solve(smoothing: Any, *inputs: Any, call: Call, valued: bool) -> list[Any]:
-    run, outputs = call.solve(inputs, checked_smoothing(smoothing))
+    run, outputs = Run.solve(call, inputs, checked_smoothing(smoothing))
     return [run.states.view(np.uint32), run.statuses(), *outputs, run.states[..., VALUE].astype(call.dtype)]
 
 

@@ -50,7 +50,7 @@ class Job:
         self.call, self.smoothing = call, smoothing
 
     def solve(self, inputs: Sequence[Tensor], copy: bool) -> tuple[Tensor, ...]:
-        self.run, outputs = self.call.solve(list(map(to_numpy, inputs)), self.smoothing, copy=copy)
+        self.run, outputs = Run.solve(self.call, list(map(to_numpy, inputs)), self.smoothing, copy=copy)
         return tuple(map(torch.from_numpy, (self.run.states[..., :0].copy(), *outputs)))
 
 

@@ -146,7 +146,7 @@ _VJP = (
 def solve(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
     """The states, the statuses, the program's outputs and the optimal value."""
     call = _named(name)
-    run, outputs = call.solve(list(map(to_numpy, inputs)), checked_smoothing(smoothing))
+    run, outputs = Run.solve(call, list(map(to_numpy, inputs)), checked_smoothing(smoothing))
     arrays = run.states, run.statuses(), *outputs, run.states[..., VALUE].astype(call.dtype)
     return list(map(torch.from_numpy, arrays))
 
