@@ -44,9 +44,9 @@ def test_a_choice_from_before_loading_holds_and_reaches_a_forked_child():
 def test_outside_solvers_keep_to_the_bound(monkeypatch):
     seen, run = set(), _clarabel._run
 
-    def watched(clarabel, problem, settings):
-        seen.add((threading.get_ident(), settings.max_threads))
-        return run(clarabel, problem, settings)
+    def watched(problem, settings):
+        seen.add((threading.get_ident(), settings["max_threads"]))
+        return run(problem, settings)
 
     monkeypatch.setattr(_clarabel, "_run", watched)
     dopt.set_threads(1)

@@ -17,6 +17,7 @@ from dopt._arrays import Array
 from dopt._cones import parse
 from dopt._cvxpy.chain import solve_quietly
 from dopt._errors import InputError, SolverError
+from dopt._solvers._child import isolated
 from dopt._solvers._items import no_solution
 from dopt._solvers._rewrite import Rewriting
 
@@ -53,7 +54,12 @@ def solve_with(
     solver_args: Mapping[str, Any] | None = None,
 ) -> tuple[Array, Array | None, Array]:
     """Solves by the solver that CVXPY calls `name`. P is whole. y is None if the solver gave none."""
-    name = name.upper()
+    return isolated(name, len(b) + len(c), _solve, name.upper(), A, b, c, cones, P, solver_args)
+
+
+def _solve(
+    name: str, A: Any, b: Array, c: Array, cones: Mapping[str, Any], P: Any, solver_args: Mapping[str, Any] | None
+) -> tuple[Array, Array | None, Array]:
     rewriting = Rewriting(parse(cones), _LACKS, b < np.inf)
     new_A, new_b, new_c, new_P = rewriting.problem(A, b, c, P)
     x = cp.Variable(len(new_c))

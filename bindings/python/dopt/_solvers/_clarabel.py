@@ -12,9 +12,9 @@ from .._cones import Cones
 from .._errors import InputError, SolverError
 from .._structure import Data, Structure
 from .._threads import threads
+from ._child import isolated
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
-from ._room import block_entries, need, room_for
 
 TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "chordal_decomposition_enable": False}
 
@@ -40,29 +40,24 @@ def knows(names: Iterable[str]) -> bool:
 
 def prepare(args: dict[str, Any], structure: Structure, data: Data) -> ItemSolver:
     """Return a function that solves an item of the data."""
-    import clarabel
-
-    settings = _settings(clarabel, args)
+    args = {"max_threads": threads()} | _defaults | args
     convert, rewriting_for = matrices(structure, data, upper=True), rewritings(structure, _LACKS)
-    cone_list = functools.cache(functools.partial(_cone_list, clarabel))
 
     def solve(item: Data, _: Start | None) -> Answer:
         original, P = convert(item)
         rewriting = rewriting_for(item.b)
         A, b, c, P = rewriting.problem(original, item.b, item.c, P)
-        blocks = block_entries(A, b, rewriting.cones, settings.chordal_decomposition_enable)
-        with room_for("Clarabel", need(A, P, blocks)):
-            problem = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), cone_list(rewriting.cones)
-            found, status = _run(clarabel, problem, settings)
-            if found is None:
-                raise SolverError(gave_up("Clarabel", status))
-            if status.endswith("Infeasible"):
-                claim = "infeasible" if "Primal" in status else "unbounded"
-                refusal = no_solution("Clarabel", claim, status, rewriting.rays(claim, found.x, found.z))
-                found, status = _run(clarabel, problem, _settings(clarabel, _SCEPTICAL | args))
-                if status != "Solved":
-                    raise refusal
-        point = rewriting.point(original, item.b, np.array(found.x), np.array(found.z), np.array(found.s))
+        run = functools.partial(isolated, "Clarabel", len(b) + len(c), _run, (P, c, A, b, rewriting.cones))
+        found, status = run(args)
+        if found is None:
+            raise SolverError(gave_up("Clarabel", status))
+        if status.endswith("Infeasible"):
+            claim = "infeasible" if "Primal" in status else "unbounded"
+            refusal = no_solution("Clarabel", claim, status, rewriting.rays(claim, *found[:2]))
+            found, status = run(_SCEPTICAL | args)
+            if status != "Solved":
+                raise refusal
+        point = rewriting.point(original, item.b, *found)
         doubt = "" if status in _USABLE else gave_up("Clarabel", status)
         return Answer.checked("clarabel", *point, doubt, stopped=status.startswith("Max"))
 
@@ -71,7 +66,7 @@ def prepare(args: dict[str, Any], structure: Structure, data: Data) -> ItemSolve
 
 def _settings(clarabel: Any, args: dict[str, Any]) -> Any:
     settings = clarabel.DefaultSettings()
-    for name, value in ({"max_threads": threads()} | _defaults | args).items():
+    for name, value in args.items():
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:
@@ -79,16 +74,20 @@ def _settings(clarabel: Any, args: dict[str, Any]) -> Any:
     return settings
 
 
-def _run(clarabel: Any, problem: tuple[Any, ...], settings: Any) -> tuple[Any, str]:
-    """Return Clarabel's solution and its status, or None and what it raised."""
+def _run(problem: tuple[Any, ...], args: dict[str, Any]) -> tuple[Any, str]:
+    """Return Clarabel's (x, y, s) and its status, or None and what it raised."""
+    import clarabel
+
+    (P, c, A, b, cones), settings = problem, _settings(clarabel, args)
+    lists = _matrix(P, len(c)), c.tolist(), _matrix(A, len(c)), b.tolist(), _cone_list(clarabel, cones)
     try:
-        found = clarabel.DefaultSolver(*problem, settings).solve()
+        found = clarabel.DefaultSolver(*lists, settings).solve()
     except BaseException as error:
         # A panic in Rust is no Exception, and its class cannot be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
         return None, str(error)
-    return found, str(found.status)
+    return (np.array(found.x), np.array(found.z), np.array(found.s)), str(found.status)
 
 
 def _matrix(matrix: Any, n: int) -> Any:
@@ -100,6 +99,7 @@ def _matrix(matrix: Any, n: int) -> Any:
     return SimpleNamespace(shape=matrix.shape, data=data, indices=indices, indptr=indptr, has_canonical_format=True)
 
 
+@functools.lru_cache(16)
 def _cone_list(clarabel: Any, cones: Cones) -> list[Any]:
     sized = {
         "z": clarabel.ZeroConeT,

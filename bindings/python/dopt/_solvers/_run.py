@@ -1,11 +1,13 @@
 """Runs an outside solver on the items of a batch."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from .._errors import SolverError
 from .._structure import Data, Structure
 from .._threads import threads
 from . import Attempt
+from ._child import cancelled
 from ._items import Answer, Start
 
 Outcome = Answer | Exception | None
@@ -16,12 +18,12 @@ def run_items(
 ) -> list[Outcome]:
     """Return each pending item's answer, or the reason why it has none, or None if the attempt is not for it."""
     solve_item = attempt.prepare(structure, data)
-    stopped = False
+    stop = threading.Event()
 
     def run(part: list[int]) -> list[Outcome]:
         results: list[Outcome] = []
         for i in part:
-            if stopped:
+            if stop.is_set():
                 break
             try:
                 results.append(solve_item(data.take(i), starts.get(i)))
@@ -33,9 +35,14 @@ def run_items(
     if workers == 1:
         return run(pending)
     size = max(1, len(pending) // (4 * workers))
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers, initializer=cancelled.set, initargs=(stop,)) as pool:
         try:
             parts = pool.map(run, [pending[at : at + size] for at in range(0, len(pending), size)])
-            return [result for part in parts for result in part]
-        finally:
-            stopped = True
+            results = [result for part in parts for result in part]
+        except BaseException:
+            stop.set()
+            raise
+    # An item that did not fit beside the others may fit alone.
+    return [
+        run([i])[0] if isinstance(result, MemoryError) else result for i, result in zip(pending, results, strict=True)
+    ]
