@@ -30,6 +30,7 @@ type Numbers struct {
 	Values   []float64 // in the order of the pattern's Idx
 	// Positive gives the sign that each pivot should have. One that lacks it, or is smaller
 	// than Floor, is replaced. Floors, unless it is nil, gives each pivot a floor of its own.
+	// If Positive is nil, either sign will do.
 	Positive []bool
 	Floor    float64
 	Floors   []float64
@@ -38,7 +39,7 @@ type Numbers struct {
 // Compute replaces f by the factor of a matrix with the pattern of s, on so many threads.
 // cancelled may be nil.
 func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, cancelled func() bool) error {
-	if len(m.Diagonal) != s.n || len(m.Positive) != s.n || len(m.Values) != s.entries {
+	if len(m.Diagonal) != s.n || m.Positive != nil && len(m.Positive) != s.n || len(m.Values) != s.entries {
 		return fmt.Errorf("sparse: %d diagonal entries, %d signs and %d values do not fit order %d with %d entries",
 			len(m.Diagonal), len(m.Positive), len(m.Values), s.n, s.entries)
 	}
@@ -67,6 +68,17 @@ func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, 
 // most negative one among those that should have been positive.
 func (f *Factor) Replaced() (count int, worst float64) { return f.replaced, f.worst }
 
+// Positives returns the number of positive pivots. If none was replaced, the matrix has so many
+// positive eigenvalues, by Sylvester's law of inertia.
+func (f *Factor) Positives() (count int) {
+	for _, inverse := range f.inverses {
+		if inverse > 0 {
+			count++
+		}
+	}
+	return count
+}
+
 // Release recycles the memory of f, which is then fit only for Compute.
 func (f *Factor) Release() {
 	memory.Put(f.values, f.inverses)
@@ -92,13 +104,13 @@ func (p *pivoting) floorOf(node int32) float64 {
 
 // sound reports whether d will do as a node's pivot.
 func (p *pivoting) sound(node int32, d float64) bool {
-	return math.Abs(d) >= p.floorOf(node) && d > 0 == *unchecked.At(p.positive, node)
+	return math.Abs(d) >= p.floorOf(node) && (p.positive == nil || d > 0 == *unchecked.At(p.positive, node))
 }
 
 // replace returns what stands in for a pivot that is not sound.
 func (p *pivoting) replace(node int32, d float64) float64 {
 	sign, floor := -1.0, p.floorOf(node)
-	if p.positive[node] {
+	if p.positive != nil && p.positive[node] {
 		sign = 1
 	}
 	p.replaced++
