@@ -51,6 +51,11 @@ class Interface(NamedTuple):
         """Whether a result is the exponential of an output, which must then keep its digits."""
         return any(result.exp for result in self.results)
 
+    @property
+    def has_value(self) -> bool:
+        """Whether the optimal value is among the results."""
+        return any(result.real is None for result in self.results)
+
     def check_count(self, values: Sequence[Any]) -> None:
         if len(values) != len(self.arguments):
             names = ", ".join(argument.name for argument in self.arguments)

@@ -67,8 +67,9 @@ class _Function(layers.Layer):
         precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
         inputs = interface.inputs(jnp, values, lambda value: _cast(value, widest))
         call = self._settings.call(engine, request, precision, widest == jnp.float32)
-        valued = any(result.real is None for result in interface.results)
-        status, *outputs, value = solve(call, valued, [_cast(array, widest) for array in (smoothing, *inputs)])
+        status, *outputs, value = solve(
+            call, interface.has_value, [_cast(array, widest) for array in (smoothing, *inputs)]
+        )
         results = [
             _cast(result, jnp.promote_types(dtype, jnp.complex64) if jnp.iscomplexobj(result) else dtype)
             for result in interface.outputs(jnp, outputs, lambda: value)

@@ -27,6 +27,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 _STATE = (0,)  # a state has one axis after the leading ones
 
 _is_legacy_batched = torch._C._functorch.is_legacy_batchedtensor
+_PROXY = torch._C._TorchDispatchModeKey.PROXY
+_mode_before_dispatch = getattr(torch._ops, "_get_dispatch_mode_pre_dispatch", lambda _: None)
 _keeps_graph = getattr(torch._C._autograd, "_get_current_graph_task_keep_graph", lambda: True)
 
 
@@ -40,6 +42,19 @@ def is_transformed() -> bool:
     return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
 
 
+def is_recorded() -> bool:
+    """Whether `make_fx` is recording. It sees only operators, and would take what NumPy returns for a constant."""
+    return torch._C._get_dispatch_mode(_PROXY) is not None or _mode_before_dispatch(_PROXY) is not None
+
+
+def _check_not_recorded() -> None:
+    if is_recorded():
+        raise NotImplementedError(
+            "make_fx cannot record this use of a dOPT layer; call the layer inside the recorded function, and "
+            "differentiate it there with torch.autograd.grad, dual tensors or torch.func.linearize"
+        )
+
+
 class Job:
     """What `Solve` is asked to do, and where it leaves its run."""
 
@@ -50,6 +65,7 @@ class Job:
         self.call, self.smoothing = call, smoothing
 
     def solve(self, inputs: Sequence[Tensor], copy: bool) -> tuple[Tensor, ...]:
+        _check_not_recorded()
         self.run, outputs = Run.solve(self.call, list(map(to_numpy, inputs)), self.smoothing, copy=copy)
         return tuple(map(torch.from_numpy, (self.run.states[..., :0].copy(), *outputs)))
 
@@ -113,6 +129,7 @@ class Linear(torch.autograd.Function):
 
     @staticmethod
     def forward(run: Run, operation: Operation, state: Tensor, *operands: Tensor) -> Any:
+        _check_not_recorded()
         results = run.arranged(state.shape[:-1]).evaluate(operation, list(map(to_numpy, operands)))
         return tuple(map(torch.from_numpy, results))
 
@@ -292,8 +309,8 @@ def _apply(run: Run, operation: Operation, state: Tensor, operands: Sequence[Any
         return (None,) * len(operation.wanted)
     batched = list(map(_is_legacy_batched, operands))
     if not any(batched):
-        is_recorded = torch.is_grad_enabled() or is_transformed()
-        return (Linear.apply if is_recorded else Linear.forward)(run, operation, state, *operands)
+        needs_node = torch.is_grad_enabled() or is_transformed()
+        return (Linear.apply if needs_node else Linear.forward)(run, operation, state, *operands)
     # `is_grads_batched` and `vectorize=True` use an older vmap, which calls no Function's rule.
     level = torch._C._vmapmode_increment_nesting() - 1
     torch._C._vmapmode_decrement_nesting()

@@ -19,7 +19,7 @@ from dopt._layers.call import Request
 from dopt._layers.conic import Entries
 from dopt._layers.interface import Interface, numeric
 from dopt.torch import _operators
-from dopt.torch._functions import Job, Method, PlainSolve, Solve, Status, Value, is_transformed, uncompiled
+from dopt.torch._functions import Job, Method, PlainSolve, Solve, Status, Value, is_recorded, is_transformed, uncompiled
 
 _CPU = torch.device("cpu")
 
@@ -94,7 +94,7 @@ class _Module(layers.Layer, torch.nn.Module):
         return checked_smoothing(value)
 
     def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
-        if torch.compiler.is_compiling():
+        if torch.compiler.is_compiling() or (is_recorded() and _operators.only_maps()):
             return self._trace(values, request, smoothing, *forms)
         dtype, device = common_type(values)
         tensors = [
@@ -113,13 +113,13 @@ class _Module(layers.Layer, torch.nn.Module):
         return tuple(results)
 
     def _trace(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
-        """As `_evaluate`, in steps that `torch.compile` can follow."""
+        """As `_evaluate`, in steps that `torch.compile` and `make_fx` can follow."""
         dtype, device = common_type(values)
         tensors = [v.cpu() if isinstance(v, Tensor) else _operators.constant(v) for v in values]
         name, interface = _operators.enlist(self._settings, request, _precision(tensors), dtype, *forms)
         interface.check(tensors, torch.is_complex)
         inputs = interface.inputs(torch, tensors, Tensor.double)
-        _, status, *outputs, value = _operators.solve(name, _operators.scalar(smoothing), inputs)
+        _, status, *outputs, value = _operators.solve_duals(name, _operators.scalar(smoothing), inputs)
         results = _results(interface, outputs, lambda: value, dtype, device)
         return (*results, status.to(device)) if request.return_status else tuple(results)
 

@@ -59,19 +59,23 @@ def can_trace(values: Sequence[Any]) -> bool:
             return False
         if not _IS_RECENT and sp.issparse(value[0] if isinstance(value, tuple) and value else value):
             return False
-    return not torch._C._are_functorch_transforms_active() or _only_maps()
+    return not torch._C._are_functorch_transforms_active() or _compiles_only_maps()
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
-def _only_maps() -> Any:
-    levels = torch._C._functorch.get_interpreter_stack() or ()
-    only_maps = all(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
-    if not only_maps and not _IS_RECENT:
+def _compiles_only_maps() -> Any:
+    if not only_maps() and not _IS_RECENT:
         warn(
             f"PyTorch {torch.__version__} can return zero for a derivative of torch.func whose graph breaks, as it "
             "does at this layer; use backward() or leave the function uncompiled, or upgrade to PyTorch 2.16"
         )
-    return only_maps
+    return only_maps()
+
+
+def only_maps() -> bool:
+    """Whether no transform of `torch.func` but `vmap` is at work."""
+    levels = torch._C._functorch.get_interpreter_stack() or ()
+    return all(level.key() == torch._C._functorch.TransformType.Vmap for level in levels)
 
 
 def _fixed(value: Any) -> Any:
@@ -136,6 +140,7 @@ def scalar(value: Any) -> Tensor:
 
 # The schemas are written out because PyTorch 2.4 cannot infer them from postponed annotations.
 _SOLVE = "(str name, Tensor smoothing, Tensor[] inputs) -> Tensor[]"
+_JVP = "(str name, Tensor smoothing, Tensor states, Tensor[] inputs, int[] given, Tensor[] tangents) -> Tensor[]"
 _VJP = (
     "(str name, Tensor smoothing, Tensor states, Tensor[] inputs, int[] given, Tensor[] seeds, int[] wanted)"
     " -> Tensor[]"
@@ -171,6 +176,36 @@ def vjp(
     return list(map(torch.from_numpy, gradients))
 
 
+@torch.library.custom_op("dopt::jvp", mutates_args=(), schema=_JVP)
+def jvp(
+    name: str, smoothing: Tensor, states: Tensor, inputs: Sequence[Tensor], given: Sequence[int], tangents: Any
+) -> list[Tensor]:
+    """The changes of the outputs and of the optimal value, from the tangents of the inputs that are given."""
+    call, lead = _named(name), tuple(states.shape[:-1])
+    program, count, directions = call.program, len(call.program.outputs), list(map(to_numpy, tangents))
+    run = Run.recalled(call, smoothing.item(), list(map(to_numpy, inputs)), to_numpy(states))
+    operation = Operation(program, "jvp", tuple(given), tuple(range(count)), (lead,) * count)
+    changes = run.evaluate(operation, directions) if count else []
+    value = np.zeros(lead, call.dtype)
+    if call.engine.interface.has_value:
+        slopes = run.evaluate(Operation(program, "gradient", (), tuple(given), (lead,) * len(given)), [])
+        for slope, direction in zip(slopes, directions, strict=True):
+            value += (slope * direction).sum(tuple(range(len(lead), slope.ndim)))
+    return list(map(torch.from_numpy, [*changes, value]))
+
+
+def solve_duals(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
+    """As `solve`, also for dual tensors, whose tangents an operator would drop."""
+    if forward_ad._current_level < 0:
+        return solve(name, smoothing, inputs)  # type: ignore[no-any-return]
+    primals, tangents = map(list, zip(*map(forward_ad.unpack_dual, inputs), strict=True))
+    (states, statuses, *results), given = solve(name, smoothing, primals), present(tangents)
+    if given:
+        changes = jvp(name, smoothing, states, primals, given, [tangents[k] for k in given])
+        results = list(map(forward_ad.make_dual, results, changes))
+    return [states, statuses, *results]
+
+
 def _empty(shape: Sequence[Any], dtype: Any) -> Tensor:
     return torch.empty(shape, dtype=getattr(torch, np.dtype(dtype).name), device="cpu")
 
@@ -181,6 +216,12 @@ def _solve_shapes(name: str, smoothing: Tensor, inputs: Sequence[Tensor]) -> lis
     lead = torch.broadcast_shapes(*map(lead_of, inputs, call.program.inputs))
     results = [_empty((*lead, *shape), call.dtype) for shape in call.program.results]
     return [_empty((*lead, state_size(call.program)), np.float64), _empty(lead, np.int32), *results]
+
+
+@jvp.register_fake
+def _jvp_shapes(name: str, smoothing: Tensor, states: Any, inputs: Any, given: Any, tangents: Any) -> list[Tensor]:
+    results: list[Tensor] = _solve_shapes(name, smoothing, inputs)
+    return results[2:]
 
 
 @vjp.register_fake
