@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from types import FrameType
 from typing import Any, NamedTuple
 
 _SKIPPED = ("dopt", "torch", "jax")
@@ -52,7 +53,28 @@ class ZeroGradientWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = DerivativeWarning) -> None:
     """Issue a warning, at the first caller outside the package and the frameworks."""
-    frame, level = sys._getframe(), 1
+    warnings.warn(message, category, stacklevel=_caller()[1])
+
+
+def is_wanted_each_time(message: str) -> bool:
+    """Say whether the filter that applies to this DerivativeWarning raises it, ignores it or always shows it."""
+    frame, _ = _caller()
+    # From Python 3.14 on, a context may have filters of its own.
+    filters = getattr(warnings, "_get_filters", lambda: warnings.filters)()
+    for action, text, category, module, line in filters:
+        applies = _matches(text, message) and _matches(module, frame.f_globals.get("__name__", ""))
+        if applies and issubclass(DerivativeWarning, category) and line in (0, frame.f_lineno):
+            return action not in ("default", "module", "once")
+    return False
+
+
+def _matches(pattern: Any, text: str) -> bool:
+    return pattern is None or (pattern == text if isinstance(pattern, str) else bool(pattern.match(text)))
+
+
+def _caller() -> tuple[FrameType, int]:
+    """Return the first frame outside the package and the frameworks, and its level above this function's caller."""
+    frame, level = sys._getframe(1), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _SKIPPED:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    return frame, level

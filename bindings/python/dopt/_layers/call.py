@@ -151,7 +151,7 @@ class Call:
         if outcome.warned:
             warnings.setdefault(outcome.first_warned, C.warning_text(outcome.warnings))
         if warnings and self.solver.warns:
-            warn(about(plan, *min(warnings.items())))
+            self.engine.repeats.warn(outcome.all_warnings or _ROUGH, about(plan, *min(warnings.items())))
 
     def check_slope(self, operation: Operation) -> None:
         """Says, once for each layer, that a derivative is zero whatever the inputs are."""

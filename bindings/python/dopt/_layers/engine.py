@@ -15,6 +15,7 @@ from dopt._layers.native import RUN, STATUS, Core, Packer
 from dopt._layers.operations import Operation
 from dopt._layers.plan import Plan
 from dopt._layers.program import Program, Shape
+from dopt._layers.repeats import Repeats
 from dopt._report import INFO, Report, SolveInfo
 
 _PLANS_KEPT, _SOLVES_KEPT = 64, 32
@@ -57,6 +58,7 @@ class Engine:
         self.interface, self.program = interface, program
         self.notes: Notes | None = None  # on the last run that Python saw
         self.has_warned = False  # that the gradient is zero
+        self.repeats = Repeats()
         self._core: Core | None = None
         self._packers: dict[Any, Packer] = {}
 

@@ -11,7 +11,6 @@ import numpy as np
 from dopt import _library as C
 from dopt import _recycle
 from dopt._arrays import FLOAT32, FLOAT64, Array
-from dopt._errors import warn
 from dopt._layers import lpgd
 from dopt._layers.call import Call
 from dopt._layers.engine import Notes
@@ -24,6 +23,7 @@ from dopt._report import INFO
 
 # The library's warnings that are about a derivative, rather than about the point.
 _OF_A_DERIVATIVE = sum(1 << C.WARNINGS.index(name) for name in ("no_derivative", "kink", "inaccurate"))
+_NO_CENTRAL_POINT = 1 << 31  # a kind of warning that only the layers have
 
 _SHOWN = {C.WARNING: 1, C.ERROR_INFEASIBLE: -1, C.ERROR_UNBOUNDED: -2, C.ERROR_INPUT: -4, C.ERROR_NOT_SOLUTION: -4}
 _STATUS_SPAN = 32
@@ -171,20 +171,26 @@ def judge(call: Call, frame: Frame, plan: Plan, info: Any = None) -> None:
         owners = np.broadcast_to(np.arange(math.prod(plan.solved)).reshape(plan.solved), plan.lead)
         return f"item {owners.flat[item * plan.repeat]}{' and others' if others else ''}: {text}"
 
+    def warn(kinds: int, item: int = -1, others: bool = False) -> None:
+        text = C.warning_text(kinds & _OF_A_DERIVATIVE)
+        call.engine.repeats.warn(kinds & _OF_A_DERIVATIVE, about(item, others, text))
+
     if frame.status == C.ERROR_NO_CENTRAL_POINT and call.request.return_status:
         # Only the backward pass of `straight_through` can find this out, when the statuses have been returned.
-        warn(about(outcome.first_failed, False, f"its gradient is taken as zero, since {frame.message}"))
+        text = about(outcome.first_failed, False, f"its gradient is taken as zero, since {frame.message}")
+        call.engine.repeats.warn(_NO_CENTRAL_POINT, text)
     elif frame.status < 0:
         raise C.exception(frame.status, about(outcome.first_failed if outcome.failed else -1, False, frame.message))
     if not outcome.all_warnings & _OF_A_DERIVATIVE:
         return
+    unsaid = outcome.all_warnings & _OF_A_DERIVATIVE & ~call.engine.repeats.summarised  # these kinds come first
     if info is not None:
         flags = info.view(INFO)["warnings"].reshape(-1, plan.count, plan.repeat) & _OF_A_DERIVATIVE
         each = np.bitwise_or.reduce(flags, axis=(0, 2))
         (items,) = np.nonzero(each)
-        warn(about(items[0], len(items) > 1, C.warning_text(int(each[items[0]]))))
-    elif outcome.warnings & _OF_A_DERIVATIVE:
-        others = outcome.warned > plan.rows // plan.count
-        warn(about(outcome.first_warned, others, C.warning_text(outcome.warnings & _OF_A_DERIVATIVE)))
+        first = items[np.argmax(each[items] & unsaid != 0)]
+        warn(int(each[first]), first, len(items) > 1)
+    elif outcome.warnings & (unsaid or _OF_A_DERIVATIVE):
+        warn(outcome.warnings, outcome.first_warned, outcome.warned > plan.rows // plan.count)
     else:
-        warn(C.warning_text(outcome.all_warnings & _OF_A_DERIVATIVE))
+        warn(outcome.all_warnings)

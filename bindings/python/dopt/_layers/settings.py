@@ -70,7 +70,7 @@ class Settings:
                 return known[1]  # type: ignore[no-any-return]
             before, engine = engine, Engine(*self.build(*forms))
             if before is not None:
-                engine.has_warned = before.has_warned
+                engine.has_warned, engine.repeats = before.has_warned, before.repeats
                 self._earlier.add(before)
             self.engine, self.forms, self._calls = engine, (forms, engine), {}
         assert engine is not None

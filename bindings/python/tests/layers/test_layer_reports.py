@@ -1,5 +1,7 @@
 """What a layer does for a batch, item by item, and what it tells of that."""
 
+import warnings
+
 import cvxpy as cp
 import jax
 import models
@@ -115,3 +117,34 @@ def test_warm_starts_under_jit_follow_the_smoothing():
     for mu, source in ((0.1, "dopt"), (0.09, "resolve"), (0.08, "resolve")):
         close(solve(mu), mu / c, 1e-9)
         assert [report.source for report in layer.reports] == [source] * 2
+
+
+def test_a_loop_that_meets_kinks_gets_one_warning_and_one_summary(way):
+    (kind, gradient_of), steps = way, np.full((4, 4, 3), 2.0)
+    steps[range(4), range(4), 0] = 1  # at step k, item k has a kink
+    layer = kind(*clipping())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        for k, points in enumerate(steps):
+            gradient_of(layer, points, 1.0)
+            assert ["kink" in report.solves[-1].warnings for report in layer.reports] == [i == k for i in range(4)]
+    first, summary = (str(warning.message) for warning in caught if warning.category is dopt.DerivativeWarning)
+    assert first.startswith("item 0: the solution has a kink") and "again" not in first
+    assert summary.startswith("item 1: the solution has a kink") and "will not say so again" in summary
+
+    with pytest.warns(dopt.DerivativeWarning, match="item 2: .*kink"):
+        gradient_of(layer, steps[2], 1.0)
+    with pytest.raises((dopt.DerivativeWarning, jax.errors.JaxRuntimeError), match="item 3: .*kink"):
+        gradient_of(layer, steps[3], 1.0)  # the tests' filter is "error"
+
+
+def test_a_summary_of_kinks_does_not_hide_another_kind_of_warning(way):
+    x, cost, cap = cp.Variable(2), cp.Parameter(2), cp.Parameter()
+    problem = cp.Problem(cp.Minimize(cp.square(x[0]) / 2 + cost @ x), [x <= cap, x >= -cap])
+    (kind, gradient_of), kinked, tied = way, [-1.0, 1], [0.5, 0]
+    layer = kind(problem, [cost, cap], [x])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        for costs in [kinked, kinked], [kinked, kinked], [kinked, tied]:
+            gradient_of(layer, np.array(costs), 1.0)
+    assert "does not exist" in str([w for w in caught if w.category is dopt.DerivativeWarning][-1].message)
