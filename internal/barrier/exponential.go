@@ -117,7 +117,7 @@ func (Exponential) Smooth(s, y, v []float64, mu float64) float64 {
 	at.logT, at.lo, at.hi = math.Log(size), math.Log(size)-2*reach, math.Log(size)+tolerance.SmoothingMargin
 	theta := math.Exp(root.Find(at.lo, at.hi, at.logT, func(logTheta float64) root.Probe {
 		theta := math.Exp(logTheta)
-		at.settle(theta)
+		at.solve(theta)
 		// The equation is plus = minus, whose logarithms are nearly linear far from the root.
 		height := at.t*at.rho - v[0]
 		plus, minus := theta+max(height, 0), mu/theta+max(-height, 0)
@@ -129,7 +129,7 @@ func (Exponential) Smooth(s, y, v []float64, mu float64) float64 {
 		}
 		return root.Newton(math.Log(plus/minus), dPlus/plus+dMinus/minus)
 	}))
-	at.settle(theta)
+	at.solve(theta)
 	s[0], s[1], s[2] = v[0]-theta, at.t, at.w
 	y[0], y[1], y[2] = -theta, at.t-v[1], at.yw
 	// Of the two formulas for an entry, take the one with the smaller terms.
@@ -150,8 +150,8 @@ type exponentialSearch struct {
 	t, w, yw, rho, rise float64
 }
 
-// settle finds t and w for θ.
-func (e *exponentialSearch) settle(theta float64) {
+// solve finds t and w for θ.
+func (e *exponentialSearch) solve(theta float64) {
 	e.logT = root.Find(e.lo, e.hi, e.logT, func(logT float64) root.Probe {
 		return root.Relative(e.try(theta, logT))
 	})

@@ -8,7 +8,7 @@ import (
 )
 
 // Power is F(u, w) = −log(g² − ‖w‖²) − Σ (1 − aᵢ)·log uᵢ, where g = ∏uᵢ^aᵢ. Its gap is
-// g − ‖w‖. The rows of u are the head, and those of w the tail.
+// g − ‖w‖. The rows of u come first, one for each exponent.
 type Power struct{ Exponents []float64 }
 
 // Degree implements Function.
@@ -22,13 +22,13 @@ func (k Power) Unit(e []float64) {
 	}
 }
 
-// tail returns ‖w‖.
-func (k Power) tail(s []float64) float64 {
+// radius returns ‖w‖.
+func (k Power) radius(s []float64) float64 {
 	w := s[len(k.Exponents):]
 	return math.Sqrt(dot(w, w))
 }
 
-// mean returns g, or for the dual cone ∏(uᵢ/aᵢ)^aᵢ. It is 0 unless the head is positive.
+// mean returns g, or for the dual cone ∏(uᵢ/aᵢ)^aᵢ. It is 0 unless u is positive.
 func (k Power) mean(s []float64, dual bool) float64 {
 	sum := 0.0
 	for i, a := range k.Exponents {
@@ -47,14 +47,14 @@ func (k Power) mean(s []float64, dual bool) float64 {
 }
 
 // Gap implements Function.
-func (k Power) Gap(s []float64) float64 { return k.mean(s, false) - k.tail(s) }
+func (k Power) Gap(s []float64) float64 { return k.mean(s, false) - k.radius(s) }
 
 // DualGap implements Function.
-func (k Power) DualGap(y []float64) float64 { return k.mean(y, true) - k.tail(y) }
+func (k Power) DualGap(y []float64) float64 { return k.mean(y, true) - k.radius(y) }
 
 // Descent implements Function.
 func (k Power) Descent(y, s []float64, gap float64) {
-	r := k.tail(s)
+	r := k.radius(s)
 	theta := 2 / (gap * (gap + 2*r))
 	for j, w := range s {
 		y[j] = -theta * w
@@ -65,10 +65,10 @@ func (k Power) Descent(y, s []float64, gap float64) {
 }
 
 // Hessian implements Function. It has the rows of a second-order cone's barrier at (g, w),
-// those of g's own curvature, which is a variance, and those of the head's logarithms.
+// those of g's own curvature, which is a variance, and those of the logarithms of u.
 func (k Power) Hessian(h Triangle, s []float64, gap float64) {
-	heads, r := len(k.Exponents), k.tail(s)
-	g, w := gap+r, s[heads:]
+	factors, r := len(k.Exponents), k.radius(s)
+	g, w := gap+r, s[factors:]
 	unit := func(j int) float64 {
 		if r > 0 {
 			return w[j] / r
@@ -80,7 +80,7 @@ func (k Power) Hessian(h Triangle, s []float64, gap float64) {
 			h.Row[i] = a * g / (s[i] * side[1])
 		}
 		for j := range w {
-			h.Row[heads+j] = side[0] * unit(j) / side[1]
+			h.Row[factors+j] = side[0] * unit(j) / side[1]
 		}
 		h.Add()
 	}
@@ -97,23 +97,23 @@ func (k Power) Hessian(h Triangle, s []float64, gap float64) {
 	}
 	for i := 0; i < len(w) && len(w) > 1; i++ {
 		for j := range w {
-			h.Row[heads+j] = -bend * unit(i) * unit(j)
+			h.Row[factors+j] = -bend * unit(i) * unit(j)
 		}
-		h.Row[heads+i] += bend
+		h.Row[factors+i] += bend
 		h.Add()
 	}
 }
 
 // Third implements Function, with ψ = g² − ‖w‖².
 func (k Power) Third(dst, s []float64, gap float64, p, q []float64) {
-	heads, r := len(k.Exponents), k.tail(s)
+	factors, r := len(k.Exponents), k.radius(s)
 	square, inverse := (gap+r)*(gap+r), 1/(gap*(gap+2*r))
 	var alongP, alongQ, both float64 // the slopes and the curvature of log g²
 	for i, a := range k.Exponents {
 		alongP, alongQ, both = alongP+2*a*p[i]/s[i], alongQ+2*a*q[i]/s[i], both-2*a*p[i]*q[i]/(s[i]*s[i])
 	}
 	both += alongP * alongQ
-	w, pw, qw := s[heads:], p[heads:], q[heads:]
+	w, pw, qw := s[factors:], p[factors:], q[factors:]
 	term := logTerm{
 		inverse, inverse * (square*alongP - 2*dot(w, pw)), inverse * (square*alongQ - 2*dot(w, qw)),
 		inverse * (square*both - 2*dot(pw, qw)),
@@ -123,16 +123,16 @@ func (k Power) Third(dst, s []float64, gap float64, p, q []float64) {
 		dst[i] = (2*a*square*term.third(1, alongP-pi, alongQ-qi, both-pi*alongQ-qi*alongP+2*pi*qi) - 2*(1-a)*pi*qi) / s[i]
 	}
 	for j := range w {
-		dst[heads+j] = -2 * term.third(w[j], pw[j], qw[j], 0)
+		dst[factors+j] = -2 * term.third(w[j], pw[j], qw[j], 0)
 	}
 }
 
 // Shadow implements Function. The ratio z = ψ/(2‖w‖²) solves
 //
-//	Σ aᵢ·log(1 + z·(1 + aᵢ)/aᵢ) − ½·log(1 + 2z) = log(∏(yᵢ/aᵢ)^aᵢ/‖y's tail‖).
+//	Σ aᵢ·log(1 + z·(1 + aᵢ)/aᵢ) − ½·log(1 + 2z) = log(∏(yᵢ/aᵢ)^aᵢ/‖y's part w‖).
 func (k Power) Shadow(s, y []float64) float64 {
-	heads, q := len(k.Exponents), k.tail(y)
-	product := 0.0 // 1/z, which is the product of the two tails' lengths
+	factors, q := len(k.Exponents), k.radius(y)
+	product := 0.0 // 1/z, which is the product of the two radii
 	mean := k.mean(y, true)
 	if !(mean > q) {
 		return 0
@@ -140,7 +140,7 @@ func (k Power) Shadow(s, y []float64) float64 {
 	clear(s)
 	if q > tolerance.NegligibleEntry*mean {
 		target := math.Log(mean / q)
-		lo := math.Log(target / float64(heads))
+		lo := math.Log(target / float64(factors))
 		product = math.Exp(-root.Find(lo, max(lo, 0)+2*target+1, lo+target, func(logZ float64) root.Probe {
 			z := math.Exp(logZ)
 			value, slope := -math.Log1p(2*z)/2, -z/(1+2*z)
@@ -150,7 +150,7 @@ func (k Power) Shadow(s, y []float64) float64 {
 			}
 			return root.Newton(math.Log(value/target), slope/value)
 		}))
-		for j := heads; j < len(s); j++ {
+		for j := factors; j < len(s); j++ {
 			s[j] = -y[j] / q * (product / q)
 		}
 	}
@@ -158,22 +158,22 @@ func (k Power) Shadow(s, y []float64) float64 {
 		s[i] = (a*product + 1 + a) / y[i]
 	}
 	g := k.mean(s, false)
-	return 2 * g * g / ((product + 2) * (g + k.tail(s)))
+	return 2 * g * g / ((product + 2) * (g + k.radius(s)))
 }
 
 // Value implements Function.
 func (k Power) Value(s []float64, gap float64) float64 {
-	value := -math.Log(gap) - math.Log(gap+2*k.tail(s))
+	value := -math.Log(gap) - math.Log(gap+2*k.radius(s))
 	for i, a := range k.Exponents {
 		value -= (1 - a) * math.Log(s[i])
 	}
 	return value
 }
 
-// Smooth implements Function. With θ = 2μ/ψ, the tail of s is that of v over 1 + θ, with a
-// length r, and the heads have sᵢ·yᵢ = aᵢ·θr² + (1 + aᵢ)·μ. Then θ solves g² = r² + 2μ/θ.
+// Smooth implements Function. With θ = 2μ/ψ, the part w of s is that of v over 1 + θ, with a
+// length r, and the rows of u have sᵢ·yᵢ = aᵢ·θr² + (1 + aᵢ)·μ. Then θ solves g² = r² + 2μ/θ.
 func (k Power) Smooth(s, y, v []float64, mu float64) float64 {
-	norm := k.tail(v)
+	norm := k.radius(v)
 	var r float64
 	try := func(logTheta float64) root.Probe {
 		theta := math.Exp(logTheta)

@@ -88,22 +88,22 @@ func (k *SecondOrder) addEigenvector(g *geometry.Split, sign, root float64) {
 	g.End(1 / (root * root))
 }
 
-// turn takes the first two scaled coordinates to those of a plain cone, and back.
-func turn(x []float64) (float64, float64) {
+// rotate takes the first two scaled coordinates to those of a plain cone, and back.
+func rotate(x []float64) (float64, float64) {
 	return (x[0] + x[1]) * (1 / math.Sqrt2), (x[0] - x[1]) * (1 / math.Sqrt2)
 }
 
 // Aim implements conic.Scaling. It solves point∘aim = μe − weight·ds∘dy.
 func (k *SecondOrder) Aim(aim []float64, mu, weight float64, ds, dy []float64) {
-	s0, s1 := turn(ds)
-	y0, y1 := turn(dy)
-	p0, p1 := turn(k.point)
+	s0, s1 := rotate(ds)
+	y0, y1 := rotate(dy)
+	p0, p1 := rotate(k.point)
 	r0, r1 := mu-weight*simd.Dot(ds, dy), -weight*(s0*y1+y0*s1)
 	simd.Combine(aim[2:], -weight*s0, dy[2:], -weight*y0, ds[2:])
 	aim[0] = (p0*r0 - p1*r1 - simd.Dot(k.point[2:], aim[2:])) / k.determinant
 	aim[1] = (r1 - aim[0]*p1) / p0
 	simd.Combine(aim[2:], 1/p0, aim[2:], -aim[0]/p0, k.point[2:])
-	aim[0], aim[1] = turn(aim)
+	aim[0], aim[1] = rotate(aim)
 }
 
 // MaxStep implements conic.Scaling.

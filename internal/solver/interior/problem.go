@@ -178,7 +178,7 @@ func (p *problem) addBlocks(parts []placedPart, env kkt.Env) {
 	}
 	nonsymmetric := func(f barrier.Function, part conic.Part) conic.Scaling {
 		if part.Dim == 3 {
-			return barrier.NewSolidScaling(f, part.Dual)
+			return barrier.NewScaling3(f, part.Dual)
 		}
 		return barrier.NewScaling(f, part.Dim, part.Dual, &p.arena)
 	}

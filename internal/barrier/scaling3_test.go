@@ -11,7 +11,7 @@ import (
 	"dopt/internal/host/memory"
 )
 
-func TestSolidScalingAgreesWithItsPlainTwin(t *testing.T) {
+func TestScaling3AgreesWithItsPlainTwin(t *testing.T) {
 	eachFunction(t, func(t *testing.T, f Function, n int, rng *rand.Rand) {
 		for round := 0; round < 300 && n == 3; round++ {
 			s, _, _ := central(f, normal(rng, n), 0.1)
@@ -22,7 +22,7 @@ func TestSolidScalingAgreesWithItsPlainTwin(t *testing.T) {
 			}
 			ds, dy := normal(rng, n), normal(rng, n)
 			var found [2][][]float64
-			for side, k := range []Nonsymmetric{NewSolidScaling(f, dual), NewScaling(f, n, dual, new(memory.Arena))} {
+			for side, k := range []Nonsymmetric{NewScaling3(f, dual), NewScaling(f, n, dual, new(memory.Arena))} {
 				g, point, aim, slack := geometry.NewSplit(nil, n), make([]float64, n), make([]float64, n), make([]float64, n)
 				if k.Scale(floats.ScaleTo(aim, -1, s), y, point, g) || k.Scale(s, floats.ScaleTo(aim, -1, y), point, g) || !k.Scale(s, y, point, g) {
 					t.Fatalf("side %d mistakes which points are inside", side)

@@ -8,9 +8,9 @@ import (
 	"dopt/internal/tolerance"
 )
 
-// SolidScaling is Scaling for a cone of three rows, as nearly all are. With every loop written
+// Scaling3 is Scaling for a cone of three rows, as nearly all are. With every loop written
 // out, its vectors stay in registers, and it takes a third of the time.
-type SolidScaling struct {
+type Scaling3 struct {
 	f    Function
 	dual bool
 	p, d triple
@@ -22,17 +22,17 @@ type SolidScaling struct {
 	room [4][3]float64
 }
 
-// NewSolidScaling returns the scaling of f's cone, or of its dual.
-func NewSolidScaling(f Function, dual bool) *SolidScaling { return &SolidScaling{f: f, dual: dual} }
+// NewScaling3 returns the scaling of f's cone, or of its dual.
+func NewScaling3(f Function, dual bool) *Scaling3 { return &Scaling3{f: f, dual: dual} }
 
 // Degree implements conic.Scaling.
-func (k *SolidScaling) Degree() float64 { return k.f.Degree() }
+func (k *Scaling3) Degree() float64 { return k.f.Degree() }
 
 // Unit implements conic.Scaling.
-func (k *SolidScaling) Unit(e []float64) { k.f.Unit(e) }
+func (k *Scaling3) Unit(e []float64) { k.f.Unit(e) }
 
 // sides returns a pair for s and y as one for p and d.
-func (k *SolidScaling) sides(s, y []float64) (p, d triple) {
+func (k *Scaling3) sides(s, y []float64) (p, d triple) {
 	if k.dual {
 		return tripleOf(y), tripleOf(s)
 	}
@@ -40,19 +40,19 @@ func (k *SolidScaling) sides(s, y []float64) (p, d triple) {
 }
 
 // lend returns v in a part of the room.
-func (k *SolidScaling) lend(part int, v triple) []float64 {
+func (k *Scaling3) lend(part int, v triple) []float64 {
 	k.room[part] = [3]float64{v.a, v.b, v.c}
 	return k.room[part][:]
 }
 
 // hessian sets l, in room for a Triangle.
-func (k *SolidScaling) hessian(room []float64) {
+func (k *Scaling3) hessian(room []float64) {
 	k.f.Hessian(NewTriangle(3, room), k.lend(0, k.p), k.gap)
 	k.l.set(triple{room[0], room[4], room[8]}, triple{room[1], room[2], room[5]})
 }
 
 // Scale implements conic.Scaling.
-func (k *SolidScaling) Scale(s, y, point []float64, g *geometry.Split) bool {
+func (k *Scaling3) Scale(s, y, point []float64, g *geometry.Split) bool {
 	k.p, k.d = k.sides(s, y)
 	k.gap = k.f.Gap(k.lend(0, k.p))
 	if !(k.gap > 0 && k.f.Shadow(k.room[1][:], k.lend(0, k.d)) > 0) {
@@ -78,7 +78,7 @@ func (k *SolidScaling) Scale(s, y, point []float64, g *geometry.Split) bool {
 }
 
 // Aim implements conic.Scaling.
-func (k *SolidScaling) Aim(aim []float64, mu, weight float64, ds, dy []float64) {
+func (k *Scaling3) Aim(aim []float64, mu, weight float64, ds, dy []float64) {
 	var second triple
 	if weight != 0 {
 		dp, dd := k.sides(ds, dy)
@@ -89,13 +89,13 @@ func (k *SolidScaling) Aim(aim []float64, mu, weight float64, ds, dy []float64) 
 }
 
 // unscaled returns the step in p and d.
-func (k *SolidScaling) unscaled(ds, dy []float64) (dp, dd triple) {
+func (k *Scaling3) unscaled(ds, dy []float64) (dp, dd triple) {
 	dp, dd = k.sides(ds, dy)
 	return k.ul.solve(dp), k.ul.timesTransposed(dd)
 }
 
 // MaxStep implements conic.Scaling, by bisection. A side that is inside at the limit is so all the way.
-func (k *SolidScaling) MaxStep(ds, dy []float64, limit float64) float64 {
+func (k *Scaling3) MaxStep(ds, dy []float64, limit float64) float64 {
 	dp, dd := k.unscaled(ds, dy)
 	pStays, dStays := k.f.Gap(k.lend(0, k.p.plus(limit, dp))) > 0, k.f.DualGap(k.lend(1, k.d.plus(limit, dd))) > 0
 	if pStays && dStays {
@@ -114,7 +114,7 @@ func (k *SolidScaling) MaxStep(ds, dy []float64, limit float64) float64 {
 }
 
 // Centrality implements Nonsymmetric.
-func (k *SolidScaling) Centrality(ds, dy []float64, t float64) float64 {
+func (k *Scaling3) Centrality(ds, dy []float64, t float64) float64 {
 	dp, dd := k.unscaled(ds, dy)
 	p, ofP, ofD := k.lend(0, k.p.plus(t, dp)), k.room[2][:], k.room[3][:]
 	gap := k.f.Gap(p)
@@ -126,7 +126,7 @@ func (k *SolidScaling) Centrality(ds, dy []float64, t float64) float64 {
 }
 
 // Unscale implements conic.Scaling.
-func (k *SolidScaling) Unscale(dst, ds []float64) {
+func (k *Scaling3) Unscale(dst, ds []float64) {
 	if k.dual {
 		k.ul.timesTransposed(tripleOf(ds)).store(dst)
 	} else {
