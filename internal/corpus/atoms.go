@@ -119,7 +119,9 @@ func atomGenerators() (list []Generator) {
 		variant, ways := fmt.Sprint("spread=", spread), []Way{Solve, Sparse, Polish, Warm}
 		list = append(list,
 			Generator{"entropy", "softmax," + variant, 4, ways, func(rng *rand.Rand) *Case { return maximumEntropy(rng, filled(8, 1), 8, spread) }},
-			Generator{"entropy", "transport," + variant, 2, ways, func(rng *rand.Rand) *Case { return maximumEntropy(rng, marginals(6), 36, spread) }})
+			Generator{"entropy", "transport," + variant, 2, ways, func(rng *rand.Rand) *Case { return maximumEntropy(rng, marginals(6), 36, spread) }},
+			Generator{"exponential", "logistic," + variant, 2, ways[:2], func(rng *rand.Rand) *Case { return logistic(rng, spread) }},
+			Generator{"exponential", "geometric," + variant, 2, ways[:2], func(rng *rand.Rand) *Case { return geometric(rng, spread) }})
 	}
 	return list
 }
@@ -195,4 +197,57 @@ func maximumEntropy(rng *rand.Rand, sums []float64, n int, spread float64) *Case
 		b.require(cones.Exponential(), variable(n+j).times(-1), variable(j), constant(1))
 	}
 	return b.build(nil, append(c, filled(n, 1)...), dc, x, dx, filled(n, 1))
+}
+
+// logSumExp requires log Σ exp(termsᵢ) ≤ 0, as CVXPY does.
+func (b *builder) logSumExp(terms ...affine) {
+	rest := constant(1)
+	for _, term := range terms {
+		bound := b.auxiliary()
+		b.require(cones.Exponential(), term, constant(1), bound)
+		rest.terms = moved(b.padded(rest.terms), -1, bound.terms)
+	}
+	b.require(cones.Nonnegative(1), rest)
+}
+
+// logistic draws minimize ½‖x‖² + cᵀx + Σ log(1 + exp(Fx)), where Fx has about the given spread.
+func logistic(rng *rand.Rand, spread float64) *Case {
+	const n, samples = 5, 30
+	b := &builder{variables: n + samples}
+	x, dx := normals(rng, n), normals(rng, n)
+	c, dc := scaled(-1, x), scaled(-1, dx)
+	for i := range samples {
+		row := scaled(spread/2, normals(rng, n))
+		margin := affine{terms: b.padded(row)}
+		margin.terms[n+i] = -1
+		b.logSumExp(margin, variable(n+i).times(-1))
+		share := 1 / (1 + math.Exp(-floats.Dot(row, x)))
+		floats.AddScaled(c, -share, row)
+		floats.AddScaled(dc, -share*(1-share)*floats.Dot(row, dx), row)
+	}
+	return b.build(filled(n, 1), append(c, filled(samples, 1)...), dc, x, dx, filled(n, 1))
+}
+
+// geometric draws a geometric program with n active posynomials and as many slack ones. The
+// logarithms of a posynomial's terms have about the given spread.
+func geometric(rng *rand.Rand, spread float64) *Case {
+	const n, terms = 6, 4
+	b := &builder{variables: n}
+	x, dx, c := normals(rng, n), normals(rng, n), make([]float64, n)
+	for k := range 2 * n {
+		logs, slope := scaled(spread, normals(rng, terms)), make([]float64, n)
+		floats.AddConst(-floats.LogSumExp(logs), logs)
+		var monomials []affine
+		for _, log := range logs {
+			row := normals(rng, n)
+			row[k%n] += 3
+			floats.AddScaled(slope, math.Exp(log), row)
+			monomials = append(monomials, affine{row, log - floats.Dot(row, x) - float64(k/n), -floats.Dot(row, dx)})
+		}
+		b.logSumExp(monomials...)
+		if k < n {
+			floats.AddScaled(c, -0.5-rng.Float64(), slope)
+		}
+	}
+	return b.build(nil, c, nil, x, dx, filled(n, 1))
 }

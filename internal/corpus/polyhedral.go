@@ -38,6 +38,10 @@ func polyhedralGenerators() (list []Generator) {
 	}
 	add("float32", "two_transports", 3, func(rng *rand.Rand) *Case { return sideBySide(transport(rng, 0), transport(rng, 0)).inFloat32() })
 	add("float32", "repeated_rows", 1, func(rng *rand.Rand) *Case { return repeatedRows(rng).inFloat32() })
+	for _, distance := range []float64{1e6, 1e12, 1e18} {
+		add("far_bounds", fmt.Sprintf("transport,distance=%.0e", distance), 2, func(rng *rand.Rand) *Case { return transport(rng, 0).withFarBounds(distance) })
+		add("far_bounds", fmt.Sprintf("matrix,distance=%.0e", distance), 1, func(rng *rand.Rand) *Case { return cliques(rng).withFarBounds(distance) })
+	}
 	for _, growth := range []float64{0.9, 1.5, 3} {
 		add("control", fmt.Sprint("growth=", growth), 2, func(rng *rand.Rand) *Case { return control(rng, growth) })
 	}
@@ -229,6 +233,18 @@ func control(rng *rand.Rand, growth float64) *Case {
 	q.plantChange(change)
 	for k := range steps {
 		clear(q.Unit[3*k+1:][:2])
+	}
+	return q
+}
+
+// withFarBounds bounds every other variable from above, at a distance that changes nothing.
+func (q *Case) withFarBounds(distance float64) *Case {
+	n := len(q.X)
+	for j := 0; j < n; j += 2 {
+		row := make([]float64, n)
+		row[j] = 1
+		q.A, q.B, q.DB = append(q.A, row...), append(q.B, distance), append(q.DB, 0)
+		q.Cones, q.S, q.Y = append(q.Cones, cones.Nonnegative(1)), append(q.S, distance-q.X[j]), append(q.Y, 0)
 	}
 	return q
 }
