@@ -8,8 +8,9 @@ import (
 	"slices"
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/engine"
 	"dopt/internal/host/memory"
+	"dopt/internal/model"
 )
 
 const (
@@ -127,12 +128,12 @@ func (a *arguments) data(name string, p *cDouble, length int, shared bool) stack
 // points holds one optional (x, y, s) per item.
 type points struct{ x, y, s stack }
 
-func (a *arguments) points(names [3]string, x, y, s *cDouble, sizes core.Sizes) points {
+func (a *arguments) points(names [3]string, x, y, s *cDouble, sizes engine.Sizes) points {
 	return points{a.stack(names[0], x, sizes.N), a.stack(names[1], y, sizes.M), a.stack(names[2], s, sizes.M)}
 }
 
-func (p points) item(i int) core.Point {
-	return core.Point{X: p.x.item(i), Y: p.y.item(i), S: p.s.item(i)}
+func (p points) item(i int) model.Point {
+	return model.Point{X: p.x.item(i), Y: p.y.item(i), S: p.s.item(i)}
 }
 
 // sized returns the bytes of count structs that each start with their size.

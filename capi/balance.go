@@ -4,12 +4,7 @@ package main
 import "C"
 
 import (
-	"dopt/core"
-	"dopt/internal/host/parallel"
-	"dopt/internal/kkt"
-	"dopt/internal/linalg/dense"
-	"dopt/internal/linalg/matrix"
-	"dopt/internal/model"
+	"dopt/internal/engine"
 )
 
 //export doptgoBalance
@@ -24,7 +19,11 @@ func doptgoBalance(message **C.dopt_messages, problem *C.dopt_problem, columns, 
 			return a.err
 		}
 		dstCost[0] = 0
-		found, err := balance(p.item(0))
+		family, err := p.analyse(&engine.Options{})
+		if err != nil {
+			return err
+		}
+		found, err := family.Balance(p.values(0))
 		if found == nil {
 			return err
 		}
@@ -37,33 +36,4 @@ func doptgoBalance(message **C.dopt_messages, problem *C.dopt_problem, columns, 
 		}
 		return nil
 	})
-}
-
-// balance returns nil if a restatement would change little.
-func balance(p core.Problem) (*model.Export, error) {
-	m, n := len(p.B), len(p.C)
-	in := model.Input{
-		Names: model.ConicNames, A: inputOf("A", p.A, m, n), P: inputOf("P", p.P, n, n), HasA: true, HasP: p.P != nil,
-		B: p.B, C: p.C, Cones: p.Cones,
-	}
-	env := kkt.Env{Backend: dense.Current(), Workers: parallel.Workers(0)}
-	problem, err := model.Read(&in, true, env)
-	if err != nil {
-		return nil, err
-	}
-	defer problem.Release()
-	balanced, err := problem.Balanced(env)
-	if balanced == nil {
-		return nil, err
-	}
-	export := balanced.Export()
-	return &export, nil
-}
-
-// inputOf reads a nil matrix as one without values.
-func inputOf(name string, m *core.Matrix, rows, cols int) matrix.Input {
-	if m == nil {
-		return matrix.Input{Name: name, Rows: rows, Cols: cols}
-	}
-	return matrix.Input{Name: name, Rows: rows, Cols: cols, Layout: matrix.Layout(m.Layout), Values: m.Values, ColPtr: m.ColPtr, RowIdx: m.RowIdx}
 }

@@ -6,7 +6,8 @@ import "C"
 import (
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/derivative"
+	"dopt/internal/engine"
 )
 
 var changeNames = [3]string{"dx", "dy", "ds"}
@@ -14,20 +15,20 @@ var changeNames = [3]string{"dx", "dy", "ds"}
 // gradients holds one optional gradient per item.
 type gradients struct{ A, b, c, P stack }
 
-func (a *arguments) gradients(gA, gb, gc, gP *cDouble, sizes core.Sizes) gradients {
+func (a *arguments) gradients(gA, gb, gc, gP *cDouble, sizes engine.Sizes) gradients {
 	return gradients{a.stack("gA", gA, sizes.A), a.stack("gb", gb, sizes.M), a.stack("gc", gc, sizes.N), a.stack("gP", gP, sizes.P)}
 }
 
-func (g gradients) item(i int) core.Gradient {
-	return core.Gradient{A: g.A.item(i), B: g.b.item(i), C: g.c.item(i), P: g.P.item(i)}
+func (g gradients) item(i int) derivative.Gradient {
+	return derivative.Gradient{A: g.A.item(i), B: g.b.item(i), C: g.c.item(i), P: g.P.item(i)}
 }
 
 // differentiate runs the solves of a call whose other arguments have been read.
 // An item without a reduction gets zeros in the outputs.
-func (a *arguments) differentiate(found []*core.Reduction, sizes core.Sizes, outputs []stack, options *cOptions, info *cInfo,
-	do func(i int, o *core.Options) (core.SolveInfo, error)) error {
+func (a *arguments) differentiate(found []*engine.Reduction, sizes engine.Sizes, outputs []stack, options *cOptions, info *cInfo,
+	do func(i int, scope *derivative.Scope, c engine.Call) (derivative.Info, error)) error {
 	o := a.options(options)
-	o.Scope = a.scope(sizes)
+	scope := a.scope(sizes)
 	var infos []byte
 	var size int
 	if info != nil && a.count > 0 {
@@ -36,10 +37,10 @@ func (a *arguments) differentiate(found []*core.Reduction, sizes core.Sizes, out
 	if a.err != nil {
 		return a.err
 	}
-	outcomes := eachItem(a.count, sizes, o, func(i int, o *core.Options) (err error) {
-		var solved core.SolveInfo
+	outcomes := eachItem(a.count, sizes, o, func(i int, o *engine.Options) (err error) {
+		var solved derivative.Info
 		if found[i] != nil {
-			solved, err = do(i, o)
+			solved, err = do(i, scope, o.Call)
 		} else {
 			for _, output := range outputs {
 				clear(output.item(i))
@@ -69,8 +70,8 @@ func doptgoJVP(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, c
 		inA, inP := a.matrices("dA", dA, sizes.M, sizes.N, false), a.matrices("dP", dP, sizes.N, sizes.N, false)
 		inB, inC := a.stack("db", db, sizes.M), a.stack("dc", dc, sizes.N)
 		dst := a.points(changeNames, dx, dy, ds, sizes)
-		return a.differentiate(found, sizes, []stack{dst.x, dst.y, dst.s}, options, info, func(i int, o *core.Options) (core.SolveInfo, error) {
-			return found[i].JVP(dst.item(i), core.Direction{A: inA.item(i), B: inB.item(i), C: inC.item(i), P: inP.item(i)}, o)
+		return a.differentiate(found, sizes, []stack{dst.x, dst.y, dst.s}, options, info, func(i int, scope *derivative.Scope, c engine.Call) (derivative.Info, error) {
+			return found[i].JVP(dst.item(i), direction(i, inA, inP, inB.item(i), inC.item(i), sizes), scope, c)
 		})
 	})
 }
@@ -82,8 +83,8 @@ func doptgoVJP(message **C.dopt_messages, batch C.int, handles *C.dopt_handle, c
 		a := newArguments(batch != 0, count)
 		found, sizes := a.reductions(handles)
 		seeds, dst := a.points(changeNames, dx, dy, ds, sizes), a.gradients(gA, gb, gc, gP, sizes)
-		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, o *core.Options) (core.SolveInfo, error) {
-			return found[i].VJP(dst.item(i), seeds.item(i), o)
+		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, scope *derivative.Scope, c engine.Call) (derivative.Info, error) {
+			return found[i].VJP(dst.item(i), seeds.item(i), scope, c)
 		})
 	})
 }
@@ -95,21 +96,15 @@ func doptgoValueGradient(message **C.dopt_messages, batch C.int, handles *C.dopt
 		a := newArguments(batch != 0, count)
 		found, sizes := a.reductions(handles)
 		dst := a.gradients(gA, gb, gc, gP, sizes)
-		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, o *core.Options) (core.SolveInfo, error) {
-			if o.Scope != nil {
-				if err := factor(found[i], o); err != nil {
-					return core.SolveInfo{}, err
+		return a.differentiate(found, sizes, []stack{dst.A, dst.b, dst.c, dst.P}, options, info, func(i int, scope *derivative.Scope, c engine.Call) (derivative.Info, error) {
+			// Only a reduction that is factored knows of a kink.
+			if scope != nil {
+				if err := found[i].Factor(c); err != nil {
+					return derivative.Info{}, err
 				}
 			}
-			warnings, err := found[i].ScopedValueGradient(dst.item(i), o)
-			return core.SolveInfo{Warnings: warnings}, err
+			warnings, err := found[i].ValueGradient(dst.item(i), scope, c)
+			return derivative.Info{Warnings: warnings}, err
 		})
 	})
-}
-
-// factor makes sure that a lazy reduction is factored, since only then does the value's
-// gradient know of a kink. Any solve does that.
-func factor(r *core.Reduction, o *core.Options) error {
-	_, err := r.JVP(core.Point{}, core.Direction{}, o)
-	return err
 }

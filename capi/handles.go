@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"sync"
 
-	"dopt/core"
+	"dopt/internal/engine"
 	"dopt/internal/fault"
 )
 
@@ -17,24 +17,28 @@ import (
 var table = struct {
 	sync.RWMutex
 	last cHandle
-	open map[cHandle]*core.Reduction
+	open map[cHandle]*engine.Reduction
 	// adopted marks the handles whose reductions belong to a layer's run, which closes them.
 	adopted map[cHandle]bool
-}{last: cHandle(1+rand.Uint32N(1<<22)) << 40, open: map[cHandle]*core.Reduction{}, adopted: map[cHandle]bool{}}
+}{last: cHandle(1+rand.Uint32N(1<<22)) << 40, open: map[cHandle]*engine.Reduction{}, adopted: map[cHandle]bool{}}
 
-func register(r *core.Reduction) cHandle {
+// register writes a new handle for each reduction that is not nil.
+func register(handles []cHandle, reductions []*engine.Reduction) {
 	table.Lock()
 	defer table.Unlock()
-	table.last++
-	table.open[table.last] = r
-	return table.last
+	for i, r := range reductions {
+		if r != nil {
+			table.last++
+			table.open[table.last], handles[i] = r, table.last
+		}
+	}
 }
 
 func unknown(h cHandle) error {
 	return &refusal{C.DOPT_ERROR_HANDLE, fmt.Sprintf("the handle %#x is freed or was never made; reduce the problem again", uint64(h))}
 }
 
-func lookUp(h cHandle) (*core.Reduction, error) {
+func lookUp(h cHandle) (*engine.Reduction, error) {
 	table.RLock()
 	defer table.RUnlock()
 	if r, ok := table.open[h]; ok {
@@ -69,9 +73,9 @@ func release(h cHandle) error {
 
 // reductions returns one per item, nil for the handle 0 in a batch, and the
 // sizes that they share. A single call has one handle for all its items.
-func (a *arguments) reductions(handles *cHandle) ([]*core.Reduction, core.Sizes) {
-	var sizes core.Sizes
-	found, first := make([]*core.Reduction, a.count), -1
+func (a *arguments) reductions(handles *cHandle) ([]*engine.Reduction, engine.Sizes) {
+	var sizes engine.Sizes
+	found, first := make([]*engine.Reduction, a.count), -1
 	if !a.batch {
 		r, err := lookUp(*handles)
 		if a.fail(err) {

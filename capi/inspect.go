@@ -6,7 +6,9 @@ import "C"
 import (
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/derivative"
+	"dopt/internal/engine"
+	"dopt/internal/kkt"
 )
 
 //export doptgoSolution
@@ -40,10 +42,10 @@ func allZero(handles []cHandle) bool {
 	return true
 }
 
-func describe(handle cHandle) (*core.Reduction, core.Report, error) {
+func describe(handle cHandle) (*engine.Reduction, engine.Report, error) {
 	r, err := lookUp(handle)
 	if err != nil {
-		return nil, core.Report{}, err
+		return nil, engine.Report{}, err
 	}
 	report, err := r.Report()
 	return r, report, err
@@ -66,7 +68,7 @@ func doptgoReport(message **C.dopt_messages, handle C.dopt_handle, report *C.dop
 	})
 }
 
-func (a *arguments) writeReport(found core.Report, report *cReport, activity *cInt64) {
+func (a *arguments) writeReport(found engine.Report, report *cReport, activity *cInt64) {
 	var dst []byte
 	if report != nil {
 		dst, _ = a.sized("report", unsafe.Pointer(report), 1)
@@ -84,15 +86,16 @@ func (a *arguments) writeReport(found core.Report, report *cReport, activity *cI
 	}
 }
 
-func convertReport(r core.Report) *cReport {
+func convertReport(r engine.Report) *cReport {
+	total := r.Total()
 	c := &cReport{
 		warnings: cUint32(r.Warnings), kkt_residual: cDouble(r.KKTResidual),
-		pinned: cInt64(r.Pinned), curved: cInt64(r.Curved), weakly_active: cInt64(r.WeaklyActive),
+		pinned: cInt64(total.Pinned), curved: cInt64(total.Curved), weakly_active: cInt64(total.WeaklyActive),
 		primal_unique: flag(r.PrimalUnique), dual_unique: flag(r.DualUnique),
 		method: cInt32(r.Method), newton_steps: cInt32(r.NewtonSteps), resolved: flag(r.Resolved),
 		solved: flag(r.Solved), stopped: flag(r.Stopped), iterations: cInt64(r.Iterations),
 	}
-	if r.Method == core.Auto {
+	if r.Method == kkt.Auto {
 		c.primal_unique, c.dual_unique = -1, -1
 	}
 	copy(bytesOf(&c.backend)[:len(c.backend)-1], r.Backend)
@@ -107,8 +110,8 @@ func doptgoReducedQP(message **C.dopt_messages, handle C.dopt_handle, quadratic,
 			return err
 		}
 		a := &arguments{}
-		m, n, p := r.Sizes().M, r.Sizes().N, report.Pinned
-		dst := core.ReducedQP{
+		m, n, p := r.Sizes().M, r.Sizes().N, report.Total().Pinned
+		dst := derivative.QP{
 			Quadratic: optional(a, "Q", floats(quadratic), n*n), Linear: optional(a, "q", floats(linear), n),
 			E: optional(a, "E", floats(e), p*n), F: optional(a, "f", floats(f), p),
 			C: optional(a, "C", floats(c), p*m), H: optional(a, "H", floats(h), m*m),

@@ -9,13 +9,11 @@ import (
 	"sync"
 	"unsafe"
 
-	"dopt/core"
 	"dopt/internal/batch"
+	"dopt/internal/engine"
 	"dopt/internal/host/memory"
-	"dopt/internal/linalg/dense"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
-	"dopt/internal/solver/activeset"
 )
 
 // Names for the layers' C types.
@@ -115,11 +113,10 @@ func (a *arguments) structure(given *cProblem, arena *memory.Arena) model.Input 
 	}
 	a.count = 0 // so no values are required
 	pattern := func(name string, found *matrices, rows int) matrix.Input {
-		if found == nil {
-			return matrix.Input{Name: name, Rows: rows, Cols: n}
+		if found != nil {
+			found.stack.values = standIn(found.length)
 		}
-		p := found.pattern
-		return matrix.Input{Name: name, Rows: rows, Cols: n, Layout: matrix.Layout(p.Layout), Values: standIn(found.length), ColPtr: p.ColPtr, RowIdx: p.RowIdx}
+		return found.input(0, name, rows, n)
 	}
 	in.A, in.P = pattern("A", a.constraintMatrix("A", c.A, m, n, false), m), pattern("P", a.matrices("P", c.P, n, n, false), n)
 	in.B, in.C = standIn(m), standIn(n)
@@ -214,34 +211,24 @@ func doptgoLayerItem(message **C.dopt_messages, handle C.dopt_handle, index C.in
 		if run == nil || index < 0 || int(index) >= run.Count {
 			return badInput("item is %d, but the layer's run has no such item", index)
 		}
-		item, s := run.Item(int(index)), run.Layer.Structure
+		item := run.Item(int(index))
 		if item.Err != nil {
-			return summary([]error{withRays(item.Err, core.Sizes{M: s.M, N: s.N})}, false)
+			return summary([]error{withRays(item.Err, run.Layer.Family.Sizes)}, false)
 		}
 		found, err := reportOf(run, item)
 		a := &arguments{err: err}
 		a.writeReport(found, report, activity)
 		if latest != nil {
-			a.writeInfos(latest, []batch.Row{{Info: item.Latest, Status: int(statusOf(outcome(core.Warnings(item.Latest.Warnings), nil)))}})
+			a.writeInfos(latest, []batch.Row{{Info: item.Latest, Status: int(statusOf(outcome(item.Latest.Warnings, nil)))}})
 			latest.reserved = C.int32_t(item.LatestKind)
 		}
-		return outcome(core.Warnings(item.Warnings), a.err)
+		return outcome(item.Warnings, a.err)
 	})
 }
 
-// reportOf gives an item that the active-set method settled the report that core would.
-func reportOf(run *batch.Run, item batch.Item) (core.Report, error) {
+func reportOf(run *batch.Run, item batch.Item) (engine.Report, error) {
 	if item.Reduction != nil {
-		return item.Reduction.(*core.Reduction).Report()
+		return item.Reduction.Report()
 	}
-	s := run.Layer.Structure
-	report := core.Report{
-		KKTResidual: item.Residual, Method: core.Condensed, PrimalUnique: true, DualUnique: true,
-		Solved: !run.Warm, Resolved: run.Warm, Iterations: item.Steps, Backend: dense.Current().Name(),
-	}
-	for k, pinned := range activeset.Pinned(s, item.Point.Y) {
-		report.Cones = append(report.Cones, core.Activity{Pinned: pinned, Free: s.Cones[k].Dim() - pinned})
-		report.Pinned += pinned
-	}
-	return report, nil
+	return run.Layer.Family.ActiveSetReport(item.Point.Y, item.Steps, item.Residual, run.Warm), nil
 }

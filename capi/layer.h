@@ -61,8 +61,8 @@ enum {
   DOPT_STATE_WARNINGS,  /* about the point */
   DOPT_STATE_VALUE,     /* the optimal value */
   DOPT_STATE_SMOOTHING, /* what it was solved with */
-  DOPT_STATE_STEPS,     /* 0, or 1 + the steps in which the active-set method settled it */
-  DOPT_STATE_RESIDUAL,  /* of the optimality conditions, if that method settled it */
+  DOPT_STATE_STEPS,     /* 0, or 1 + the steps in which the active-set method solved it */
+  DOPT_STATE_RESIDUAL,  /* of the optimality conditions, if that method solved it */
   DOPT_STATE_HEADER
 };
 
@@ -141,7 +141,7 @@ dopt_status dopt_private_layer_item(dopt_handle run, int64_t item, dopt_report *
 
 /* A handler for XLA's foreign function interface, which makes one dopt_private_layer_call.
  *
- *   attributes  "options": the bytes of a dopt_options, as uint8. Its pointers are not read.
+ *   attributes  "options": the bytes of a dopt_private_options, as uint8. Its pointers are not read.
  *               "plan": int64, the fields below, and then for each input, each possible
  *               operand and each possible result, one of DOPT_XLA_ABSENT, EACH and SHARED.
  *   arguments   smoothing (a float scalar, which replaces the options'), the inputs, and for

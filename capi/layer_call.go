@@ -8,17 +8,16 @@ import (
 	"cmp"
 	"unsafe"
 
-	"dopt/core"
 	"dopt/internal/batch"
-	"dopt/internal/model"
-	"dopt/internal/solver/activeset"
+	"dopt/internal/diagnose"
+	"dopt/internal/engine"
 )
 
 // layerCall is a dopt_private_call that has been read.
 type layerCall struct {
 	arguments
 	batch.Call
-	general  general
+	layer    *batch.Layer
 	statuses []int32
 	// lengths, if the caller knows them, has how many entries each array holds that is still
 	// to be read: the inputs, the operands, the results, the states and the statuses.
@@ -75,7 +74,8 @@ func readCall(given *cCall, lengths *cInt64) (*layerCall, error) {
 	if c.States == nil && c.Kind != batch.Solve && c.Count > 0 {
 		a.refuse("call->states is NULL, but a derivative needs the states that the solve wrote")
 	}
-	c.readOptions(given, layer)
+	c.layer = layer
+	c.configure(given)
 	return c, a.err
 }
 
@@ -105,26 +105,20 @@ func (c *layerCall) arrays(dst []batch.Array, name string, p *cArray, sizes []in
 	}
 }
 
-func (c *layerCall) readOptions(given *cCall, layer *batch.Layer) {
-	own := cOptions{size: cUint32(unsafe.Sizeof(cOptions{}))}
-	if given.options != nil {
-		own = read(&c.arguments, "call->options", given.options)
-		own.size, own.warm_start, own.scope, own.borrow = cUint32(unsafe.Sizeof(own)), nil, nil, 0
-	}
-	o := c.options(&own)
-	c.general, c.General = general{layer: layer, options: o, count: c.Rows}, &c.general
+// configure reads the options and the flags. A worker's data change from item to item, so none are borrowed.
+func (c *layerCall) configure(given *cCall) {
+	c.batch, c.count = true, c.Count
+	c.Options = *c.options(given.options)
+	c.Options.Borrow = false
 	c.Warm, c.Unsolved = given.flags&C.DOPT_CALL_WARM != 0, given.flags&C.DOPT_CALL_UNSOLVED != 0
-	// Only core prints progress and keeps time.
-	c.GeneralOnly = o.Method != core.Auto || o.Progress != nil || o.TimeLimit != 0
-	c.Threads, c.MemoryLimit, c.Smoothing = o.Threads, o.MemoryLimit, o.Smoothing
-	c.Limits = activeset.Limits{Steps: o.MaxIterations, Precision: model.Uniform(o.DataPrecision), Stop: o.Cancelled}
+	c.Status = func(warnings diagnose.Warnings, err error) int { return int(statusOf(outcome(warnings, err))) }
 }
 
 // conclude writes a call's counts, and returns its outcome.
 func conclude(dst *cCall, s batch.Summary) error {
 	dst.failed, dst.warned, dst.first_failed, dst.first_warned = cInt64(s.Failed), cInt64(s.Warned), cInt64(s.FirstFailed), cInt64(s.FirstWarned)
 	dst.warnings, dst.all_warnings = cUint32(s.Warnings), cUint32(s.AllWarnings)
-	return outcome(core.Warnings(s.Warnings), s.Err)
+	return outcome(s.Warnings, s.Err)
 }
 
 //export doptgoLayerCall
@@ -141,7 +135,7 @@ func doptgoLayerCall(message **C.dopt_messages, call *C.dopt_private_call, lengt
 		if c.Kind != batch.Solve {
 			return c.differentiate(call)
 		}
-		run, err := c.general.layer.Solve(&c.Call)
+		run, err := c.layer.Solve(&c.Call)
 		if err != nil {
 			return err
 		}
@@ -156,7 +150,7 @@ func doptgoLayerCall(message **C.dopt_messages, call *C.dopt_private_call, lengt
 }
 
 func (c *layerCall) differentiate(call *cCall) error {
-	found, err := c.general.layer.Differentiate(&c.Call, func(rows []batch.Row) {
+	found, err := c.layer.Differentiate(&c.Call, func(rows []batch.Row) {
 		for i := range c.statuses {
 			c.statuses[i] = int32(rows[i].Status)
 		}
@@ -196,7 +190,7 @@ func doptgoLayerAdopt(message **C.dopt_messages, call *C.dopt_private_call, coun
 			return err
 		}
 		defer run.Release()
-		if run == nil || run.Layer != c.general.layer || run.Count != c.Count || c.Kind != batch.Solve {
+		if run == nil || run.Layer != c.layer || run.Count != c.Count || c.Kind != batch.Solve {
 			return badInput("the call is not the solve that made its run")
 		}
 		n := c.size("count", count)
@@ -205,7 +199,7 @@ func doptgoLayerAdopt(message **C.dopt_messages, call *C.dopt_private_call, coun
 		if c.err != nil {
 			return c.err
 		}
-		indices, adopted, errs := make([]int, n), make([]batch.Reduction, n), make([]error, n)
+		indices, adopted, errs := make([]int, n), make([]*engine.Reduction, n), make([]error, n)
 		for k, handle := range handles {
 			indices[k] = int(places[k])
 			if indices[k] < 0 || indices[k] >= c.Count || handle == 0 && (failures == nil || failures[k] >= 0) {
@@ -219,7 +213,7 @@ func doptgoLayerAdopt(message **C.dopt_messages, call *C.dopt_private_call, coun
 			if err != nil {
 				return err
 			}
-			if r.Sizes() != c.general.sizes() {
+			if r.Sizes() != c.layer.Family.Sizes {
 				return badInput("reductions[%d] is not of the layer's sizes and patterns", k)
 			}
 			adopted[k] = r

@@ -9,6 +9,7 @@ import (
 	"dopt/cones"
 	"dopt/core"
 	"dopt/internal/batch"
+	"dopt/internal/diagnose"
 )
 
 // The flaws of a mixed problem.
@@ -83,7 +84,7 @@ func drawMixed(random *rand.Rand, exponentials, flaw int) (a, b, c []float64) {
 	return a, b, c
 }
 
-// The layer's items start from the lockstep method's proposals, and core.Solve's do not.
+// The layer's items start from the lockstep method's proposals. Forcing an elimination rules those out.
 func TestLayerItemsHaveTheOutcomesOfTheGeneralSolver(t *testing.T) {
 	const count, n = 12 * mixedFlaws, mixedVariables
 	for _, setting := range []struct {
@@ -118,9 +119,9 @@ func TestLayerItemsHaveTheOutcomesOfTheGeneralSolver(t *testing.T) {
 				t.Errorf("%+v, item %d with the flaw %d: %s is %v, but the general solver's is %v", setting, i, i%mixedFlaws, what, got, want)
 			}
 			problem.A, problem.B, problem.C = &core.Matrix{Values: inputs[0].values[i*m*n:][:m*n]}, inputs[1].values[i*m:][:m], inputs[2].values[i*n:][:n]
-			r, err := core.Solve(problem, &core.Options{Smoothing: setting.smoothing})
+			r, err := core.Solve(problem, &core.Options{Smoothing: setting.smoothing, Method: core.Condensed})
 			if err == nil {
-				err = outcome(r.Warnings(), nil)
+				err = outcome(diagnose.Warnings(r.Warnings()), nil)
 			}
 			if want := statusOf(err); s.statuses[i] != want {
 				fail("the status", s.statuses[i], want)

@@ -15,6 +15,7 @@ import (
 
 	"dopt/core"
 	"dopt/internal/batch"
+	"dopt/internal/engine"
 	"dopt/internal/host/memory"
 )
 
@@ -242,9 +243,10 @@ func TestLayerKeepsEachItemsOutcomeApart(t *testing.T) {
 	}
 
 	other, _ := core.Solve(core.Problem{
-		A: &core.Matrix{Values: []float64{-1, 1}}, B: []float64{-1, 2}, C: []float64{-1.5}, P: &core.Matrix{Values: []float64{1}}, Cones: mustFind(t, l).Structure.Cones,
+		A: &core.Matrix{Values: []float64{-1, 1}}, B: []float64{-1, 2}, C: []float64{-1.5}, P: &core.Matrix{Values: []float64{1}}, Cones: mustFind(t, l).Family.Cones,
 	}, nil)
-	handles := []cHandle{register(other), 0}
+	handles := make([]cHandle, 2)
+	register(handles, []*engine.Reduction{(*engine.Reduction)(other)})
 	status = doptgoLayerAdopt(new(*cMessages), &s.call, 2, first([]cInt64{2, 3}), first(handles), first([]cStatus{0, -6}))
 	if release(handles[0]) != nil {
 		t.Error("the adopted reduction's handle cannot be freed")

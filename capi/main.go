@@ -1,5 +1,5 @@
 // Command capi is libdopt, built with -buildmode=c-shared or c-archive. It checks
-// and converts the arguments of include/dopt.h, and leaves the mathematics to core.
+// and converts the arguments of include/dopt.h, and leaves the rest to the engine.
 //
 // The functions named doptgo are called from dopt.c alone. Each serves a single
 // call and its batch form, and returns messages that the caller frees.

@@ -6,30 +6,46 @@ import "C"
 import (
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/derivative"
+	"dopt/internal/engine"
+	"dopt/internal/linalg/matrix"
 )
 
 // matrices is one matrix per item, over one pattern.
 type matrices struct {
-	pattern core.Matrix
+	pattern matrix.Input
 	stack
 }
 
-// item returns nil for a matrix that was NULL.
-func (m *matrices) item(i int) *core.Matrix {
+// values returns nil for a matrix that was NULL.
+func (m *matrices) values(i int) []float64 {
 	if m == nil {
 		return nil
 	}
-	matrix := m.pattern
-	matrix.Values = m.stack.item(i)
-	return &matrix
+	return m.item(i)
+}
+
+// input returns item i under the name that the core's messages give it.
+func (m *matrices) input(i int, name string, rows, cols int) (in matrix.Input) {
+	if m != nil {
+		in = m.pattern
+	}
+	in.Name, in.Rows, in.Cols, in.Values = name, rows, cols, m.values(i)
+	return in
+}
+
+// direction returns item i of a change of the data. dA and dP may be nil.
+func direction(i int, dA, dP *matrices, db, dc []float64, sizes engine.Sizes) derivative.Direction {
+	return derivative.Direction{
+		A: dA.input(i, "dA", sizes.M, sizes.N), P: dP.input(i, "dP", sizes.N, sizes.N), HasA: dA != nil, HasP: dP != nil, B: db, C: dc,
+	}
 }
 
 func (a *arguments) matrices(name string, p *cMatrix, rows, cols int, shared bool) *matrices {
 	if optional(a, name, p, 1) == nil {
 		return nil
 	}
-	m, entries := &matrices{pattern: core.Matrix{Layout: core.Layout(p.layout)}}, rows*cols
+	m, entries := &matrices{pattern: matrix.Input{Layout: matrix.Layout(p.layout)}}, rows*cols
 	switch {
 	case p.reserved != 0:
 		a.refuse("%s->reserved is %d, but must be 0; zero the struct before filling it", name, p.reserved)
@@ -50,7 +66,7 @@ func (a *arguments) matrices(name string, p *cMatrix, rows, cols int, shared boo
 }
 
 // readPattern converts CSC indices to the core's, and returns the number of entries.
-func readPattern[T int32 | int64](a *arguments, name string, dst *core.Matrix, p *cMatrix, rows, cols int) int {
+func readPattern[T int32 | int64](a *arguments, name string, dst *matrix.Input, p *cMatrix, rows, cols int) int {
 	base := T(p.index_base)
 	colptr := required(a, name+"->colptr", (*T)(p.colptr), cols+1)
 	if !a.allocate("the pattern of "+name, cols, 8) {

@@ -9,8 +9,10 @@ import (
 	"sync"
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/diagnose"
+	"dopt/internal/engine"
 	"dopt/internal/fault"
+	"dopt/internal/model"
 )
 
 // proof is an error with the rays of a certificate for a problem of m rows and n variables.
@@ -23,8 +25,8 @@ type proof struct {
 func (p *proof) Unwrap() error { return p.error }
 
 // withRays lets dopt_get_certificate find the certificate that err may be.
-func withRays(err error, sizes core.Sizes) error {
-	var certificate *core.Certificate
+func withRays(err error, sizes engine.Sizes) error {
+	var certificate *model.Certificate
 	if errors.As(err, &certificate) {
 		return &proof{err, certificate.X, certificate.Y, sizes.M, sizes.N}
 	}
@@ -106,7 +108,7 @@ var warningTexts = struct {
 
 //export doptgoWarningText
 func doptgoWarningText(bits C.uint32_t) *C.char {
-	text := core.Warnings(bits).String()
+	text := diagnose.Warnings(bits).String()
 	warningTexts.Lock()
 	defer warningTexts.Unlock()
 	if warningTexts.known[text] == nil {

@@ -2,6 +2,7 @@ package main
 
 // #include <stdlib.h>
 // #include "enter.h"
+// #include "private.h"
 import "C"
 
 import (
@@ -11,16 +12,19 @@ import (
 	"time"
 	"unsafe"
 
-	"dopt/core"
+	"dopt/internal/derivative"
+	"dopt/internal/engine"
 	"dopt/internal/fault"
+	"dopt/internal/kkt"
+	"dopt/internal/model"
 )
 
 // options converts what all items share, but for the scope, which needs their sizes.
-func (a *arguments) options(p *cOptions) *core.Options {
+func (a *arguments) options(p *cOptions) *engine.Options {
 	if p == nil {
-		return &core.Options{}
+		return &engine.Options{}
 	}
-	a.given = read(a, "options", p)
+	precision := a.readOptions(p)
 	c := &a.given
 	switch {
 	case c.method < C.DOPT_METHOD_AUTO || c.method > C.DOPT_METHOD_SPARSE:
@@ -40,16 +44,18 @@ func (a *arguments) options(p *cOptions) *core.Options {
 	case c.max_iterations < 0:
 		a.refuse("options->max_iterations is %d, but must be positive, or 0 for the default", c.max_iterations)
 	}
-	o := &core.Options{
-		Method: core.Method(c.method), Polish: c.polish != 0, Lazy: c.lazy != 0, Borrow: c.borrow != 0,
-		Threads: int(c.threads), Tolerance: float64(c.tolerance), MemoryLimit: int64(c.memory_limit),
-		DataPrecision: float64(c.data_precision), Smoothing: float64(c.smoothing), MaxIterations: int(c.max_iterations),
+	o := &engine.Options{
+		Call: engine.Call{Threads: int(c.threads)}, Method: kkt.Method(c.method), Polish: c.polish != 0, Lazy: c.lazy != 0, Borrow: c.borrow != 0,
+		Tolerance: float64(c.tolerance), MemoryLimit: int64(c.memory_limit), Precision: precision,
+		Smoothing: float64(c.smoothing), MaxIterations: int(c.max_iterations),
 	}
 	if nanoseconds := math.Ceil(1e9 * float64(c.time_limit)); nanoseconds < 1<<62 { // a longer time is no limit
 		o.TimeLimit = time.Duration(nanoseconds)
 	}
-	if c.verbose != 0 {
-		o.Progress = printLine
+	if c.verbose != 0 && a.batch && a.count > 1 {
+		o.Progress = func(i int, line string) { printLine(fmt.Sprintf("item %d: %s", fault.Position(i), line)) }
+	} else if c.verbose != 0 {
+		o.Progress = func(_ int, line string) { printLine(line) }
 	}
 	if flag := optional(a, "options->cancel", (*int32)(unsafe.Pointer(c.cancel)), 1); flag != nil {
 		o.Cancelled = func() bool { return atomic.LoadInt32(&flag[0]) != 0 }
@@ -57,21 +63,15 @@ func (a *arguments) options(p *cOptions) *core.Options {
 	return o
 }
 
-// forItem returns the options of one item that makes a reduction. A warm start is only
-// a hint, so one that has been freed counts as none.
-func (a *arguments) forItem(i int, shared *core.Options, warmStarts []cHandle) *core.Options {
-	numbered := a.batch && a.count > 1 && shared.Progress != nil
-	if warmStarts == nil && !numbered {
-		return shared
+// readOptions sets given from a dopt_options or a dopt_private_options, and returns the data's precision.
+func (a *arguments) readOptions(p *cOptions) model.Precision {
+	if required(a, "options", (*uint64)(unsafe.Pointer(p)), 1) == nil || p.size != C.DOPT_PRIVATE_OPTIONS {
+		a.given = read(a, "options", p)
+		return model.Uniform(float64(a.given.data_precision))
 	}
-	own := *shared
-	if warmStarts != nil && warmStarts[i] != 0 {
-		own.WarmStart, _ = lookUp(warmStarts[i])
-	}
-	if numbered {
-		own.Progress = func(line string) { printLine(fmt.Sprintf("item %d: %s", fault.Position(i), line)) }
-	}
-	return &own
+	own := (*C.dopt_private_options)(unsafe.Pointer(p))
+	a.given = own.options
+	return model.Precision{A: float64(own.precision[0]), B: float64(own.precision[1]), C: float64(own.precision[2]), P: float64(own.precision[3])}
 }
 
 func printLine(line string) {
@@ -81,7 +81,7 @@ func printLine(line string) {
 }
 
 // scope converts that of the options that have been read.
-func (a *arguments) scope(sizes core.Sizes) *core.Scope {
+func (a *arguments) scope(sizes engine.Sizes) *derivative.Scope {
 	if a.given.scope == nil {
 		return nil
 	}
@@ -93,8 +93,8 @@ func (a *arguments) scope(sizes core.Sizes) *core.Scope {
 		return optional(a, "options->scope->"+name, floats(p), length)
 	}
 	dA, dP := a.matrices("options->scope->dA", c.dA, m, n, true), a.matrices("options->scope->dP", c.dP, n, n, true)
-	return &core.Scope{
-		Outputs:    core.Point{X: vector("dx", c.dx, n), Y: vector("dy", c.dy, m), S: vector("ds", c.ds, m)},
-		Parameters: core.Direction{A: dA.item(0), B: vector("db", c.db, m), C: vector("dc", c.dc, n), P: dP.item(0)},
+	return &derivative.Scope{
+		Outputs:    model.Point{X: vector("dx", c.dx, n), Y: vector("dy", c.dy, m), S: vector("ds", c.ds, m)},
+		Parameters: direction(0, dA, dP, vector("db", c.db, m), vector("dc", c.dc, n), sizes),
 	}
 }

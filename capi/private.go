@@ -6,7 +6,8 @@ import "C"
 import (
 	"errors"
 
-	"dopt/core"
+	"dopt/internal/engine"
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 )
 
@@ -18,12 +19,11 @@ func doptgoCheck(message **C.dopt_messages, count C.int64_t, problem *C.dopt_pro
 		dst, o, p := a.results(out, statuses), a.options(options), a.problems(problem)
 		rays := a.points([3]string{"x", "y", "s"}, x, y, nil, p.sizes)
 		o.Borrow = true
-		return a.create(dst, p.sizes, o, func(i int, o *core.Options) (*core.Reduction, error) {
-			err := core.CheckCertificate(p.item(i), rays.item(i), o)
-			if errors.Is(err, core.ErrNotSolution) {
-				return nil, nil
+		return a.createEach(dst, p, o, func(f *engine.Family, i int, o *engine.Options) (*engine.Reduction, error) {
+			if err := f.CheckRay(p.values(i), rays.item(i), o); !errors.Is(err, fault.ErrNotSolution) {
+				return nil, err
 			}
-			return nil, err
+			return nil, nil
 		})
 	})
 }

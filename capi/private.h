@@ -19,6 +19,15 @@ typedef struct dopt_messages {
   const dopt_item *items;
 } dopt_messages;
 
+/* Options that give each part of the data a precision of its own, in the place of `data_precision`.
+ * Any function takes them for a dopt_options if their `size` is DOPT_PRIVATE_OPTIONS. */
+typedef struct dopt_private_options {
+  dopt_options options;
+  double precision[4]; /* of A, b, c and P */
+} dopt_private_options;
+
+enum { DOPT_PRIVATE_OPTIONS = 0x70726976 };
+
 /* Whether this thread's last error is about the call as a whole, rather than about some items. */
 int32_t dopt_private_was_refused(void);
 

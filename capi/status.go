@@ -6,9 +6,9 @@ import "C"
 import (
 	"errors"
 	"fmt"
-	"runtime/debug"
 
-	"dopt/core"
+	"dopt/internal/diagnose"
+	"dopt/internal/engine"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 )
@@ -26,12 +26,12 @@ func badInput(format string, args ...any) error {
 }
 
 // warning carries warnings along the path of errors.
-type warning core.Warnings
+type warning diagnose.Warnings
 
-func (w warning) Error() string { return core.Warnings(w).String() }
+func (w warning) Error() string { return diagnose.Warnings(w).String() }
 
 // outcome returns err, or else the warnings if there are any.
-func outcome(w core.Warnings, err error) error {
+func outcome(w diagnose.Warnings, err error) error {
 	if err == nil && w != 0 {
 		return warning(w)
 	}
@@ -42,15 +42,15 @@ var statuses = []struct {
 	kind   error
 	status cStatus
 }{
-	{core.ErrInput, C.DOPT_ERROR_INPUT},
-	{core.ErrNotSolution, C.DOPT_ERROR_NOT_SOLUTION},
-	{core.ErrMemory, C.DOPT_ERROR_MEMORY},
-	{core.ErrClosed, C.DOPT_ERROR_HANDLE},
-	{core.ErrCancelled, C.DOPT_ERROR_CANCELLED},
-	{core.ErrNotConverged, C.DOPT_ERROR_NOT_CONVERGED},
-	{core.ErrInfeasible, C.DOPT_ERROR_INFEASIBLE},
-	{core.ErrUnbounded, C.DOPT_ERROR_UNBOUNDED},
-	{core.ErrNoCentralPoint, C.DOPT_ERROR_NO_CENTRAL_POINT},
+	{fault.ErrInput, C.DOPT_ERROR_INPUT},
+	{fault.ErrNotSolution, C.DOPT_ERROR_NOT_SOLUTION},
+	{fault.ErrMemory, C.DOPT_ERROR_MEMORY},
+	{fault.ErrClosed, C.DOPT_ERROR_HANDLE},
+	{fault.ErrCancelled, C.DOPT_ERROR_CANCELLED},
+	{fault.ErrNotConverged, C.DOPT_ERROR_NOT_CONVERGED},
+	{fault.ErrInfeasible, C.DOPT_ERROR_INFEASIBLE},
+	{fault.ErrUnbounded, C.DOPT_ERROR_UNBOUNDED},
+	{fault.ErrNoCentralPoint, C.DOPT_ERROR_NO_CENTRAL_POINT},
 }
 
 func statusOf(err error) cStatus {
@@ -79,7 +79,7 @@ func statusOf(err error) cStatus {
 func guarded(do func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("internal error, please report it with the problem: %v\n%s", cause, debug.Stack())
+			err = engine.Internal(cause)
 		}
 	}()
 	return do()
@@ -95,20 +95,15 @@ func serve(message **cMessages, do func() error) cStatus {
 }
 
 // eachItem runs do for every item, across the cores, and returns their outcomes.
-func eachItem(count int, item core.Sizes, o *core.Options, do func(i int, o *core.Options) error) []error {
+func eachItem(count int, item engine.Sizes, o *engine.Options, do func(i int, o *engine.Options) error) []error {
 	outcomes := make([]error, count)
-	run := func(i int, o *core.Options) {
-		if o.Cancelled != nil && o.Cancelled() {
-			outcomes[i] = core.ErrCancelled
-			return
+	workers, each := o.Divide(count, item)
+	engine.ForEach(workers, count, func(i int) {
+		outcomes[i] = fault.ErrCancelled
+		if !each.Stopped() {
+			outcomes[i] = guarded(func() error { return do(i, &each) })
 		}
-		outcomes[i] = guarded(func() error { return do(i, o) })
-	}
-	if count == 1 {
-		run(0, o)
-	} else {
-		core.Batch(count, item, o, run)
-	}
+	})
 	return outcomes
 }
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "layer.h"
+#include "private.h"
 
 static _Atomic(dopt_private_listener) listening;
 
@@ -125,22 +126,22 @@ static void *run(const xla_frame *frame, int64_t context, dopt_private_call *cal
 static const char mismatch[] = "the buffers or attributes of a dOPT layer do not follow its plan; please report this";
 
 static void *execute(const xla_frame *frame, const int64_t *plan, int64_t count, const xla_array *given) {
-  dopt_options options;
-  memset(&options, 0, sizeof options);
-  if (given->count) memcpy(&options, given->values, given->count < sizeof options ? given->count : sizeof options);
-  options.size = sizeof options;
-  options.cancel = NULL;
+  dopt_private_options own;
+  memset(&own, 0, sizeof own);
+  if (given->count) memcpy(&own, given->values, given->count < sizeof own ? given->count : sizeof own);
+  own.options.size = DOPT_PRIVATE_OPTIONS;
+  own.options.cancel = NULL;
   dopt_private_call call = {
       .layer = (dopt_handle)plan[DOPT_XLA_LAYER], .kind = (int32_t)plan[DOPT_XLA_KIND],
       .flags = (int32_t)plan[DOPT_XLA_FLAGS], .count = plan[DOPT_XLA_COUNT], .rows = plan[DOPT_XLA_ROWS],
-      .repeat = plan[DOPT_XLA_REPEAT], .options = &options};
+      .repeat = plan[DOPT_XLA_REPEAT], .options = &own.options};
 
   /* The lengths start with the plan's three counts, for the layer to compare with its own. */
   enum { COUNTS = 3 };
   dopt_private_array *arrays = malloc(count * sizeof *arrays + (COUNTS + count + 2) * sizeof(int64_t));
   if (!arrays) return fail(frame, XLA_FAILED_PRECONDITION, "there is no memory left for a dOPT layer");
   int64_t *lengths = memcpy(arrays + count, plan + DOPT_XLA_INPUTS, COUNTS * sizeof *plan);
-  int follows = take_buffers(frame, plan, &call, &options.smoothing, arrays, lengths + COUNTS);
+  int follows = take_buffers(frame, plan, &call, &own.options.smoothing, arrays, lengths + COUNTS);
   void *error = follows ? run(frame, plan[DOPT_XLA_CONTEXT], &call, lengths) : fail(frame, XLA_INVALID_ARGUMENT, mismatch);
   free(arrays);
   return error;

@@ -2,6 +2,7 @@ package core
 
 import (
 	"dopt/internal/derivative"
+	"dopt/internal/engine"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
 )
@@ -24,6 +25,24 @@ func (p Problem) input(names *model.Names) model.Input {
 	}
 }
 
+func (m *Matrix) values() []float64 {
+	if m == nil {
+		return nil
+	}
+	return m.Values
+}
+
+func (p *Problem) values() model.Values {
+	return model.Values{A: p.A.values(), B: p.B, C: p.C, P: p.P.values()}
+}
+
+// analyse checks the options, and everything about the problem but its values.
+func (p Problem) analyse(names *model.Names, o *engine.Options) (*engine.Family, model.Values, error) {
+	in := p.input(names)
+	family, err := engine.Analyse(&in, o)
+	return family, p.values(), err
+}
+
 func (d Direction) input(size Sizes) derivative.Direction {
 	return derivative.Direction{
 		A: d.A.input("dA", size.M, size.N), P: d.P.input("dP", size.N, size.N), HasA: d.A != nil, HasP: d.P != nil,
@@ -31,12 +50,12 @@ func (d Direction) input(size Sizes) derivative.Direction {
 	}
 }
 
-// scope returns the options' scope, which is empty if they have none.
-func (o *Options) scope(size Sizes) derivative.Scope {
+// scope returns the options' scope, or nil.
+func (o *Options) scope(size Sizes) *derivative.Scope {
 	if o == nil || o.Scope == nil {
-		return derivative.Scope{}
+		return nil
 	}
-	return derivative.Scope{Outputs: model.Point(o.Scope.Outputs), Parameters: o.Scope.Parameters.input(size)}
+	return &derivative.Scope{Outputs: model.Point(o.Scope.Outputs), Parameters: o.Scope.Parameters.input(size)}
 }
 
 func solveInfo(info derivative.Info) SolveInfo {

@@ -6,34 +6,14 @@ import (
 )
 
 // JVP sets dst to the change of the solution along a direction in the data.
-func (r *Reduction) JVP(dst Point, d Direction, o *Options) (_ SolveInfo, err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.jvp(dst, d, r.sizes, o)
-	}
-	if err := r.enter(); err != nil {
-		return SolveInfo{}, err
-	}
-	defer r.leave()
-	direction, scope := d.input(r.sizes), o.scope(r.sizes)
-	info, err := r.reduced.JVP(model.Point(dst), &direction, &scope, o.during(r.env))
+func (r *Reduction) JVP(dst Point, d Direction, o *Options) (SolveInfo, error) {
+	info, err := r.internal().JVP(model.Point(dst), d.input(r.Sizes()), o.scope(r.Sizes()), o.call())
 	return solveInfo(info), err
 }
 
 // VJP sets dst to the gradient of ⟨seed.X, x⟩ + ⟨seed.Y, y⟩ + ⟨seed.S, s⟩.
-func (r *Reduction) VJP(dst Gradient, seed Point, o *Options) (_ SolveInfo, err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.vjp(dst, seed, o)
-	}
-	if err := r.enter(); err != nil {
-		return SolveInfo{}, err
-	}
-	defer r.leave()
-	scope := o.scope(r.sizes)
-	info, err := r.reduced.VJP(derivative.Gradient(dst), model.Point(seed), &scope, o.during(r.env))
+func (r *Reduction) VJP(dst Gradient, seed Point, o *Options) (SolveInfo, error) {
+	info, err := r.internal().VJP(derivative.Gradient(dst), model.Point(seed), o.scope(r.Sizes()), o.call())
 	return solveInfo(info), err
 }
 
@@ -44,20 +24,7 @@ func (r *Reduction) ValueGradient(dst Gradient) (Warnings, error) {
 }
 
 // ScopedValueGradient is ValueGradient with the options of a derivative, such as Scope.
-func (r *Reduction) ScopedValueGradient(dst Gradient, o *Options) (_ Warnings, err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.valueGradient(dst, o)
-	}
-	if err := r.enter(); err != nil {
-		return 0, err
-	}
-	defer r.leave()
-	scope, env := o.scope(r.sizes), r.env
-	if o != nil {
-		env = o.during(env)
-	}
-	warnings, err := r.reduced.ValueGradient(derivative.Gradient(dst), &scope, env)
+func (r *Reduction) ScopedValueGradient(dst Gradient, o *Options) (Warnings, error) {
+	warnings, err := r.internal().ValueGradient(derivative.Gradient(dst), o.scope(r.Sizes()), o.call())
 	return Warnings(warnings), err
 }

@@ -1,10 +1,7 @@
 package core
 
 import (
-	"math"
-
 	"dopt/internal/derivative"
-	"dopt/internal/fault"
 	"dopt/internal/model"
 )
 
@@ -13,70 +10,31 @@ import (
 type Sizes struct{ M, N, A, P, Cones int }
 
 // Sizes returns the problem's sizes.
-func (r *Reduction) Sizes() Sizes {
-	if r == nil {
-		return Sizes{}
-	}
-	return r.sizes
-}
+func (r *Reduction) Sizes() Sizes { return Sizes(r.internal().Sizes()) }
 
 // Warnings returns the warnings about the point, as Report does.
-func (r *Reduction) Warnings() Warnings {
-	if r == nil {
-		return 0
-	}
-	return r.warnings
-}
+func (r *Reduction) Warnings() Warnings { return Warnings(r.internal().Warnings()) }
 
 // Solution writes the solution to dst, and returns the optimal value. A nonlinear
 // program's value is not known, and is NaN.
 func (r *Reduction) Solution(dst Point) (value float64, err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.solution(dst)
-	}
-	if err := r.enter(); err != nil {
-		return 0, err
-	}
-	defer r.leave()
-	s := r.reduced
-	if err := fault.First(model.CheckOutput("x", dst.X, s.N), model.CheckOutput("y", dst.Y, s.M), model.CheckOutput("s", dst.S, s.M)); err != nil {
-		return 0, err
-	}
-	s.Write(model.Point(dst))
-	if s.Nonlinear() {
-		return math.NaN(), nil
-	}
-	return s.Value(), nil
+	return r.internal().Solution(model.Point(dst))
 }
 
 // Report describes the reduction.
 func (r *Reduction) Report() (report Report, err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.report(r.env.Backend.Name()), nil
-	}
-	if err := r.enter(); err != nil {
+	found, err := r.internal().Report()
+	if err != nil {
 		return Report{}, err
 	}
-	defer r.leave()
-	s := r.reduced
 	report = Report{
-		Warnings: r.warnings, KKTResidual: s.Error(), Cones: make([]Activity, len(s.Cones)),
-		NewtonSteps: s.NewtonSteps, Resolved: s.Resolved, Backend: r.env.Backend.Name(),
-		Solved: s.Solved, Stopped: s.Stopped, Iterations: s.Iterations,
+		Warnings: Warnings(found.Warnings), KKTResidual: found.KKTResidual, Activity: Activity(found.Total()), Cones: make([]Activity, len(found.Cones)),
+		Method: Method(found.Method), PrimalUnique: found.PrimalUnique, DualUnique: found.DualUnique,
+		NewtonSteps: found.NewtonSteps, Resolved: found.Resolved, Backend: found.Backend,
+		Solved: found.Solved, Stopped: found.Stopped, Iterations: found.Iterations,
 	}
-	if system := s.Factors(); system != nil {
-		report.Method, report.PrimalUnique, report.DualUnique = Method(system.Method), system.PrimalUnique, system.DualUnique
-	}
-	for k, cone := range s.Activity() {
+	for k, cone := range found.Cones {
 		report.Cones[k] = Activity(cone)
-		report.Pinned += cone.Pinned
-		report.Curved += cone.Curved
-		report.Free += cone.Free
-		report.WeaklyActive += cone.WeaklyActive
 	}
 	return report, nil
 }
@@ -90,15 +48,4 @@ func (r *Reduction) Report() (report Report, err error) {
 type ReducedQP struct{ Quadratic, Linear, E, F, C, H []float64 }
 
 // ReducedQP writes the parts of dst that are not nil. Derivatives do not need it.
-func (r *Reduction) ReducedQP(dst ReducedQP) (err error) {
-	defer guard(&err)
-	if s := r.enterSmall(); s != nil {
-		defer r.leave()
-		return s.reducedQP(dst)
-	}
-	if err := r.enter(); err != nil {
-		return err
-	}
-	defer r.leave()
-	return r.reduced.WriteQP(derivative.QP(dst), r.env)
-}
+func (r *Reduction) ReducedQP(dst ReducedQP) error { return r.internal().ReducedQP(derivative.QP(dst)) }

@@ -1,15 +1,12 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
-	"dopt/internal/batch"
-	"dopt/internal/fault"
-	"dopt/internal/host/parallel"
+	"dopt/internal/engine"
 	"dopt/internal/kkt"
-	"dopt/internal/linalg/dense"
-	"dopt/internal/linalg/matrix"
-	"dopt/internal/solver"
+	"dopt/internal/model"
 )
 
 // Method is a way to factor the reduced system.
@@ -68,8 +65,7 @@ type Options struct {
 	// Progress, if it is not nil, gets a line of text for each iteration of Solve.
 	Progress func(line string)
 
-	budget   *batch.Budget
-	proposal solver.Proposal
+	budget *engine.Budget
 }
 
 // Scope describes a problem that is part of a larger computation, such as the conic form
@@ -84,36 +80,26 @@ type Scope struct {
 
 var defaults Options
 
-// environment checks the options, and returns what a call with them may use.
-func (o *Options) environment() (kkt.Env, error) {
-	var err error
-	switch {
-	case o.Method < Auto || o.Method > Sparse:
-		err = fault.Input("the option method is %d; use automatic (0), condensed (1), cone variables (2) or sparse (3)", o.Method)
-	case !(o.Tolerance >= 0):
-		err = fault.Input("the option tolerance is %g; it must be positive, or 0 for the default", o.Tolerance)
-	case !(o.DataPrecision >= 0 && o.DataPrecision < 1):
-		err = fault.Input("the option data precision is %g; it must be a relative rounding such as 6e-8, or 0 for that of float64", o.DataPrecision)
-	case !(o.Smoothing == 0 || o.Smoothing >= 1/matrix.Largest && o.Smoothing <= matrix.Largest):
-		err = fault.Input("the option smoothing is %g; it must be a positive number in the objective's units, such as 0.01, or 0 for none", o.Smoothing)
-	case o.MaxIterations < 0 || o.TimeLimit < 0:
-		err = fault.Input("the limits on iterations and time are %d and %v; each must be positive, or 0 for none", o.MaxIterations, o.TimeLimit)
-	case o.Threads < 0 || o.MemoryLimit < 0:
-		err = fault.Input("the options threads and memory limit are %d and %d; each must be positive, or 0 for the default", o.Threads, o.MemoryLimit)
+// call returns the options of a derivative, but for its scope.
+func (o *Options) call() engine.Call {
+	if o == nil {
+		return engine.Call{}
 	}
-	env := o.during(kkt.Env{Backend: dense.Current(), Method: kkt.Method(o.Method), MemoryLimit: o.MemoryLimit})
-	if err == nil && env.Stopped() {
-		err = ErrCancelled
-	}
-	return env, err
+	return engine.Call{Threads: o.Threads, Cancelled: o.Cancelled}
 }
 
-// during returns env with the options that belong to one call.
-func (o *Options) during(env kkt.Env) kkt.Env {
-	if o == nil {
-		o = &defaults
+// internal returns all the options but the warm start and the scope.
+func (o *Options) internal() engine.Options {
+	o = cmp.Or(o, &defaults)
+	own := engine.Options{
+		Call: o.call(), Method: kkt.Method(o.Method), Polish: o.Polish, Lazy: o.Lazy, Borrow: o.Borrow, Tolerance: o.Tolerance,
+		MemoryLimit: o.MemoryLimit, Precision: model.Uniform(o.DataPrecision), Smoothing: o.Smoothing,
+		MaxIterations: o.MaxIterations, TimeLimit: o.TimeLimit, Budget: o.budget,
 	}
-	env.Workers, env.Cancelled = parallel.Workers(o.Threads), o.Cancelled
-	env.Backend = dense.Spread(env.Backend, env.Workers)
-	return env
+	if progress := o.Progress; progress != nil {
+		own.Progress = func(_ int, line string) { progress(line) }
+	}
+	return own
 }
+
+func (o *Options) warmStart() *engine.Reduction { return cmp.Or(o, &defaults).WarmStart.internal() }

@@ -10,7 +10,7 @@ import (
 )
 
 func TestResolveBacksOffAfterFailuresInARow(t *testing.T) {
-	q := regular(rand.New(rand.NewPCG(1, 10)), cones.Nonnegative(3))
+	q := regular(rand.New(rand.NewPCG(1, 10)), cones.SecondOrder(3))
 	r := q.reduce(t, nil)
 	var tried []int
 	for misses := range 60 {

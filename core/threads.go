@@ -9,7 +9,7 @@ import (
 // bound is OMP_NUM_THREADS again, or else one for each core. A BLAS has its own setting.
 func SetThreads(count int) error {
 	if count < 0 {
-		return publish(fault.Input("the count of threads is %d, but must be positive, or 0 for the default", count))
+		return fault.Input("the count of threads is %d, but must be positive, or 0 for the default", count)
 	}
 	parallel.SetDefault(count)
 	return nil

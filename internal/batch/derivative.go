@@ -5,11 +5,13 @@ import (
 	"sync"
 
 	"dopt/internal/derivative"
+	"dopt/internal/engine"
+	"dopt/internal/fault"
 	"dopt/internal/host/memory"
+	"dopt/internal/host/parallel"
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/simd"
 	"dopt/internal/model"
-	"dopt/internal/solver"
 	"dopt/internal/solver/activeset"
 )
 
@@ -31,6 +33,8 @@ func (c *Call) row(i, k int) int {
 type pass struct {
 	in, out *affine
 	rows    []Row
+	// options are those of one item.
+	options engine.Options
 	// wanted marks the blocks of the conic problem on which a result depends, and copy names
 	// a result that is such a block as it is, so that it can be written in place.
 	wanted [Parts]bool
@@ -48,35 +52,35 @@ func (l *Layer) Differentiate(c *Call, report func(rows []Row)) (Summary, error)
 	p := &pass{summary: newSummary()}
 	p.in, p.out = l.maps(c.Kind)
 	summed := p.plan(c)
-	chunks := l.chunks(c.Rows, summed)
+	chunks := l.Family.Chunks(c.Rows, summed)
 	const rowBytes = 48
-	if err := memory.Check("the batch's derivatives", 8*float64(chunks)*float64(summed)+rowBytes*float64(c.Rows), 0); err != nil {
+	if err := memory.Check("the batch's derivatives", 8*float64(chunks.Count)*float64(summed)+rowBytes*float64(c.Rows), 0); err != nil {
 		return p.summary, err
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	sums := arena.Zeros(chunks * summed)
+	sums := arena.Zeros(chunks.Count * summed)
 	p.rows = memory.Records[Row](&arena, c.Rows)
-	// An item's rows are done together, so that it is factored once for all.
-	err := l.each(c, c.Rows, chunks, func(w *worker, chunk, lo, hi int) {
-		if lo == hi {
+	var workers int
+	workers, p.options = c.Options.Divide(c.Rows, l.Family.Sizes)
+	workers = min(workers, chunks.Count)
+	if err := fault.First(c.Options.Check(), l.begin(c, workers)); err != nil {
+		return p.summary, err
+	}
+	parallel.For(workers, workers, func(int) {
+		if !chunks.Left() {
 			return
 		}
-		perItem := c.Rows / c.Count
-		for task, i, k := lo, lo/perItem, lo%perItem; task < hi && !c.cancelled(); task, k = task+1, k+1 {
-			if k == perItem {
-				i, k = i+1, 0
-			}
-			if k == 0 || task == lo {
-				w.enterItem(i)
-			}
-			w.doRow(p, i, c.row(i, k), sums[chunk*summed:][:summed])
+		w := l.newWorker(c)
+		defer w.Release()
+		for chunk, lo, hi, found := chunks.Take(); found; chunk, lo, hi, found = chunks.Take() {
+			w.doRows(p, lo, hi, sums[chunk*summed:][:summed])
 		}
 	})
-	if err != nil {
-		return newSummary(), err
+	if c.Options.Stopped() {
+		return newSummary(), fault.ErrCancelled
 	}
-	for chunk := 1; chunk < chunks; chunk++ {
+	for chunk := 1; chunk < chunks.Count; chunk++ {
 		simd.AddScaled(sums[:summed], 1, sums[chunk*summed:])
 	}
 	for t, size := range p.out.targets {
@@ -90,6 +94,24 @@ func (l *Layer) Differentiate(c *Call, report func(rows []Row)) (Summary, error)
 	}
 	report(p.rows)
 	return p.summary, nil
+}
+
+// doRows does some tasks of a call. They go item by item, so that each is factored once for all its rows.
+func (w *worker) doRows(p *pass, lo, hi int, sums []float64) {
+	if lo == hi {
+		return
+	}
+	c := w.call
+	perItem := c.Rows / c.Count
+	for task, i, k := lo, lo/perItem, lo%perItem; task < hi && !c.Options.Stopped(); task, k = task+1, k+1 {
+		if k == perItem {
+			i, k = i+1, 0
+		}
+		if k == 0 || task == lo {
+			w.enterItem(i)
+		}
+		w.doRow(p, i, c.row(i, k), sums)
+	}
 }
 
 // plan works out what the results need, and returns the size of the shared ones together.
@@ -124,12 +146,19 @@ func (w *worker) enterItem(i int) {
 	w.leaveItem()
 	size := w.StateSize()
 	w.state = w.call.States[i*size:][:size]
-	w.site.Structure = w.Structure
+	w.site.Structure = w.Family.Structure
 	w.site.X, w.site.Y, _ = w.solution(w.state)
-	if w.state[stateSteps] > 0 && w.shape != nil && w.call.Smoothing == 0 {
+	if !(w.state[stateSteps] > 0) || w.call.Options.Smoothing != 0 {
+		return
+	}
+	if w.workspace == nil {
+		w.workspace = w.Family.Workspace(0)
+	}
+	if w.workspace != nil {
+		var values model.Values
 		w.load(i)
-		w.setMatrices()
-		w.restored = w.workspace.Restore(w.site.X, w.site.Y)
+		w.values(&values)
+		w.restored = w.workspace.Restore(w.key(i), &values, &w.site)
 	}
 }
 
@@ -141,12 +170,12 @@ func (w *worker) leaveItem() {
 }
 
 // general returns the reduction of item i: the run's if that still lives, or else a new one.
-func (w *worker) general(p *pass, i int) (r Reduction, err error) {
+func (w *worker) general(p *pass, i int) (r *engine.Reduction, err error) {
 	p.once.Do(func() { p.scope = w.scopeOf(w.call) })
 	if w.reduction != nil {
 		return w.reduction, nil
 	}
-	c, moved := w.call, w.state[stateSmoothing] != w.call.Smoothing
+	moved := w.state[stateSmoothing] != p.options.Smoothing
 	if w.run == nil || w.run.serial != w.state[stateRun] {
 		w.run.Release()
 		w.run = w.find(w.state[stateRun])
@@ -158,18 +187,20 @@ func (w *worker) general(p *pass, i int) (r Reduction, err error) {
 		return w.reduction, nil
 	}
 	w.load(i)
-	if moved && c.Smoothing == 0 {
-		r, err = c.General.Solve(w.values(), nil, solver.Proposal{})
+	var values model.Values
+	w.values(&values)
+	if moved && p.options.Smoothing == 0 {
+		r, err = w.Family.SolveOne(values, nil, false, &p.options)
 	} else {
-		r, err = c.General.Reduce(w.values(), w.point(w.state))
+		r, err = w.Family.Recall(values, w.point(w.state), &p.options)
 	}
 	if err != nil {
 		return nil, err
 	}
 	w.reduction, w.owned = r, true
 	if moved {
-		w.site.X, w.site.Y = w.scratch(&w.moved, blockX, w.Structure.N), w.scratch(&w.moved, blockY, w.Structure.M)
-		_, _, err = c.General.Solution(r, model.Point{X: w.site.X, Y: w.site.Y})
+		w.site.X, w.site.Y = w.scratch(&w.moved, blockX, w.Family.N), w.scratch(&w.moved, blockY, w.Family.M)
+		_, err = r.Solution(model.Point{X: w.site.X, Y: w.site.Y})
 	}
 	return r, err
 }
@@ -217,7 +248,7 @@ func (w *worker) doRow(p *pass, i, row int, sums []float64) {
 		fill(after, 0)
 	}
 	if err != nil || info.Warnings != 0 {
-		p.rows[row].Status = c.General.Status(info.Warnings, err)
+		p.rows[row].Status = c.Status(info.Warnings, err)
 		p.mutex.Lock()
 		p.summary.note(i, info.Warnings, err)
 		p.mutex.Unlock()
@@ -233,8 +264,13 @@ func fill(blocks [][]float64, value float64) {
 	}
 }
 
+// gradientOf leaves out the gradient in a P that the layer does not have.
 func gradientOf(parts [][]float64) derivative.Gradient {
-	return derivative.Gradient{A: parts[partA], B: parts[partB], C: parts[partC], P: parts[partP]}
+	dst := derivative.Gradient{A: parts[partA], B: parts[partB], C: parts[partC]}
+	if len(parts[partP]) > 0 {
+		dst.P = parts[partP]
+	}
+	return dst
 }
 
 func pointOf(blocks [][]float64) model.Point {
@@ -253,7 +289,7 @@ func (w *worker) jvp(p *pass, i int, dst model.Point) (derivative.Info, error) {
 	if err != nil {
 		return derivative.Info{}, err
 	}
-	return w.call.General.JVP(r, dst, &w.direction, p.scope)
+	return r.JVP(dst, w.direction, p.scope, p.options.Call)
 }
 
 // valueGradient sets slope to the gradient of the value, in the parts that like has.
@@ -269,10 +305,13 @@ func (w *worker) valueGradient(p *pass, i int, like [][]float64) (derivative.Inf
 		return derivative.Info{}, nil
 	}
 	r, err := w.general(p, i)
+	if err == nil {
+		err = r.Factor(p.options.Call) // since only then does the gradient know of a kink
+	}
 	if err != nil {
 		return derivative.Info{}, err
 	}
-	warnings, err := w.call.General.ValueGradient(r, gradientOf(w.slope.blocks), p.scope)
+	warnings, err := r.ValueGradient(gradientOf(w.slope.blocks), p.scope, p.options.Call)
 	return derivative.Info{Warnings: warnings}, err
 }
 
@@ -311,7 +350,10 @@ func (w *worker) backward(p *pass, i int) (info derivative.Info, err error) {
 		fill(gradient[:partOffset], 0)
 	} else {
 		var dst derivative.Gradient
-		dst.A, dst.B, dst.C, dst.P = gradient[partA], gradient[partB], gradient[partC], gradient[partP]
+		dst.A, dst.B, dst.C = gradient[partA], gradient[partB], gradient[partC]
+		if len(gradient[partP]) > 0 {
+			dst.P = gradient[partP]
+		}
 		info, err = w.vjp(p, i, &dst, &seed)
 	}
 	fill(gradient[partOffset:Parts], weight)
@@ -336,13 +378,13 @@ func (w *worker) vjp(p *pass, i int, dst *derivative.Gradient, seed *model.Point
 	if err != nil {
 		return derivative.Info{}, err
 	}
-	return w.call.General.VJP(r, *dst, *seed, p.scope)
+	return r.VJP(*dst, *seed, p.scope, p.options.Call)
 }
 
 // hessian turns the change of the data in before into that of the value's gradient. That
 // gradient is x in c and −y in b, so its change is spread as a VJP's is.
 func (w *worker) hessian(p *pass, i int) (derivative.Info, error) {
-	dx, dy := w.scratch(&w.change, blockX, w.Structure.N), w.scratch(&w.change, blockY, w.Structure.M)
+	dx, dy := w.scratch(&w.change, blockX, w.Family.N), w.scratch(&w.change, blockY, w.Family.M)
 	info, err := w.jvp(p, i, model.Point{X: dx, Y: dy})
 	if err != nil {
 		return info, err

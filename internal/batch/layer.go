@@ -1,3 +1,5 @@
+// Package batch runs the batches of a layer. It maps each item's inputs to the data that the engine
+// solves, and maps solutions and derivatives back.
 package batch
 
 import (
@@ -8,15 +10,11 @@ import (
 
 	"dopt/internal/derivative"
 	"dopt/internal/diagnose"
+	"dopt/internal/engine"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
-	"dopt/internal/host/parallel"
-	"dopt/internal/kkt"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
-	"dopt/internal/solver"
-	"dopt/internal/solver/activeset"
-	"dopt/internal/solver/lockstep"
 )
 
 // The parts of the data. The offset is the objective's constant.
@@ -48,7 +46,7 @@ const (
 	stateWarnings
 	stateValue
 	stateSmoothing
-	stateSteps // 0, or 1 + the steps in which the active-set method settled the item
+	stateSteps // 0, or 1 + the steps in which the active-set method solved the item
 	stateResidual
 	stateHeader
 )
@@ -65,10 +63,7 @@ type Program struct {
 
 // Layer solves and differentiates batches of a program. Its methods may be called concurrently.
 type Layer struct {
-	Structure *model.Structure
-	shape     *activeset.Shape // nil if the active-set method does not apply
-	// plan records the lockstep method at its first need. It returns nil if that does not apply.
-	plan func() *lockstep.Plan
+	Family *engine.Family
 
 	a, p matrix.Input // without values
 
@@ -85,7 +80,7 @@ type Layer struct {
 
 // NewLayer checks and copies a program.
 func NewLayer(p Program) (*Layer, error) {
-	s, err := model.Analyse(&p.Problem, kkt.Env{Workers: parallel.Workers(0)})
+	s, err := engine.Analyse(&p.Problem, &engine.Options{})
 	if err != nil {
 		return nil, err
 	}
@@ -109,8 +104,7 @@ func NewLayer(p Program) (*Layer, error) {
 		return nil, err
 	}
 	return &Layer{
-		Structure: s, shape: activeset.For(s), runs: map[float64]*Run{}, a: withoutValues(p.Problem.A), p: withoutValues(p.Problem.P),
-		plan: sync.OnceValue(func() *lockstep.Plan { return lockstep.For(s) }),
+		Family: s, runs: map[float64]*Run{}, a: withoutValues(p.Problem.A), p: withoutValues(p.Problem.P),
 		data: data, readout: readout, dataAdjoint: data.transposed(), readoutAdjoint: readout.transposed(),
 	}, nil
 }
@@ -120,26 +114,20 @@ func withoutValues(in matrix.Input) matrix.Input {
 	return in
 }
 
-// Matrices puts values on the patterns of A and P.
-func (l *Layer) Matrices(aValues, pValues []float64) (a, p matrix.Input) {
-	a, p = l.a, l.p
-	a.Values, p.Values = aValues, pValues
-	return a, p
-}
-
 // setDirection makes d the change of the data whose parts these are.
 func (l *Layer) setDirection(d *derivative.Direction, parts [][]float64) {
-	d.A, d.P = l.Matrices(parts[partA], parts[partP])
+	d.A, d.P = l.a, l.p
+	d.A.Values, d.P.Values = parts[partA], parts[partP]
 	d.A.Name, d.P.Name = "dA", "dP"
 	d.HasA, d.HasP, d.B, d.C = len(parts[partA]) > 0, len(parts[partP]) > 0, parts[partB], parts[partC]
 }
 
 // StateSize returns how many numbers an item's state has.
-func (l *Layer) StateSize() int { return stateHeader + l.Structure.N + 2*l.Structure.M }
+func (l *Layer) StateSize() int { return stateHeader + l.Family.N + 2*l.Family.M }
 
 // solution returns the one in a state.
 func (l *Layer) solution(state []float64) (x, y, s []float64) {
-	m, n := l.Structure.M, l.Structure.N
+	m, n := l.Family.M, l.Family.N
 	all := state[stateHeader:]
 	return all[:n:n], all[n : n+m : n+m], all[n+m : n+2*m : n+2*m]
 }
@@ -191,37 +179,14 @@ type Call struct {
 	// States is written by a solve, where it may be nil, and read by a derivative.
 	States []float64
 
-	General General
 	// Warm starts from the layer's last run. Unsolved leaves every item for Adopt.
-	// GeneralOnly leaves the choice of a method to General.
-	Warm, Unsolved, GeneralOnly bool
-	Threads                     int
-	MemoryLimit                 int64
-	Smoothing                   float64
-	Limits                      activeset.Limits
+	Warm, Unsolved bool
+	Options        engine.Options
+	// Status gives the number that stands for an outcome in a state. Errors are negative.
+	Status func(warnings diagnose.Warnings, err error) int
+
+	keys engine.Keys
 }
-
-// Reduction is an item on the general path.
-type Reduction interface{ Close() }
-
-// General is the general path, with the options of one call. Package core has it, and so
-// a caller lends it.
-type General interface {
-	// Solve starts from warm unless that is nil, or from the proposal if that has a point.
-	Solve(v model.Values, warm Reduction, proposal solver.Proposal) (Reduction, error)
-	// Reduce takes the point on trust, but moves it to the call's smoothing.
-	Reduce(v model.Values, at model.Point) (Reduction, error)
-	Solution(r Reduction, dst model.Point) (value float64, warnings diagnose.Warnings, err error)
-	JVP(r Reduction, dst model.Point, d *derivative.Direction, scope *derivative.Scope) (derivative.Info, error)
-	VJP(r Reduction, dst derivative.Gradient, seed model.Point, scope *derivative.Scope) (derivative.Info, error)
-	ValueGradient(r Reduction, dst derivative.Gradient, scope *derivative.Scope) (diagnose.Warnings, error)
-	// Status is the number that stands for an outcome in a state. Errors are negative.
-	Status(warnings diagnose.Warnings, err error) int
-}
-
-// Propose puts a proposal in a *core.Options, whose public fields have no place for one.
-// Package core sets it.
-var Propose func(options any, p solver.Proposal)
 
 // Summary counts the items of a solve, or the rows of a derivative, that failed or warned.
 type Summary struct {
@@ -304,8 +269,4 @@ func generic(f *affine, chosen []Array) [][]float64 {
 		}
 	}
 	return targets
-}
-
-func valuesOf(parts [][]float64) model.Values {
-	return model.Values{A: parts[partA], B: parts[partB], C: parts[partC], P: parts[partP]}
 }

@@ -8,11 +8,12 @@ import (
 
 	"dopt/internal/derivative"
 	"dopt/internal/diagnose"
+	"dopt/internal/engine"
 	"dopt/internal/host/memory"
 	"dopt/internal/model"
 )
 
-// Run is a solved batch. An item that the active-set method settled is its state and no
+// Run is a solved batch. An item that the active-set method solved is its state and no
 // more, since factoring it again costs about as much as fetching stored factors would.
 type Run struct {
 	Layer *Layer
@@ -33,17 +34,18 @@ type Run struct {
 
 // other is an item that took the general path: its reduction, or else its error.
 type other struct {
-	reduction Reduction
+	reduction *engine.Reduction
 	err       error
 }
 
 // Serial numbers start at random, so that a state from another process names no run.
-var lastSerial atomic.Int64
-
-func init() { lastSerial.Store(rand.Int64N(1 << 52)) }
+var (
+	firstSerial = rand.Int64N(1 << 52)
+	runsMade    atomic.Int64
+)
 
 func (l *Layer) newRun(count int) *Run {
-	r := &Run{Layer: l, Count: count, serial: float64(lastSerial.Add(1)), holders: 1}
+	r := &Run{Layer: l, Count: count, serial: float64(firstSerial + runsMade.Add(1)), holders: 1}
 	r.states = r.arena.Get(count * l.StateSize())
 	return r
 }
@@ -112,9 +114,7 @@ func (r *Run) Release() {
 		return
 	}
 	for _, item := range r.others {
-		if item.reduction != nil {
-			item.reduction.Close()
-		}
+		item.reduction.Close()
 	}
 	r.arena.Release()
 }
@@ -131,14 +131,12 @@ func (r *Run) keep(i int, item other) {
 	if r.others == nil {
 		r.others = map[int]other{}
 	}
-	if before := r.others[i].reduction; before != nil {
-		before.Close()
-	}
+	r.others[i].reduction.Close()
 	r.others[i] = item
 }
 
 // reduction returns that of item i, or nil. The run may be nil.
-func (r *Run) reduction(i int) Reduction {
+func (r *Run) reduction(i int) *engine.Reduction {
 	if r == nil {
 		return nil
 	}
@@ -170,7 +168,7 @@ func (r *Run) States(dst []float64) { copy(dst, r.states) }
 
 // Item is what a run knows of one item. Its Reduction and Point live as long as the run.
 type Item struct {
-	Reduction Reduction // nil if the item failed or was settled
+	Reduction *engine.Reduction // nil if the item failed, or the active-set method solved it
 	Err       error
 	Warnings  diagnose.Warnings
 	Point     model.Point

@@ -1,10 +1,9 @@
 package batch
 
 import (
+	"dopt/internal/engine"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
-	"dopt/internal/solver"
-	"dopt/internal/solver/activeset"
 )
 
 var errUnsolved = fault.New(fault.ErrNotConverged, "the item was left for another solver")
@@ -23,25 +22,20 @@ func (l *Layer) Solve(c *Call) (*Run, error) {
 	if err := memory.Check("the batch's solutions", 8*float64(c.Count)*float64(l.StateSize()), 0); err != nil {
 		return nil, err
 	}
+	workers, _ := c.Options.Divide(c.Count, l.Family.Sizes)
+	if err := fault.First(c.Options.Check(), l.begin(c, workers)); err != nil {
+		return nil, err
+	}
 	r := l.newRun(c.Count)
 	r.Warm = previous != nil
-	direct := l.shape != nil && !c.GeneralOnly && c.Smoothing == 0 && (c.MemoryLimit == 0 || l.shape.Bytes() <= float64(c.MemoryLimit))
-	err := l.each(c, c.Count, l.chunks(c.Count, 0), func(w *worker, _, lo, hi int) {
-		for i := lo; i < hi && !c.cancelled(); i++ {
-			w.load(i)
-			switch {
-			case c.Unsolved:
-				w.take(r, i, other{err: errUnsolved})
-			case direct && w.settle(r, previous, i):
-			case previous.reduction(i) == nil && w.enqueue(r, i):
-				continue
-			default:
-				w.solveGeneral(r, i, previous.reduction(i), solver.Proposal{})
-			}
-			w.output(r, i)
-		}
-	})
-	if err != nil {
+	open := func() engine.Items {
+		w := l.newWorker(c)
+		w.making, w.previous = r, previous
+		return w
+	}
+	if c.Unsolved {
+		leaveUnsolved(open(), c.Count)
+	} else if err := l.Family.Solve(engine.Batch{Count: c.Count, Open: open}, &c.Options); err != nil {
 		r.Release()
 		return nil, err
 	}
@@ -49,47 +43,63 @@ func (l *Layer) Solve(c *Call) (*Run, error) {
 	return r, nil
 }
 
-// settle tries the active-set method on the loaded item, and writes its state if that works.
-func (w *worker) settle(r, previous *Run, i int) bool {
-	var start []float64
-	if previous != nil {
-		start = w.point(previous.state(i)).Y
+func leaveUnsolved(items engine.Items, count int) {
+	defer items.Release()
+	item, result := &engine.Item{}, &engine.Result{Err: errUnsolved}
+	for item.Index = range count {
+		items.Load(item)
+		items.Deliver(item, result)
 	}
-	w.setMatrices()
-	costs := w.parts.blocks[partC]
-	out := w.workspace.Solve(w.parts.blocks[partB], costs, start, &w.call.Limits)
-	if out.Status != activeset.Solved {
-		return false
+}
+
+// Load gives the engine an item of a solve.
+func (w *worker) Load(item *engine.Item) {
+	i := item.Index
+	w.load(i)
+	w.values(&item.Values)
+	item.Key = w.key(i)
+	if w.previous != nil {
+		_, item.Start, _ = w.solution(w.previous.state(i))
+		item.Warm = w.previous.reduction(i)
 	}
+}
+
+// Deliver writes the state and the outputs of the loaded item.
+func (w *worker) Deliver(item *engine.Item, result *engine.Result) {
+	if result.Workspace != nil {
+		w.takePoint(w.making, item.Index, result)
+	} else {
+		w.take(w.making, item.Index, other{result.Reduction, result.Err})
+	}
+	w.output(w.making, item.Index)
+}
+
+// takePoint writes the state of the loaded item, which the active-set method has solved.
+func (w *worker) takePoint(r *Run, i int, result *engine.Result) {
 	state := r.state(i)
 	state[stateRun], state[stateItem], state[stateStatus], state[stateWarnings] = r.serial, float64(i), 0, 0
-	state[stateValue], state[stateSmoothing] = w.workspace.Value(costs)+w.parts.blocks[partOffset][0], 0
-	state[stateSteps], state[stateResidual] = float64(1+out.Steps), out.Residual
-	x, y, s := w.workspace.Point()
+	state[stateValue], state[stateSmoothing] = result.Workspace.Value(w.parts.blocks[partC])+w.parts.blocks[partOffset][0], 0
+	state[stateSteps], state[stateResidual] = float64(1+result.Outcome.Steps), result.Outcome.Residual
+	x, y, s := result.Workspace.Point()
 	dstX, dstY, dstS := w.solution(state)
 	copy(dstX, x)
 	copy(dstY, y)
 	copy(dstS, s)
-	return true
-}
-
-func (w *worker) solveGeneral(r *Run, i int, warm Reduction, proposal solver.Proposal) {
-	reduction, err := w.call.General.Solve(w.values(), warm, proposal)
-	w.take(r, i, other{reduction, err})
 }
 
 // take gives the run the loaded item's outcome on the general path, and writes its state.
 func (w *worker) take(r *Run, i int, item other) {
-	state, general := r.state(i), w.call.General
+	state, status := r.state(i), w.call.Status
 	clear(state)
-	state[stateRun], state[stateItem], state[stateSmoothing] = r.serial, float64(i), w.call.Smoothing
+	state[stateRun], state[stateItem], state[stateSmoothing] = r.serial, float64(i), w.call.Options.Smoothing
 	if item.err == nil {
-		value, warnings, err := general.Solution(item.reduction, w.point(state))
+		value, err := item.reduction.Solution(w.point(state))
+		warnings := item.reduction.Warnings()
 		state[stateValue], state[stateWarnings] = value+w.parts.blocks[partOffset][0], float64(warnings)
-		state[stateStatus], item.err = float64(general.Status(warnings, nil)), err
+		state[stateStatus], item.err = float64(status(warnings, nil)), err
 	}
 	if item.err != nil {
-		state[stateValue], state[stateStatus] = 0, float64(general.Status(0, item.err))
+		state[stateValue], state[stateStatus] = 0, float64(status(0, item.err))
 	}
 	r.keep(i, item)
 }
@@ -108,9 +118,9 @@ func (w *worker) output(r *Run, i int) {
 
 // Adopt replaces an item of the run that this call made, by a reduction from another solver
 // or else by an error, and writes its outputs again. The run takes the reduction over.
-func (r *Run) Adopt(c *Call, items []int, reductions []Reduction, errs []error) {
+func (r *Run) Adopt(c *Call, items []int, reductions []*engine.Reduction, errs []error) {
 	w := r.Layer.newWorker(c)
-	defer w.release()
+	defer w.Release()
 	for k, i := range items {
 		w.load(i)
 		w.take(r, i, other{reductions[k], errs[k]})

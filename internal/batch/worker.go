@@ -2,14 +2,11 @@ package batch
 
 import (
 	"slices"
-	"sync/atomic"
 
 	"dopt/internal/derivative"
-	"dopt/internal/fault"
+	"dopt/internal/engine"
 	"dopt/internal/host/memory"
-	"dopt/internal/host/parallel"
 	"dopt/internal/model"
-	"dopt/internal/solver/activeset"
 )
 
 // worker is the memory in which one goroutine does items of a call, one after another.
@@ -24,22 +21,22 @@ type worker struct {
 	results, change  side
 	moved            side // x and y, where a derivative has moved them to its own smoothing
 
-	loaded    bool  // whether the parts that all items share are in parts
-	varying   []int // the other parts
-	workspace *activeset.Workspace
-	// hasA and hasP say that the workspace has the matrices of the item in parts.
-	hasA, hasP bool
+	loaded           bool  // whether the parts that all items share are in parts
+	varying          []int // the other parts
+	sharedA, sharedP bool
 
-	queue queue
+	// Of a solve: the run that it makes, and that of its warm starts or nil.
+	making, previous *Run
 
 	// Of the item that is being differentiated:
 	site      derivative.Site
 	state     []float64
 	direction derivative.Direction
-	restored  bool      // whether the workspace holds its factors
-	reduction Reduction // or nil
-	owned     bool      // whether this worker made that reduction
-	run       *Run      // where the last reduction was found
+	workspace *engine.Workspace // or nil
+	restored  bool              // whether the workspace holds its factors
+	reduction *engine.Reduction // or nil
+	owned     bool              // whether this worker made that reduction
+	run       *Run              // where the last reduction was found
 }
 
 // side is a list of blocks. Each is nil, or the caller's memory, or in scratch.
@@ -62,19 +59,17 @@ func (w *worker) sides() [9]*side {
 	return [...]*side{&w.inputs, &w.parts, &w.operands, &w.before, &w.after, &w.slope, &w.results, &w.change, &w.moved}
 }
 
-func (w *worker) release() {
+// Release recycles the worker.
+func (w *worker) Release() {
 	w.leaveItem()
 	w.run.Release()
-	if w.workspace != nil {
-		w.workspace.Release()
-	}
-	w.queue.release()
+	w.workspace.Release()
 	for _, s := range w.sides() {
 		clear(s.blocks)
 		clear(s.scratch)
 	}
 	w.arena.Release()
-	w.call, w.run, w.workspace, w.loaded, w.hasA, w.hasP = nil, nil, nil, false, false, false
+	w.call, w.run, w.workspace, w.making, w.previous, w.loaded = nil, nil, nil, nil, nil, false
 	w.site, w.state, w.direction = derivative.Site{}, nil, derivative.Direction{}
 	w.workers.Put(w)
 }
@@ -132,6 +127,7 @@ func (w *worker) load(i int) {
 			w.varying = append(w.varying, part)
 		}
 	}
+	w.sharedA, w.sharedP = !slices.Contains(w.varying, partA), !slices.Contains(w.varying, partP)
 }
 
 func (w *worker) loadPart(part int) {
@@ -140,24 +136,16 @@ func (w *worker) loadPart(part int) {
 	} else {
 		w.apply(&w.parts, w.data, part, constant, w.inputs.blocks)
 	}
-	w.hasA, w.hasP = w.hasA && part != partA, w.hasP && part != partP
 }
 
-func (w *worker) values() model.Values { return valuesOf(w.parts.blocks) }
-
-// setMatrices brings the workspace up to date with the loaded item.
-func (w *worker) setMatrices() {
-	if w.workspace == nil {
-		w.workspace = w.shape.Workspace()
-	}
-	if !w.hasA {
-		w.workspace.SetA(w.parts.blocks[partA])
-	}
-	if !w.hasP {
-		w.workspace.SetP(w.parts.blocks[partP])
-	}
-	w.hasA, w.hasP = true, true
+// values sets dst to the data of the loaded item. It goes field by field, since copying them
+// whole is slow so soon after.
+func (w *worker) values(dst *model.Values) {
+	parts := w.parts.blocks
+	dst.A, dst.B, dst.C, dst.P = parts[partA], parts[partB], parts[partC], parts[partP]
 }
+
+func (w *worker) key(i int) engine.Key { return w.call.keys.Of(i, w.sharedA, w.sharedP) }
 
 // emit writes the results of item or row i from the blocks in after. A shared result is
 // added to its part of sums instead.
@@ -182,28 +170,6 @@ func (w *worker) emit(f *affine, i int, sums []float64) {
 	}
 }
 
-// Items that are small go to the workers in chunks, of about so many entries of a dense
-// system each. There are at most so many chunks, which bounds the partial sums.
-const (
-	chunkEntries = 1024
-	mostChunks   = 128
-	mostSummed   = 1 << 22
-)
-
-// chunks returns into how many parts a call's tasks are cut, each with so many numbers of
-// partial sums. It depends on sizes alone, so that the sums do not depend on the threads.
-func (l *Layer) chunks(tasks, summed int) int {
-	s := l.Structure
-	if !small(s.M+s.N, s.APattern.Len) {
-		return 1
-	}
-	perChunk := 1
-	if l.shape != nil {
-		perChunk += chunkEntries / (s.N * (s.M + s.N))
-	}
-	return max(1, min(tasks/perChunk, mostChunks, max(2, mostSummed/(summed+1))))
-}
-
 // workerBytes bounds the memory of one worker in a call.
 func (l *Layer) workerBytes(c *Call) float64 {
 	in, out := l.maps(c.Kind)
@@ -217,34 +183,11 @@ func (l *Layer) workerBytes(c *Call) float64 {
 	if whole := l.data.copied(partA); whole >= 0 && c.Inputs[whole].Single == nil {
 		numbers -= min(numbers, 4*l.data.targets[partA])
 	}
-	if l.shape == nil {
-		return 8 * float64(numbers)
-	}
-	return 8*float64(numbers) + l.shape.Bytes()
+	return 8 * float64(numbers)
 }
 
-// each runs do on every chunk of the tasks, across the cores, with a worker for each core.
-func (l *Layer) each(c *Call, tasks, chunks int, do func(w *worker, chunk, lo, hi int)) error {
-	workers := min(parallel.Workers(c.Threads), chunks)
-	if err := memory.Check("the batch's workspaces", float64(workers)*l.workerBytes(c), 0); err != nil {
-		return err
-	}
-	var next atomic.Int64
-	parallel.For(workers, workers, func(int) {
-		if next.Load() >= int64(chunks) {
-			return
-		}
-		w := l.newWorker(c)
-		defer w.release()
-		for chunk := int(next.Add(1)) - 1; chunk < chunks; chunk = int(next.Add(1)) - 1 {
-			do(w, chunk, chunk*tasks/chunks, (chunk+1)*tasks/chunks)
-		}
-		w.flush()
-	})
-	if c.cancelled() {
-		return fault.ErrCancelled
-	}
-	return nil
+// begin checks that so many workers fit in memory, and names the call's items.
+func (l *Layer) begin(c *Call, workers int) error {
+	c.keys = engine.NewKeys(c.Count)
+	return memory.Check("the batch's workspaces", float64(workers)*l.workerBytes(c), 0)
 }
-
-func (c *Call) cancelled() bool { return c.Limits.Stop != nil && c.Limits.Stop() }

@@ -4,12 +4,13 @@ import (
 	"testing"
 
 	"dopt/cones"
+	"dopt/internal/engine"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
 )
 
-// The active-set method factors a matrix only after it has been set.
-func TestAWorkerSetsASharedMatrixOnce(t *testing.T) {
+// The active-set method factors a matrix only when its key has changed.
+func TestAWorkerKnowsWhichMatricesAreShared(t *testing.T) {
 	identity := matrix.Input{Rows: 2, Cols: 2, Values: []float64{1, 0, 0, 1}}
 	l, err := NewLayer(Program{
 		Problem: model.Input{
@@ -26,15 +27,14 @@ func TestAWorkerSetsASharedMatrixOnce(t *testing.T) {
 		w := l.newWorker(&Call{Count: 2, Inputs: []Array{
 			{Double: matrices, Shared: shared.a}, {Double: vectors}, {Double: vectors}, {Double: matrices, Shared: shared.p},
 		}})
-		w.load(0)
-		if w.hasA || w.hasP {
-			t.Errorf("%+v: a matrix of an earlier call is kept", shared)
+		w.call.keys = engine.NewKeys(2)
+		var first, second engine.Item
+		second.Index = 1
+		w.Load(&first)
+		w.Load(&second)
+		if second.Key != w.call.keys.Of(1, shared.a, shared.p) || second.Values.B[0] != 3 {
+			t.Errorf("%+v: the second item has the key %v after %v, and b = %v", shared, second.Key, first.Key, second.Values.B)
 		}
-		w.setMatrices()
-		w.load(1)
-		if w.hasA != shared.a || w.hasP != shared.p || w.values().B[0] != 3 {
-			t.Errorf("%+v: the second item keeps A: %v, and P: %v, and has b = %v", shared, w.hasA, w.hasP, w.values().B)
-		}
-		w.release()
+		w.Release()
 	}
 }

@@ -61,6 +61,8 @@ type Structure struct {
 
 	// ActiveSet holds what the active-set method works out from the structure, at its first use.
 	ActiveSet atomic.Value
+	// Engine holds what package engine does.
+	Engine atomic.Value
 
 	// patterns is never released: the collector frees a structure.
 	patterns memory.Arena
@@ -123,8 +125,13 @@ func (in *Input) checkSizes(env kkt.Env) error {
 	case !in.HasA && m > 0:
 		return fault.Input("%s is missing; pass a %d by %d matrix", name.A, m, n)
 	}
+	return memory.Check("holding the problem", in.Bytes(), env.MemoryLimit)
+}
+
+// Bytes bounds the memory that holding the problem takes.
+func (in *Input) Bytes() float64 {
 	const bytesPerRow = 400
-	return memory.Check("holding the problem", bytesPerRow*float64(m+n)+storedBytes(in.A)+storedBytes(in.P), env.MemoryLimit)
+	return bytesPerRow*float64(len(in.B)+len(in.C)) + storedBytes(in.A) + storedBytes(in.P)
 }
 
 // storedBytes bounds the memory that storing a matrix takes.

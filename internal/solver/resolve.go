@@ -3,7 +3,6 @@ package solver
 import (
 	"cmp"
 	"errors"
-	"reflect"
 
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
@@ -17,24 +16,6 @@ type WarmStart struct {
 	*model.Solution
 	// Factors is its reduced system, or nil.
 	Factors *kkt.System
-}
-
-// CheckSizes refuses a warm start from a problem of another shape.
-func (w WarmStart) CheckSizes(m, n int) error {
-	if m != w.M || n != w.N {
-		return fault.Input("the warm start has %d rows and %d variables, but the problem has %d and %d; use one from a problem of the same shape", w.M, w.N, m, n)
-	}
-	return nil
-}
-
-// CheckCones compares kinds and sizes. Exponents and a box's bounds may move.
-func (w WarmStart) CheckCones(s *model.Structure) error {
-	for k := range max(len(w.Cones), len(s.Cones)) {
-		if k >= min(len(w.Cones), len(s.Cones)) || w.Offsets[k+1] != s.Offsets[k+1] || reflect.TypeOf(w.Stated().Cones[k]) != reflect.TypeOf(s.Cones[k]) {
-			return fault.Input("the warm start's cones differ from the problem's, first at cones[%d]; use one from a problem with the same cones", fault.Position(k))
-		}
-	}
-	return nil
 }
 
 // worthTrying backs off. A failed re-solve can cost more than a solve, so after two

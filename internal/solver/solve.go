@@ -18,8 +18,6 @@ type Settings struct {
 	Progress func(line string)
 	// Factorisations, if it is positive, bounds those of Resolve, which then gives up.
 	Factorisations int
-	// Proposal, if it has a point, is tried before a cold solve.
-	Proposal Proposal
 }
 
 // A statement gives the problem to start a cold solve on, or nil if it has none to offer.
@@ -44,23 +42,6 @@ func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
 		return nil, err
 	}
 	return best.Restate(best.Fit(env).Restatement, env)
-}
-
-// Solve solves s's problem: from the warm start, if there is one and that works, and
-// else from nothing.
-func Solve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
-	if warm.Solution != nil {
-		if err := Resolve(s, warm, settings, env); !errors.Is(err, fault.ErrNotConverged) {
-			return err
-		}
-		s.Misses = warm.Misses + 1
-	}
-	if settings.Proposal.X != nil {
-		if err := Finish(s, settings.Proposal, settings, env); !errors.Is(err, fault.ErrNotConverged) {
-			return err
-		}
-	}
-	return Cold(s, settings, env)
 }
 
 // Finish takes a proposal to the solution by Newton's method. If that fails, it returns

@@ -22,6 +22,8 @@ const (
 	// ProposalError is the error at which a point needs no Newton step, and WorthProposing
 	// that from which one is likely to finish it.
 	ProposalError, WorthProposing = 1e-15, 1e-8
+	// CentralShare bounds what the residuals of a smoothed proposal add to its gap, as a share of μ.
+	CentralShare = 0.1
 	// ModerateSize bounds the typical entry of a proposal. An iterate beyond it may be running
 	// along a ray, which only the general solver can tell.
 	ModerateSize = 1e4

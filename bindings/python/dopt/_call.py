@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ._errors import InputError
-from ._library import METHODS, OPTIONS, item_message, message
+from ._library import METHODS, OPTIONS, PRIVATE_OPTIONS, item_message, message
 
 # A call with less work than this (see Structure.work) ends too soon to be worth a thread.
 _LONG = 1 << 20
@@ -24,7 +24,7 @@ class Options(NamedTuple):
     threads: int = 0
     tolerance: float = 0.0
     warm_start: int = 0  # the address of a handle for each item
-    data_precision: float = 0.0
+    data_precision: float | tuple[float, ...] = 0.0  # of all the data, or of A, b, c and P
     smoothing: float = 0.0
     time_limit: float = 0.0
     max_iterations: int = 0
@@ -35,7 +35,11 @@ class Options(NamedTuple):
         if self.method not in METHODS:
             raise InputError(f"method is {self.method!r}, but must be one of {', '.join(map(repr, METHODS))}")
         method, memory_limit, scope = METHODS.index(self.method), 0, 0
-        return OPTIONS.pack(OPTIONS.size, method, *self[1:6], memory_limit, cancel, self.warm_start, scope, *self[7:])
+        given = self.data_precision
+        parts = given if isinstance(given, tuple) else (given,) * 4
+        return OPTIONS.pack(
+            PRIVATE_OPTIONS, method, *self[1:6], memory_limit, cancel, self.warm_start, scope, 0.0, *self[8:], *parts
+        )
 
 
 DEFAULTS = Options()

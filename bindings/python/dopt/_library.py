@@ -15,7 +15,8 @@ from ._errors import InputError, NoCentralPoint, SolverError
 MATRIX = struct.Struct("iiiiPPP")
 CONE = struct.Struct("iiqP")
 PROBLEM = struct.Struct("IIqqPPPPPq")  # and dopt_nlp
-OPTIONS = struct.Struct("IiiiiidqPPPdddii")
+OPTIONS = struct.Struct("IiiiiidqPPPdddii4d")  # a dopt_private_options
+PRIVATE_OPTIONS = 0x70726976  # what stands for its size
 REPORT = struct.Struct("IIdqqqiiiii60siiq")
 BLAS = struct.Struct("IiP7P")
 

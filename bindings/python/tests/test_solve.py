@@ -332,13 +332,18 @@ def test_solvers_see_no_stored_zeros_which_keep_their_gradients():
 
 
 def test_re_solving_backs_off_after_two_failures(monkeypatch):
-    resolve, batch, sources = Batch.resolve, nearest_to_zero([[1, 2]]), []
+    def again(previous):  # |x - 1.5| <= 0.5 as a second-order cone, which the active-set method leaves alone
+        data = Data(np.array([0.0, -1]), np.array([[0.5, -1.5]]), np.zeros(1), np.ones(1))
+        return _forward.solve(ball, data, warm_start=previous, solver="clarabel")
+
+    ball = Structure(INTERVALS.A, {"q": [2]}, INTERVALS.P)
+    resolve, batch, sources = Batch.resolve, again(None), []
     with monkeypatch.context() as patch:
         patch.setattr(Batch, "resolve", lambda self, previous, *rest: resolve(self, 0 * previous, *rest))
         for _ in range(2):
-            batch = nearest_to_zero([[1, 2]], warm_start=batch, solver="clarabel")
+            batch = again(batch)
     for _ in range(8):
-        batch = nearest_to_zero([[1, 2]], warm_start=batch, solver="clarabel")
+        batch = again(batch)
         sources.append(batch.report(0).source)
     assert sources == ["clarabel"] * 6 + ["resolve"] * 2
 

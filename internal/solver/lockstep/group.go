@@ -30,6 +30,7 @@ type item struct {
 	// last is the error of the iterate before, and mark that of iteration markedAt.
 	last, mark float64
 	markedAt   int
+	trace      []string
 }
 
 // Group returns a group with no problem in it. Release recycles it.
@@ -65,9 +66,18 @@ func (g *Group) Load(lane int, v model.Values) {
 	}
 }
 
+// Limits are what a caller may ask of a solve. The zero value asks nothing.
+type Limits struct {
+	// Iterations, if it is positive, ends the method there.
+	Iterations int
+	// Stop is polled at each iteration, unless it is nil.
+	Stop func() bool
+	// Trace keeps a line for each iteration.
+	Trace bool
+}
+
 // Solve runs the method on the first count lanes, up to the central point at the smoothing.
-// stop is polled at each iteration, unless it is nil.
-func (g *Group) Solve(count int, smoothing float64, stop func() bool) {
+func (g *Group) Solve(count int, smoothing float64, limits Limits) {
 	moving := g.At(g.moving)
 	*moving = lanes.Cell{}
 	g.Run(g.equilibrate)
@@ -79,14 +89,20 @@ func (g *Group) Solve(count int, smoothing float64, stop func() bool) {
 	g.evaluate()
 	g.Run(g.predict)
 	g.Run(g.start)
-	for iteration := 0; stop == nil || !stop(); iteration++ {
+	for iteration := 0; limits.Stop == nil || !limits.Stop(); iteration++ {
 		g.evaluate()
 		for lane := range count {
-			if moving[lane] != 0 && !g.goesOn(lane, iteration) {
+			if moving[lane] == 0 {
+				continue
+			}
+			if !g.goesOn(lane, iteration) {
 				moving[lane] = 0
 			}
+			if limits.Trace {
+				g.addToTrace(lane, iteration)
+			}
 		}
-		if *moving == (lanes.Cell{}) {
+		if *moving == (lanes.Cell{}) || limits.Iterations > 0 && iteration == limits.Iterations {
 			return
 		}
 		g.Run(g.predict)
@@ -182,7 +198,10 @@ func (g *Group) goesOn(lane, iteration int) bool {
 		it.mark, it.markedAt = err, iteration
 	}
 	moderate := size <= tolerance.ModerateSize*tolerance.ModerateSize*float64(g.M+g.N)
-	if moderate && err <= tolerance.WorthProposing && err < last {
+	// Without a central point, the residuals times the iterate's length never fall below μ.
+	target := g.At(g.target)[lane]
+	centred := target == 0 || err*size <= tolerance.CentralShare*target
+	if moderate && centred && err <= tolerance.WorthProposing && err < last {
 		g.export(lane)
 		it.found, it.iterations = true, iteration
 		return err > tolerance.ProposalError && err < last/2 && iteration < tolerance.BriskIterations

@@ -73,7 +73,7 @@ func TestProposalsMeetTheOptimalityConditions(t *testing.T) {
 					problems[lane] = draw(random)
 					g.Load(lane, problems[lane].Values)
 				}
-				g.Solve(Width, mu, nil)
+				g.Solve(Width, mu, Limits{})
 				for lane, p := range problems {
 					if at, count, found := g.Point(lane); found {
 						proposed, iterations, worst = proposed+1, iterations+count, max(worst, p.miss(at, mu))
@@ -110,12 +110,12 @@ func TestProblemsWithoutASolutionGetNoProposalAndLeaveOtherLanesAlone(t *testing
 	for round := range 40 {
 		p, alone, place, mu := polytope(random, 0), plan.Group(), round%Width, float64(round%3)/100
 		alone.Load(0, p.Values)
-		alone.Solve(1, mu, nil)
+		alone.Solve(1, mu, Limits{})
 		used.Load(place, p.Values)
 		for k, bad := range spoilt(random) {
 			used.Load((place+1+k)%Width, bad.Values)
 		}
-		used.Solve(Width, mu, nil)
+		used.Solve(Width, mu, Limits{})
 		for lane := range Width {
 			if _, _, found := used.Point(lane); found != (lane == place) {
 				t.Fatalf("round %d: whether lane %d has a proposal is %v", round, lane, found)
@@ -150,7 +150,7 @@ func TestEveryLayoutGivesTheSameProposal(t *testing.T) {
 		}
 		g := For(s).Group()
 		g.Load(0, model.Values{A: a.Values, B: p.B, C: p.C, P: hessian.Values})
-		g.Solve(1, 0, nil)
+		g.Solve(1, 0, Limits{})
 		at, _, _ := g.Point(0)
 		return at.X
 	}
@@ -187,7 +187,7 @@ func TestAGroupAllocatesNothingAndStopsWhenAsked(t *testing.T) {
 	g := For(p.structure()).Group()
 	solve := func(stop func() bool) bool {
 		g.Load(0, p.Values)
-		g.Solve(1, 0, stop)
+		g.Solve(1, 0, Limits{Stop: stop})
 		_, _, found := g.Point(0)
 		return found
 	}

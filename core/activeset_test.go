@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -136,14 +137,24 @@ func (k smallCase) relativeDirection(random *rand.Rand) Direction {
 	return Direction{&a, times(k.B), times(k.C), &p}
 }
 
-func TestActiveSetSettlesExactlyTheClearCasesInAnyUnits(t *testing.T) {
+// solveByActiveSet returns no reduction unless that method found it.
+func solveByActiveSet(p Problem) (*Reduction, error) {
+	var last string
+	r, err := Solve(p, &Options{Progress: func(line string) { last = line }})
+	if !strings.HasPrefix(last, "active set: solved") {
+		return nil, err
+	}
+	return r, err
+}
+
+func TestActiveSetSolvesExactlyTheClearCasesInAnyUnits(t *testing.T) {
 	for seed := range uint64(600) {
 		var unscaled []float64
 		for _, span := range []float64{0, 3, 9} {
 			random := rand.New(rand.NewPCG(seed, 7))
 			k := plantSmall(random, span)
-			r, err := solveSmall(k.Problem, nil, &Options{})
-			if err != nil || k.unclear != (r == nil) {
+			r, err := solveByActiveSet(k.Problem)
+			if k.unclear != (r == nil) {
 				t.Fatalf("seed %d, span %g: unclear is %v, but the method gives %v, %v", seed, span, k.unclear, r, err)
 			}
 			if r == nil {
@@ -174,9 +185,9 @@ func TestActiveSetAgreesWithTheGeneralPath(t *testing.T) {
 		if k.unclear {
 			continue
 		}
-		fast, err := Solve(k.Problem, nil)
-		if err != nil || fast.small == nil {
-			t.Fatalf("seed %d: not settled: %v", seed, err)
+		fast, err := solveByActiveSet(k.Problem)
+		if fast == nil {
+			t.Fatalf("seed %d: the method declines: %v", seed, err)
 		}
 		size := fast.Sizes()
 		at, direction := roomFor(size), k.relativeDirection(random)
@@ -243,7 +254,7 @@ func TestActiveSetReductionsServeTheWholeInterface(t *testing.T) {
 			x := make([]float64, 1)
 			_, _ = next.Solution(Point{X: x})
 			report, _ := next.Report()
-			if err != nil || math.Abs(x[0]-want) > 1e-9 || !report.Resolved || (report.WeaklyActive > 0) != (target == 2) {
+			if err != nil || math.Abs(x[0]-want) > 1e-9 || report.Resolved != (target != 2 || name == "Resolve") || (report.WeaklyActive > 0) != (target == 2) {
 				t.Errorf("%s to %g: x = %v, %+v, %v", name, target, x, report, err)
 			}
 		}
