@@ -14,7 +14,8 @@ from .cones import Equations, mp, precise, split
 from .polyhedral import derivatives, exact_data
 from .rational import exact, solve
 
-NEGLIGIBLE = mp.mpf(2) ** -85  # the step of the differences, and the least Newton step that is not the last
+NEGLIGIBLE = mp.mpf(2) ** -85  # a Newton step below this is the last
+DIFFERENCE = mp.mpf(2) ** -100  # the step of the differences, which leaves them half of the digits
 MOST_STEPS = 12
 
 
@@ -34,9 +35,9 @@ def _linearise(faces: list[tuple[slice, Equations]], s: Array, y: Array) -> tupl
     values, by_s, by_y = (np.zeros(shape, dtype=object) for shape in (len(s), (len(s),) * 2, (len(s),) * 2))
     for rows, equations in faces:
         values[rows] = equations(s[rows], y[rows])
-        for i, step in enumerate(np.eye(len(s[rows]), dtype=object) * NEGLIGIBLE, start=rows.start):
-            by_s[rows, i] = (equations(s[rows] + step, y[rows]) - values[rows]) / NEGLIGIBLE
-            by_y[rows, i] = (equations(s[rows], y[rows] + step) - values[rows]) / NEGLIGIBLE
+        for i, step in enumerate(np.eye(len(s[rows]), dtype=object) * DIFFERENCE, start=rows.start):
+            by_s[rows, i] = (equations(s[rows] + step, y[rows]) - values[rows]) / DIFFERENCE
+            by_y[rows, i] = (equations(s[rows], y[rows] + step) - values[rows]) / DIFFERENCE
     return values, by_s, by_y
 
 

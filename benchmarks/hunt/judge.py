@@ -66,6 +66,11 @@ def distance(found: Array, truth: Array) -> float:
     return _largest(found - truth) / max(_largest(truth), ZERO)
 
 
+def is_differentiable(truth: Answer) -> bool:
+    """Whether x has a derivative in the probe's direction."""
+    return len(truth.sides) == 2 and distance(*truth.sides) < NOISE
+
+
 def _flat(case: Case, gradient: Data) -> Array:
     data = case.floats()
     return np.concatenate([(v * data[name] if name in "AP" else v).ravel() for name, v in gradient.items()])
@@ -161,7 +166,7 @@ def judge(case: Case, probe: Probe, truth: Answer, reply: Reply, neighbours: Nei
     if truth.status != SOLVED or reply.status != SOLVED:
         return _judge_status(case, truth, reply)
     spreads = functools.cache(lambda: _spreads(case, truth, neighbours))
-    differentiable = len(truth.sides) == 2 and distance(*truth.sides) < NOISE
+    differentiable = is_differentiable(truth)
     rounding = max([NOISE, *(float(np.finfo(kind).eps) for kind in case.types.values())])
     outcomes, reasons, low_estimate = [], [], False
     for name, error in _errors(case, probe, truth, reply).items():

@@ -81,6 +81,15 @@ def barely_active_power(rng: Rng) -> Case:
     return _around(rng, cones, s, y / np.abs(y).max() * magnitude(rng, -4, 0))
 
 
+def power_near_a_face(rng: Rng) -> Case:
+    """A point on a power cone with a small exponent, whose first entry is only 1e-4 to 1e-14."""
+    a, u, t = rng.uniform(0.02, 0.35), magnitude(rng, -14, -4), rng.uniform(0.5, 2)
+    cones, s = {"p": [a]}, np.array([u, t, rng.choice([-1, 1]) * u**a * t ** (1 - a)])
+    y = next(split(cones)).normal(precise(s)).astype(float)
+    y *= magnitude(rng, -9, 0) / np.abs(y).max()
+    return _around(rng, cones, s, y) if rng.random() < 0.7 else plant(-np.eye(3), s, s, y, cones, np.eye(3))
+
+
 def masked_cone(rng: Rng) -> Case:
     """The nearest nonnegative point in a ball, where a huge cost holds one entry at zero."""
     x = np.append(rng.uniform(0.3, 1, 2), 0)
