@@ -128,6 +128,10 @@ dopt_status dopt_private_balance(const dopt_problem *problem, double *columns, d
   ENTER(doptgoBalance, IN(problem), columns, cost, rows, weights);
 }
 
+dopt_status dopt_private_next_attempt(dopt_private_search *search, int64_t count, dopt_private_standing *items) {
+  ENTER(doptgoNextAttempt, search, count, items);
+}
+
 dopt_status dopt_private_check_memory(const char *what, double bytes) {
   ENTER(doptgoCheckMemory, IN(what), bytes);
 }

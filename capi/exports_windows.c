@@ -24,6 +24,7 @@ EXPORT(dopt_private_layer_item);
 EXPORT(dopt_private_layer_last);
 EXPORT(dopt_private_layer_new);
 EXPORT(dopt_private_layer_states);
+EXPORT(dopt_private_next_attempt);
 EXPORT(dopt_private_set_printer);
 EXPORT(dopt_private_threads);
 EXPORT(dopt_private_value_gradient_batch);

@@ -49,6 +49,43 @@ dopt_status dopt_private_check_batch(int64_t count, const dopt_problem *problem,
 dopt_status dopt_private_balance(const dopt_problem *problem, double *columns, double *cost,
                                  int64_t *rows, double *weights);
 
+/* ---- Which outside solver to run on which item ----
+ *
+ * The library goes first: dopt_solve, or dopt_resolve if the user asked for another solver. The binding
+ * then describes each item's outcome, calls dopt_private_next_attempt, runs that attempt on the chosen
+ * items, describes their outcomes, and so on until `solver` is 0. Both structs start as zeros. */
+
+/* OTHER is a solver that the binding only knows by name, and FUNCTION is the user's own. */
+enum { DOPT_SOLVER_DEFAULT, DOPT_SOLVER_OWN, DOPT_SOLVER_CLARABEL, DOPT_SOLVER_SCS, DOPT_SOLVER_OTHER, DOPT_SOLVER_FUNCTION };
+
+typedef struct dopt_private_search {
+  int32_t asked;      /* the solver that the user asked for */
+  uint32_t available; /* bit k: the binding can run solver k without being asked */
+  int32_t tuned;      /* the user gave that solver settings */
+  int32_t polish;
+  int32_t coarse;   /* some of the data are less exact than double */
+  int32_t position; /* the library's place in its list */
+  int64_t block;    /* the rows of the largest matrix cone */
+  /* The library writes the next attempt. A setting of 0 is the solver's default. */
+  int32_t solver;
+  int32_t balanced; /* nonzero: in the units of dopt_private_balance, and not at all if there are none */
+  int32_t max_iterations, reserved;
+  double tolerance;
+} dopt_private_search;
+
+enum { DOPT_STAGE_CHOSEN, DOPT_STAGE_WAITING, DOPT_STAGE_DECIDED };
+
+typedef struct dopt_private_standing {
+  /* Of its latest attempt: the library's status at the point, or DOPT_ERROR_NOT_CONVERGED without one. */
+  dopt_status status;
+  uint32_t warnings;
+  int32_t stopped;    /* by the user's limit */
+  uint32_t ruled_out; /* bit k: solver k ran out of memory on it, or must not get it again for another reason */
+  int32_t stage, has_point; /* the library writes these */
+} dopt_private_standing;
+
+dopt_status dopt_private_next_attempt(dopt_private_search *search, int64_t count, dopt_private_standing *items);
+
 /* Sends the lines of options.verbose to a function, from any thread. Call it before any solve. */
 void dopt_private_set_printer(void (*print)(const char *line));
 

@@ -49,6 +49,7 @@ _SIGNATURES = {
     "dopt_private_balance": "ppppp",
     "dopt_private_check_batch": "npppppp",
     "dopt_private_check_memory": "pd",
+    "dopt_private_next_attempt": "pnp",
     "dopt_private_layer_new": "pp",
     "dopt_private_layer_free": "h",
     "dopt_private_layer_call": "p",

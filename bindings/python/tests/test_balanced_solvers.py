@@ -16,9 +16,9 @@ HUGE = {"A": [[-1], [1], [1]], "b": [0, 1e12, np.inf], "c": [-2e12], "cones": {"
 
 @pytest.fixture
 def only_balanced(monkeypatch):
-    """Leaves the last attempt alone, and keeps dOPT's own solver from finding certificates."""
-    plan = _forward.plan
-    monkeypatch.setattr(_forward, "plan", lambda *arguments: plan(*arguments)[-1:])
+    """Leaves only the attempts on the balanced problem, and keeps dOPT's own solver from finding certificates."""
+    solve = _forward.Fallback._solve_outside
+    monkeypatch.setattr(_forward.Fallback, "_solve_outside", lambda self, step: step.balanced and solve(self, step))
     monkeypatch.setattr(Batch, "solve", lambda *_: None)
 
 

@@ -15,6 +15,7 @@ from dopt._batch import Batch
 from dopt._call import Options
 from dopt._cones import parse
 from dopt._pattern import Pattern
+from dopt._solvers import Choice
 from dopt._structure import Data, Structure
 
 pytestmark = pytest.mark.filterwarnings("error::dopt.DerivativeWarning")
@@ -66,7 +67,9 @@ def test_polished_solutions_give_exact_gradients(solver, args, quadratic):
         (None, "dopt"),
         ({"verbose": False}, "dopt"),
         ({"max_iterations": 90, "time_limit": 60}, "dopt"),
+        ({"time_limit": 60}, "dopt"),
         ({"eps": 1e-6}, "scs"),
+        ({"eps": 1e-6, "time_limit": 60}, "scs"),
         ({"max_iters": 9000}, "scs"),
         ({"tol_feas": 1e-9}, "clarabel"),
         ({"max_iter": 90}, "clarabel"),
@@ -112,15 +115,29 @@ def test_fallback_is_item_by_item(own_solver_fails):
 
 
 def test_rough_fallback_is_solved_again(monkeypatch, own_solver_fails):
-    def hasty_first(*arguments):
-        first, *rest = plan(*arguments)
-        return [plan(arguments[0], "scs", {"max_iters": 3}, True)[0]._replace(limited=False), first, *rest]
+    def hasty_first(self, step):
+        steps.append(step)
+        return attempt(self, step._replace(max_iterations=2) if len(steps) == 1 else step)
 
-    plan = _forward.plan
-    monkeypatch.setattr(_forward, "plan", hasty_first)
+    attempt, steps = Choice.attempt, []
+    monkeypatch.setattr(Choice, "attempt", hasty_first)
     reduction = PROBLEM.solve(polish=False)
-    assert reduction.report.source == "clarabel"
+    assert (reduction.report.source, len(steps)) == ("clarabel", 2)
     assert_close([reduction.x], [PROBLEM.x], 1e-3)
+
+
+def test_a_limit_that_is_not_reached_leaves_the_fallbacks_as_they_are(own_solver_fails):
+    assert PROBLEM.solve(solver_args={"max_iterations": 900, "time_limit": 60}).report.source == "clarabel"
+
+
+def test_a_solver_that_ran_out_of_memory_is_not_run_again(monkeypatch, own_solver_fails):
+    def too_large(*_):
+        runs.append(1)
+        raise MemoryError("Clarabel has no room")
+
+    runs = []
+    monkeypatch.setattr("dopt._solvers._clarabel._run", too_large)
+    assert (PROBLEM.solve().report.source, len(runs)) == ("scs", 1)
 
 
 def test_verbose_shows_progress_on_pythons_own_output(capsys):

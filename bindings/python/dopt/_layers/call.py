@@ -14,7 +14,7 @@ from dopt import _library as C
 from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._batch import Batch
 from dopt._call import Options
-from dopt._errors import InputError, NoCentralPoint, SolverError, ZeroGradientWarning, warn
+from dopt._errors import InputError, SolverError, ZeroGradientWarning, warn
 from dopt._layers import solver_args
 from dopt._layers.blame import explained
 from dopt._layers.engine import Engine, Notes
@@ -23,9 +23,8 @@ from dopt._layers.operations import Operation
 from dopt._layers.plan import Plan
 from dopt._layers.program import data_of
 from dopt._lpgd import LPGD_MODES
+from dopt._solvers._search import status_of
 
-# The library's statuses that no other solver could change.
-_FINAL = (C.ERROR_INPUT, C.ERROR_NOT_SOLUTION, C.ERROR_INFEASIBLE, C.ERROR_UNBOUNDED, C.ERROR_NO_CENTRAL_POINT)
 _ROUGH = 1 << C.WARNINGS.index("rough")
 
 _FLAT = (
@@ -65,7 +64,8 @@ class Call:
         args = solver.args | solver_args.checked(request.solver_args)
         name, own_args = solver_args.translate(solver.name, args)
         self.solver = solver._replace(name=name, args=own_args)
-        own = None if self.program.point else _solvers.own_settings(name, own_args)
+        self.choice = _solvers.Choice(None, None) if self.program.point else _solvers.Choice(name, own_args)
+        own = None if self.program.point else self.choice.own
 
         is_lpgd = not callable(solver.name) and args.get("mode") in LPGD_MODES
         self.lpgd = (args["mode"], args.get("derivative_kwargs")) if is_lpgd else None
@@ -101,17 +101,34 @@ class Call:
             keep_going=True,
         )
 
-    def _fall_back(self, inputs: Sequence[Any], states: Array) -> tuple[Any, Batch | None]:
-        """The items that the library's solver could not settle, and what the outside solvers make of them."""
-        program, solver, status = self.program, self.solver, states[:, STATUS]
-        final = np.isin(status, _FINAL)
-        (items,) = np.nonzero((status < 0) & ~final | (states[:, WARNINGS].astype(int) & _ROUGH != 0))
-        is_lost = final.any() and not self.request.return_status
-        if is_lost or not len(items) or not _solvers.plan(program.structure, solver.name, solver.args, solver.polish):
-            return items, None
+    def _fall_back(self, core: Core, run: int, inputs: Sequence[Any], states: Array) -> tuple[list[int], Batch | None]:
+        """Gives the outside solvers the items that the library's own has left rough or unsolved.
+
+        It returns those items and what became of them, or else the items that make the call fail in any case.
+        """
+        program, options = self.program, self.options_at(states.item(SMOOTHING))
+        search = self.choice.search(program.structure, len(states), options)
+        search.standings["status"], search.standings["warnings"] = states[:, STATUS], states[:, WARNINGS]
+        rough = np.flatnonzero(search.standings["warnings"] & _ROUGH).tolist()
+        reports = {i: core.report(run, i, "dopt", ()) for i in rough}
+        search.standings["stopped"][rough] = [report._stopped for report in reports.values()]
+        step, lost = search.advance(), search.lost()
+        if step is None or lost and not self.request.return_status:
+            return lost, None
+        items = search.narrow()
         blocks = [block if len(block) == 1 else block[items] for block in program.blocks(inputs)]
-        data, options = data_of(program, blocks, len(items)), self.options_at(states.item(SMOOTHING))
-        return items, _forward.solve(program.structure, data, options, solver_args=solver.args, keep_going=True)
+        found, data = (
+            Batch(program.structure, len(items)),
+            program.structure.check(data_of(program, blocks, len(items))),
+        )
+        fallback = _forward.Fallback(found, data, options, self.choice, search)
+        for place, i in enumerate(items):
+            if i in reports:
+                fallback.residuals[place] = reports[i].kkt_residual
+            else:
+                found.errors[place] = core.error(run, i)
+        fallback.run(step._replace(items=np.searchsorted(items, step.items).tolist()))
+        return items, found
 
     def settle(
         self,
@@ -126,14 +143,19 @@ class Call:
         """Deals with a solve in which some items failed or warned. `outside` has all of them, if it is given."""
         _check_refusal(frame)
         notes.batch = outside
-        items, found = self._fall_back(inputs, states) if outside is None else (np.arange(plan.count), outside)
+        if outside is None:
+            numbers, found = self._fall_back(core, frame.outcome.run, inputs, states)
+        else:
+            numbers, found = list(range(plan.count)), outside
         errors, warnings = {}, {}
         if found is not None:
-            statuses, numbers = np.zeros(len(items), np.int32), items.tolist()
-            statuses[list(found.errors)] = [_status_of(error) for error in found.errors.values()]
-            core.adopt(frame, items, found.handles, statuses)
+            statuses = np.zeros(len(numbers), np.int32)
+            statuses[list(found.errors)] = [status_of(error) for error in found.errors.values()]
+            # A rough point that no other solver could better stays as it is.
+            (changed,) = np.nonzero((found.handles != 0) | (statuses != 0))
+            core.adopt(frame, np.array(numbers, np.int64)[changed], found.handles[changed], statuses[changed])
             _check_refusal(frame)
-            notes.sources = dict(zip(numbers, found.source, strict=True))
+            notes.sources = {numbers[place]: found.source[place] for place in changed}
             errors = {numbers[place]: error for place, error in found.errors.items()}
             warnings = {numbers[place]: text for place, text in found.warnings.items()}
             states[list(warnings), STATUS] = C.WARNING
@@ -142,8 +164,7 @@ class Call:
         outcome = frame.outcome
         if outcome.failed and not self.request.return_status:
             # If the outside solvers were spared, the item to blame is one that they could not have helped.
-            final = np.flatnonzero(np.isin(states[:, STATUS], _FINAL))
-            item = int(final[0]) if found is None and len(final) else outcome.first_failed
+            item = numbers[0] if found is None and numbers else outcome.first_failed
             error = errors.get(item) or core.error(outcome.run, item)
             error.args = (about(plan, item, error),)
             error = explained(self.program, inputs, item, error)
@@ -173,16 +194,6 @@ def about(plan: Plan, item: int, text: object) -> str:
 def _check_refusal(frame: Frame) -> None:
     if frame.status < 0 and not frame.outcome.failed:
         raise C.exception(frame.status, frame.message)
-
-
-def _status_of(error: Exception) -> int:
-    """The library's status for an outside solver's error."""
-    if isinstance(error, InputError):
-        return C.ERROR_INPUT
-    if isinstance(error, NoCentralPoint):
-        return C.ERROR_NO_CENTRAL_POINT
-    proofs = {"infeasible": C.ERROR_INFEASIBLE, "unbounded": C.ERROR_UNBOUNDED}
-    return proofs.get(getattr(error, "status", ""), C.ERROR_NOT_CONVERGED)
 
 
 def _also_diffcp(error: SolverError) -> SolverError:

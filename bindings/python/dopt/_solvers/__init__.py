@@ -1,4 +1,4 @@
-"""Chooses the forward solvers for a problem."""
+"""Reads the user's choice of a solver, and sets up the outside solvers that the library asks for."""
 
 import functools
 import importlib
@@ -6,18 +6,21 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._arrays import vector
+from .._call import Options
 from .._errors import InputError, SolverError
 from .._structure import Data, Structure
 from . import _clarabel, _scs
 from ._balance import in_balance
 from ._items import Answer, ItemSolver, Prepare, Start, matrices
+from ._search import CLARABEL, DEFAULT, FUNCTION, OTHER, OWN, SCS, Search, Step
 
-__all__ = ["Answer", "Attempt", "Start", "own_settings", "plan"]
+__all__ = ["Answer", "Attempt", "Choice", "Start", "own_settings"]
 
-# Clarabel factors a dense block with a row for each row of a PSD cone. Past the first
-# of these sizes SCS with polish is faster, and past the second Clarabel is no fallback.
-_CLARABEL_BEST_UP_TO, _CLARABEL_USABLE_UP_TO = 120, 3000
+# These watch or limit any solver, and so choose none.
+_NEUTRAL = {"verbose", "time_limit"}
 _LIMITS = ("max_iter", "max_iters", "time_limit", "time_limit_secs")
 
 # The settings of dOPT's own solver, also by the names that Clarabel and SCS have for them.
@@ -41,7 +44,7 @@ def own_settings(solver: Any, solver_args: Mapping[str, Any] | None) -> dict[str
         raise InputError(f"solver_args is a {type(solver_args).__name__}, but must be a dictionary")
     args = solver_args or {}
     named = isinstance(solver, str) and solver.lower() == "dopt"
-    if not named and (solver is not None or args.keys() - {"verbose"} and "max_iterations" not in args):
+    if not named and (solver is not None or args.keys() - _NEUTRAL and "max_iterations" not in args):
         return None
     return {_OWN.get(key, key): _own_setting(key, value) for key, value in args.items()}
 
@@ -60,52 +63,52 @@ def _own_setting(key: str, value: Any) -> Any:
     raise InputError(f"solver_args has {key}={value!r}, but it must be 1 or more")
 
 
-def plan(
-    structure: Structure, solver: str | Callable[..., Any] | None, solver_args: Mapping[str, Any] | None, polish: bool
-) -> list[Attempt]:
-    """Return the outside solvers to try in turn, for as long as the point stays rough."""
-    args = dict(solver_args or {})
-    if callable(solver):
-        name = getattr(solver, "__name__", type(solver).__name__)
-        return [_foreign(name, functools.partial(solver, **args))._replace(trusted=False)]
-    if solver is not None and not isinstance(solver, str):
-        raise InputError(f"solver is {solver!r}, but must be a solver's name or a function")
+class Choice:
+    """The solver that the user asked for, with its settings."""
 
-    # Settings are the user's last word, and tell which solver is meant.
-    tuned = args.keys() - {"verbose"}
+    def __init__(self, solver: str | Callable[..., Any] | None, solver_args: Mapping[str, Any] | None) -> None:
+        self.own = own_settings(solver, solver_args)
+        """The options for dOPT's own solver, or None if that does not come first."""
+        if not (solver is None or isinstance(solver, str) or callable(solver)):
+            raise InputError(f"solver is {solver!r}, but must be a solver's name or a function")
+        self.solver, self.args = solver, dict(solver_args or {})
+        self.tuned = self.args.keys() - _NEUTRAL
+        if self.own is not None:
+            self.asked = DEFAULT if solver is None else OWN
+            self.args = {key: self.own[key] for key in _NEUTRAL if self.own.get(key)}
+        elif solver is None:  # the settings tell which solver is meant
+            self.asked = CLARABEL if _clarabel.knows(self.tuned) else SCS
+        elif isinstance(solver, str):
+            self.asked = {"clarabel": CLARABEL, "scs": SCS}.get(solver.lower(), OTHER)
+        else:
+            self.asked = FUNCTION
 
-    def direct(name: str, prepare: Callable[..., ItemSolver], **settings: Any) -> Attempt:
-        prepared = functools.partial(prepare, args | settings)
-        return Attempt(name, prepared, parallel=True, limited=not tuned.isdisjoint(_LIMITS))
+    def search(self, structure: Structure, count: int, options: Options) -> Search:
+        """Start the search of a batch that the library has had its turn at."""
+        block = max((run.rows for run in structure.cones.runs if run.key in ("s", "cs")), default=0)
+        coarse = bool(np.any(options.data_precision))
+        return Search(count, self.asked, tuned=bool(self.tuned), polish=options.polish, coarse=coarse, block=block)
 
-    clarabel = functools.partial(direct, "clarabel", _clarabel.prepare)
-    scs = functools.partial(direct, "scs", _scs.prepare)
-    name = solver.lower() if solver is not None else None
-    if name == "dopt" or name is None and "max_iterations" in tuned:
-        return []
-    if name is None and tuned:
-        name = "clarabel" if _clarabel.knows(tuned) else "scs"
-    if name == "clarabel":
-        return [clarabel()] if tuned or not polish else _then_balanced(clarabel(), clarabel(**_clarabel.TIGHT))
-    if name == "scs":
-        return [scs()] if tuned or not polish else _then_balanced(scs(), scs(eps=1e-9))
-    if name is not None:
-        other = _foreign(name, functools.partial(_through_cvxpy, str(solver), args))
-        return [other] if tuned or not polish else _then_balanced(other)
-
-    block = max((run.rows for run in structure.cones.runs if run.key in ("s", "cs")), default=0)
-    if block <= _CLARABEL_BEST_UP_TO:
-        return [*_then_balanced(clarabel(), clarabel(**_clarabel.TIGHT)), scs(eps=1e-9, max_iters=20_000)]
-    first = [scs(eps=1e-5, max_iters=5000)] if polish else []
-    if block > _CLARABEL_USABLE_UP_TO:
-        return _then_balanced(*first, scs(eps=1e-9))
-    return _then_balanced(*first, scs(eps=1e-9, max_iters=5000), clarabel())
-
-
-def _then_balanced(*attempts: Attempt) -> list[Attempt]:
-    """Follow the attempts by the last one again, on the balanced problem."""
-    last = attempts[-1]
-    return [*attempts, last._replace(prepare=functools.partial(in_balance, last.prepare))]
+    def attempt(self, step: Step) -> Attempt:
+        """Set up an outside solver as the library asks."""
+        args, solver = dict(self.args), self.solver
+        limited = not args.keys().isdisjoint(_LIMITS)
+        if step.solver == CLARABEL:
+            args |= _clarabel.tightened(step.tolerance) if step.tolerance else {}
+            args |= {"max_iter": step.max_iterations} if step.max_iterations else {}
+            found = Attempt("clarabel", functools.partial(_clarabel.prepare, args), parallel=True, limited=limited)
+        elif step.solver == SCS:
+            args = {"time_limit_secs" if key == "time_limit" else key: value for key, value in args.items()}
+            args |= {
+                key: value for key, value in (("eps", step.tolerance), ("max_iters", step.max_iterations)) if value
+            }
+            found = Attempt("scs", functools.partial(_scs.prepare, args), parallel=True, limited=limited)
+        elif callable(solver):
+            name = getattr(solver, "__name__", type(solver).__name__)
+            found = _foreign(name, functools.partial(solver, **args))._replace(trusted=False)
+        else:
+            found = _foreign(str(solver).lower(), functools.partial(_through_cvxpy, str(solver), args))
+        return found._replace(prepare=functools.partial(in_balance, found.prepare)) if step.balanced else found
 
 
 def _through_cvxpy(name: str, args: dict[str, Any], A: Any, b: Any, c: Any, cones: Any, P: Any) -> Any:

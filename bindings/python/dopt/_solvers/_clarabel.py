@@ -16,8 +16,6 @@ from ._child import isolated
 from ._items import Answer, ItemSolver, Start, gave_up, matrices, no_solution
 from ._rewrite import rewritings
 
-TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12, "chordal_decomposition_enable": False}
-
 # With large entries in b or c, Clarabel's test takes an early iterate for a certificate.
 _SCEPTICAL = {"tol_infeas_rel": 1e-16}
 _LACKS = ("r", "box", "s", "cs", "ed", "dual p")
@@ -36,6 +34,13 @@ def knows(names: Iterable[str]) -> bool:
     import clarabel
 
     return all(isinstance(name, str) and hasattr(clarabel.DefaultSettings, name) for name in names)
+
+
+def tightened(tolerance: float) -> dict[str, Any]:
+    """Return the settings that ask for this accuracy."""
+    return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance) | {
+        "chordal_decomposition_enable": False
+    }
 
 
 def prepare(args: dict[str, Any], structure: Structure, data: Data) -> ItemSolver:

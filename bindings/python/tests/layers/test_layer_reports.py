@@ -1,5 +1,6 @@
 """What a layer does for a batch, item by item, and what it tells of that."""
 
+import dataclasses
 import warnings
 
 import cvxpy as cp
@@ -11,8 +12,10 @@ import torch
 from frameworks import Jax, Torch, close
 
 import dopt
-from dopt import _forward, _solvers
+from dopt import _solvers
+from dopt._batch import Batch
 from dopt._layers import native
+from dopt._layers.native import Core
 
 
 def eagerly(fw):
@@ -85,7 +88,10 @@ def test_each_items_estimate_covers_its_true_error(way):
 def test_the_items_that_the_cores_solver_leaves_go_to_the_outside_solvers(way, monkeypatch):
     # In one step the active-set method takes up one bound, and the second item has three.
     monkeypatch.setattr(_solvers, "own_settings", lambda *_: {"max_iterations": 1})
-    monkeypatch.setattr(_forward, "own_settings", lambda *_: None)
+    # Its rough point passes for one that no limit has caused, and solving it again would be an error.
+    report = Core.report
+    monkeypatch.setattr(Core, "report", lambda *given: dataclasses.replace(report(*given), _stopped=False))
+    monkeypatch.delattr(Batch, "solve")
     (kind, gradient_of), points = way, np.array([[0.1, 0.2, 0.3], [3, 2, 4], [3, 0, 0]])
     layer = kind(*clipping())
     close(gradient_of(layer, points, 1.0), points < 1)
