@@ -24,6 +24,7 @@ nav:
       - diffopt.md
   - Interfaces:
       - Layers: layers.md
+      - Models: models.md
       - NumPy: python.md
       - reference.md
       - julia.md

@@ -23,6 +23,7 @@ from dopt._layers.call import Call, Request
 from dopt._layers.engine import Engine
 from dopt._layers.interface import numeric
 from dopt._layers.native import STATUS, VALUE
+from dopt._layers.numpy_formula import NUMPY, pull, push
 from dopt._layers.operations import Kind, Operation
 from dopt._layers.run import Run
 from dopt._layers.settings import Settings
@@ -54,7 +55,7 @@ def solve(
     smoothing: float | None = None,
     **solver_args: Any,
 ) -> Sensitivity:
-    """Solves a DPP problem at its parameters' values, as `problem.solve(requires_grad=True)` does.
+    """Solves a problem at its parameters' values, as `problem.solve(requires_grad=True)` does.
 
     It sets the variables' values, the dual values, and the problem's status and value, or raises
     `dopt.SolverError`. The arguments are those of `dopt.torch.CvxpyLayer`.
@@ -91,8 +92,12 @@ class Sensitivity:
             if value is None:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))
-        call = Call(compiled.engine, settings.solver, request, precision(*self._values), single=False)
-        self._run, outputs = Run.solve(call, interface.inputs(np, self._values, np.asarray), smoothing)
+        rounding = precision(*self._values)
+        call = Call(compiled.engine, settings.solver, request, rounding, single=False)
+        with np.errstate(all="ignore"):  # the solve names a value that is not finite
+            self._steps = interface.formula.evaluate(NUMPY, self._values, rounding)
+        self._values += [np.asarray(self._steps[k]) for k in interface.formula.results]
+        self._run, outputs = Run.solve(call, interface.inputs(NUMPY, self._values), smoothing)
         self._core = compiled.engine.core
         self._run.handle = self._run.handle or self._core.last()[0]  # for the report, after later solves
         self._results = interface.outputs(np, outputs, lambda: self._run.states[VALUE])
@@ -134,10 +139,11 @@ class Sensitivity:
         """Sets the variables' and the dual variables' `.delta`, from the parameters' (None is 0)."""
         compiled, tangents = self._compiled, {}
         interface = compiled.interface
+        deltas = {i: _read(p, "delta", 0.0) for i, p in enumerate(compiled.parameters) if p.delta is not None}
+        deltas |= dict(enumerate(push(interface.formula, self._steps, deltas), len(compiled.parameters)))
         for k, (index, function) in enumerate(interface.sources):
-            if compiled.parameters[index].delta is not None:
-                delta = _read(compiled.parameters[index], "delta", 0.0)
-                delta = delta / self._values[index] if function == "log" else delta
+            if index in deltas:
+                delta = deltas[index] / self._values[index] if function == "log" else deltas[index]
                 tangents[k] = delta.imag if function == "imag" else delta.real
         changes = self._evaluate("jvp", tangents, len(compiled.engine.program.outputs))
         for i, variable in enumerate(compiled.variables):
@@ -151,7 +157,10 @@ class Sensitivity:
         for (index, function), gradient in zip(sources, self._evaluate(kind, seeds, len(sources)), strict=True):
             factor = 1 / self._values[index] if function == "log" else 1j if function == "imag" else 1
             totals[index] = totals[index] + scale * factor * gradient
-        for parameter, total in zip(self._compiled.parameters, totals, strict=True):
+        count = len(self._compiled.parameters)
+        for index, gradient in pull(self._compiled.interface.formula, self._steps, totals[count:]).items():
+            totals[index] = totals[index] + gradient
+        for parameter, total in zip(self._compiled.parameters, totals[:count], strict=True):
             parameter.gradient = total
 
     def _evaluate(self, kind: Kind, operands: dict[Any, Array], count: int) -> Any:

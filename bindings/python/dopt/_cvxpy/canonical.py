@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from dopt._cvxpy.atoms import formula_of
 from dopt._cvxpy.chain import Chain
 from dopt._cvxpy.form import without_residuals
-from dopt._cvxpy.rewrite import value_of, with_constants
+from dopt._cvxpy.rewrite import shortened, value_of, with_constants
 from dopt._errors import InputError
 from dopt._layers.blame import SIGNS
 from dopt._layers.interface import Argument, Interface, Result, Source, numeric
 from dopt._layers.maps import SparseMap
 from dopt._layers.program import Origins, Program, Shape
 from dopt._structure import Structure
-
-_LONGEST_NAME = 60  # of a constraint in a message
 
 
 def canonicalise(
@@ -62,8 +61,12 @@ def _interface(
     arguments = tuple(
         Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
     )
-    sources, selection = _select_listed(chain, parameters)
-    inputs = tuple(arguments[source.argument].shape for source in sources)
+    derived, expressions = ([pair[k] for pair in chain.derived] for k in range(2))
+    formula = formula_of(expressions, [p.name() for p in derived], parameters)
+    labels = [*(argument.name for argument in arguments), *(f"the term {shortened(p)}" for p in derived)]
+    parameters = [*parameters, *derived]
+    sources, selection = _select_listed(chain, parameters, formula.arguments)
+    inputs = tuple(parameters[source.argument].shape for source in sources)
     results, outputs, reading = _readout(chain, problem, variables, gp)
     form, stays = chain.form(), np.ones(chain.n + chain.m, bool)
     if all(result.real is not None for result in results):  # else the objective's constant is needed
@@ -79,12 +82,11 @@ def _interface(
     starts = np.cumsum([0, *map(math.prod, outputs)])
     readout = tuple(SparseMap(reading[start:end], (n, m)) for start, end in itertools.pairwise(starts))
     names = tuple(
-        f"the logarithm of {arguments[index].name}" if function == "log" else arguments[index].name
-        for index, function in sources
+        f"the logarithm of {labels[index]}" if function == "log" else labels[index] for index, function in sources
     )
     origins = _origins(chain, problem, parameters, sources, stays[chain.n :])
     program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout, origins=origins)
-    return Interface(arguments, sources, results), program
+    return Interface(arguments, sources, results, formula), program
 
 
 def _origins(chain: Chain, problem: Any, parameters: Sequence[Any], sources: Sequence[Source], rows: Any) -> Origins:
@@ -96,14 +98,9 @@ def _origins(chain: Chain, problem: Any, parameters: Sequence[Any], sources: Seq
         if function in (None, "real") and parameters[index].attributes[attribute]
     )
     declared = [v for v in problem.variables() if any(v.attributes[a] for a in (*SIGNS, "bounds"))]
-    names = [f"constraints[{i}] ({_shortened(str(c))})" for i, c in enumerate(problem.constraints)]
+    names = [f"constraints[{i}] ({shortened(c)})" for i, c in enumerate(problem.constraints)]
     names += [f"the attributes of the variable {v.name()}" for v in declared]
     return Origins(declarations, tuple(names), chain.owners(problem.constraints, declared)[rows])
-
-
-def _shortened(text: str) -> str:
-    line = " ".join(text.split())
-    return line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME // 2]} … {line[-_LONGEST_NAME // 2 :]}"
 
 
 def _unlisted(present: Sequence[Any], listed: Sequence[Any]) -> list[Any]:
@@ -136,10 +133,10 @@ def _check_lists(problem: Any, parameters: Sequence[Any], variables: Sequence[An
             )
 
 
-def _select_listed(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Source, ...], Any]:
+def _select_listed(chain: Chain, parameters: Sequence[Any], read: Set[int]) -> tuple[tuple[Source, ...], Any]:
     """As `_select_parameters`. One that is not listed but still in the chain, as in a bound, counts with the 1."""
     everything = [*parameters, *_unlisted(chain.parameters, parameters)]
-    sources, selection = _select_parameters(chain, everything)
+    sources, selection = _select_parameters(chain, everything, read)
     fixed = [source for source in sources if source.argument >= len(parameters)]
     if not fixed:
         return sources, selection
@@ -151,8 +148,11 @@ def _select_listed(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Sourc
     return sources[: -len(fixed)], sp.hstack([selection[:, :free], last], format="csr")
 
 
-def _select_parameters(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[Source, ...], Any]:
-    """The program's inputs, and the matrix from (inputs, 1) to (canonical parameters, 1)."""
+def _select_parameters(chain: Chain, parameters: Sequence[Any], read: Set[int]) -> tuple[tuple[Source, ...], Any]:
+    """The program's inputs, and the matrix from (inputs, 1) to (canonical parameters, 1).
+
+    A parameter that the formula has `read` is an input only if the conic form holds it too.
+    """
     logarithms = chain.logarithm_ids()
     sources: list[Source] = []
     mirrors: list[Any] = []
@@ -169,8 +169,10 @@ def _select_parameters(chain: Chain, parameters: Sequence[Any]) -> tuple[tuple[S
         signs.append(np.full(parameter.size, -1.0 if folded and source.function == "imag" else 1.0))
         return numbers + 1.0
 
-    values = {}
+    values, held = {}, {parameter.id for parameter in chain.parameters}
     for i, parameter in enumerate(parameters):
+        if i in read and parameter.id not in held:
+            continue
         if parameter.is_complex():
             values[parameter.id] = positions(Source(i, "real")) + 1j * positions(Source(i, "imag"))
             continue

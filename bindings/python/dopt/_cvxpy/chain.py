@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import functools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
@@ -24,11 +24,11 @@ from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.utilities import scopes
 from cvxpy.utilities.psd_utils import TriangleKind
 
+from dopt._cvxpy.derive import NotQuadratic, hides_parameters, with_derived
 from dopt._cvxpy.form import Form, Matrix
-from dopt._cvxpy.rewrite import with_auxiliaries
+from dopt._cvxpy.rewrite import nodes, shortened, with_auxiliaries
 from dopt._cvxpy.stuffing import SparseStuffing
 from dopt._errors import InputError
 
@@ -66,25 +66,45 @@ class _Target(ConicSolver):  # type: ignore[misc]
         raise TypeError("this target only canonicalises")
 
 
+class _Vouched(cp.Problem):  # type: ignore[misc]
+    """A problem that will be DPP once it is conic, and is checked then."""
+
+    def is_dpp(self, *args: Any, **kwargs: Any) -> bool:
+        return True
+
+
+def _reduced(problem: Any, quadratic: bool, *, gp: bool, verbose: bool, backend: str | None) -> tuple[Any, Any, Any]:
+    """CVXPY's chain of reductions, its result, and what inverts each of them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")  # CVXPY's own reading
+        try:
+            chain = problem._construct_chain(_Target(quadratic), gp=gp, enforce_dpp=True, canon_backend=backend)
+            stuffing = chain.reductions[-2]
+            chain.reductions[-2] = SparseStuffing(stuffing.quad_obj, stuffing.canon_backend)
+            return chain, *chain.apply(problem, verbose)
+        except cp.SolverError as error:
+            raise InputError(f"problem has no conic form that dOPT takes: {error}") from error
+
+
 class Chain:
     """A problem in conic form: minimize ½xᵀPx + cᵀx + d subject to Ax + s = b, s ∈ K."""
 
     def __init__(self, problem: Any, *, gp: bool, quadratic: bool, verbose: bool, backend: str | None) -> None:
         _check_convex(problem, gp)
+        self.derived: list[tuple[Any, Any]] = []
+        """The parameters that stand for functions of the problem's own, each with its expression."""
         # A copy keeps the caller's problem, and what it has cached, as they are.
         own = cp.Problem(problem.objective, problem.constraints) if gp else with_auxiliaries(problem)
-        quadratic = quadratic and not gp and _suits_quadratic_form(own.objective.expr)
-        _check_affine_data(own, gp, quadratic)
-        scope = scopes.quad_form_dpp_scope() if quadratic else contextlib.nullcontext()
-        with scope, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Reading from a sparse CVXPY expression")  # CVXPY's own reading
-            try:
-                chain = own._construct_chain(_Target(quadratic), gp=gp, enforce_dpp=True, canon_backend=backend)
-                stuffing = chain.reductions[-2]
-                chain.reductions[-2] = SparseStuffing(stuffing.quad_obj, stuffing.canon_backend)
-                data, inverses = chain.apply(own, verbose)
-            except cp.SolverError as error:
-                raise InputError(f"problem has no conic form that dOPT takes: {error}") from error
+        as_it_is = quadratic and not gp and _suits_quadratic_form(own.objective.expr)
+        reduce = functools.partial(_reduced, gp=gp, verbose=verbose, backend=backend)
+        if gp or own.is_dpp(quad_form_dpp="qp" if as_it_is else None) and not hides_parameters(own):
+            chain, data, inverses = reduce(own, as_it_is)
+        else:
+            for keeps_matrix in dict.fromkeys([quadratic, False]):
+                own, self.derived = with_derived(problem, keeps_matrix)
+                with contextlib.suppress(NotQuadratic):
+                    chain, data, inverses = reduce(_Vouched(*with_auxiliaries(own).args), keeps_matrix)
+                    break
         self._conic = data[cp.settings.PARAM_PROB]
         self._steps = list(zip(chain.reductions[:-1], inverses[:-1], strict=True))
         self._constraint_ids, self._variable_ids = chain.compose_constr_id_map(), chain.compose_var_id_map()
@@ -253,16 +273,9 @@ def _complex_duals(duals: dict[int, Any], inverse: Any, mirror: bool) -> dict[in
     return joined
 
 
-def _nodes(expression: Any, on_top: bool = True) -> Iterator[tuple[Any, bool]]:
-    """Every node, and whether only affine atoms lie above it."""
-    yield expression, on_top
-    for argument in expression.args:
-        yield from _nodes(argument, on_top and isinstance(expression, AffAtom))
-
-
 def _suits_quadratic_form(objective: Any) -> bool:
     """False where CVXPY, on its way to P, would freeze a parameter at its current value."""
-    for node, on_top in _nodes(objective):
+    for node, on_top in nodes(objective):
         if isinstance(node, QuadForm) and not on_top and node.args[1].parameters():
             return False
         if isinstance(node, Power) and node.is_constant() and node.parameters():
@@ -275,20 +288,20 @@ def _check_convex(problem: Any, gp: bool) -> None:
         raise InputError("problem has no variables")
     if problem.is_mixed_integer():
         raise InputError("problem has integer variables, so it has no derivative; relax them")
-    if any(isinstance(c, PowCone3D | cp.PowConeND) and c.alpha.parameters() for c in problem.constraints):
-        raise InputError("problem has a parameter as a power cone's exponent, which has to be a constant")
+    for node, _ in () if gp else nodes(problem):
+        exponent = node.p if isinstance(node, Power) and node.variables() else None
+        exponent = node.alpha if isinstance(node, PowCone3D | cp.PowConeND) else exponent
+        if exponent is not None and exponent.parameters():
+            raise InputError(
+                f"problem has the parameter {shortened(exponent)} as the exponent of {shortened(node.args[0])}, "
+                "which would change the cone itself; make the exponent a constant"
+            )
     if gp:
         if not problem.is_dgp(dpp=True):
             raise InputError("problem must be DPP: with gp=True, problem.is_dgp(dpp=True) must hold")
     elif not problem.is_dcp():
-        hint = "; it is a geometric program, so pass gp=True" if problem.is_dgp() else ""
-        raise InputError(f"problem must be DPP, but is not even DCP{hint}")
-
-
-def _check_affine_data(problem: Any, gp: bool, quadratic: bool) -> None:
-    if not gp and not problem.is_dpp(quad_form_dpp="qp" if quadratic else None):
-        raise InputError(
-            "problem must be DPP, so that its data are affine in the parameters: make a product "
-            "or a function of parameters a parameter of its own. A parameter as the matrix of "
-            "quad_form is only supported in the objective, as one of its terms"
-        )
+        terms = [node for node, _ in nodes(problem) if node is not problem and not node.is_dcp()]
+        term = next(node for node in terms if all(isinstance(a, cp.Problem) or a.is_dcp() for a in node.args))
+        hint = "Declare each parameter's sign, as in nonneg=True" if term.parameters() else "Restate it"
+        hint = "It is a geometric program, so pass gp=True" if problem.is_dgp() else hint
+        raise InputError(f"problem must follow CVXPY's DCP rules, but {shortened(term)} does not. {hint}")

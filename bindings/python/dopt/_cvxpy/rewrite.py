@@ -6,16 +6,34 @@ Constraints keep their ids, so that their dual values can still be found. The ca
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.transforms.indicator import indicator
 
 from dopt._errors import InputError
+
+_LONGEST_NAME = 60  # of a term in a message
+
+
+def shortened(node: Any) -> str:
+    """An expression or a constraint, as a message names it."""
+    line = " ".join(str(node).split())
+    return line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME // 2]} … {line[-_LONGEST_NAME // 2 :]}"
+
+
+def nodes(expression: Any, on_top: bool = True) -> Iterator[tuple[Any, bool]]:
+    """Every node, and whether only affine atoms lie above it."""
+    yield expression, on_top
+    is_problem = isinstance(expression, cp.Problem)
+    for argument in (expression.objective, *expression.constraints) if is_problem else expression.args:
+        yield from nodes(argument, on_top and isinstance(expression, AffAtom))
 
 
 def value_of(parameter: Any) -> Any:
@@ -29,7 +47,7 @@ def with_constants(problem: Any, frozen: Collection[Any]) -> Any:
     def replace(node: Any) -> Any:
         return constants.get(node.id, node) if isinstance(node, cp.Parameter) else node
 
-    return _rebuilt(problem, replace, []) if constants else problem
+    return rebuilt(problem, replace, []) if constants else problem
 
 
 def with_auxiliaries(problem: Any) -> Any:
@@ -48,10 +66,10 @@ def with_auxiliaries(problem: Any) -> Any:
             return QuadForm(residual, matrix)
         return node
 
-    return _rebuilt(problem, replace, added)
+    return rebuilt(problem, replace, added)
 
 
-def _rebuilt(problem: Any, replace: Callable[[Any], Any], added: list[Any]) -> Any:
+def rebuilt(problem: Any, replace: Callable[[Any], Any], added: list[Any]) -> Any:
     """A new problem, with `replace` applied throughout. That may put more constraints in `added`."""
     done: dict[int, Any] = {}
     objective = _mapped(problem.objective, replace, done)
@@ -67,10 +85,14 @@ def _mapped(node: Any, replace: Callable[[Any], Any], done: dict[int, Any]) -> A
             function = _mapped(node.f, replace, done)
             if function is not node.f:
                 new = cp.perspective(function, node.args[0], node.f_recession)
-        elif not isinstance(node, cp.Problem):  # that of partial_optimize is left as it is
+        elif isinstance(node, cp.Problem):  # that of partial_optimize
+            objective, *constraints = (_mapped(part, replace, done) for part in (node.objective, *node.constraints))
+            done[id(node)] = cp.Problem(objective, constraints)
+            return done[id(node)]
+        else:
             arguments = [_mapped(argument, replace, done) for argument in node.args]
             if any(after is not before for after, before in zip(arguments, node.args, strict=True)):
-                new = node.copy(arguments)
+                new = indicator(arguments, node.err_tol) if isinstance(node, indicator) else node.copy(arguments)
         done[id(node)] = replace(new)
     return done[id(node)]
 

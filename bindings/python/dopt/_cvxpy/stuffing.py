@@ -6,6 +6,7 @@ with an n by n parameter L. This one stays sparse.
 
 from __future__ import annotations
 
+import contextlib
 import copy
 from typing import Any
 
@@ -14,10 +15,18 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.quad_form import SymbolicQuadForm
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
+from cvxpy.utilities import scopes
+
+from dopt._cvxpy.derive import without_products
 
 
 class SparseStuffing(ConeMatrixStuffing):  # type: ignore[misc]
     """A tensor has a row for each entry, column by column, and a column for each entry of (θ, 1)."""
+
+    def apply(self, problem: Any) -> Any:
+        # Only here may the matrix of a quadratic form be a parameter. Earlier steps would refuse more than that.
+        with scopes.quad_form_dpp_scope() if self.quad_obj else contextlib.nullcontext():
+            return super().apply(without_products(problem))
 
     def stuffed_objective(self, problem: Any, extractor: Any) -> tuple[Any, Any, Any]:
         n = extractor.x_length

@@ -188,7 +188,7 @@ _FAILED = SolverError("it was not solved")
 
 def about(plan: Plan, item: int, text: object) -> str:
     """A message with the number of its item, unless there is no batch."""
-    return f"item {item}: {text}" if plan.solved else str(text)
+    return f"{plan.label(item)}: {text}" if plan.solved else str(text)
 
 
 def _check_refusal(frame: Frame) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dopt._errors import InputError
+from dopt._layers.formula import Dialect, Formula
 from dopt._layers.program import Shape
 
 
@@ -24,7 +25,10 @@ class Argument(NamedTuple):
 
 
 class Source(NamedTuple):
-    """Where an input of the program comes from: an argument, or this function of it."""
+    """Where an input of the program comes from: an argument, or this function of it.
+
+    The formula's results are numbered on from the arguments.
+    """
 
     argument: int
     function: Literal["log", "real", "imag"] | None = None
@@ -45,6 +49,7 @@ class Interface(NamedTuple):
     arguments: tuple[Argument, ...]
     sources: tuple[Source, ...]
     results: tuple[Result, ...]
+    formula: Formula = Formula()
 
     @property
     def is_exponential(self) -> bool:
@@ -62,28 +67,34 @@ class Interface(NamedTuple):
             raise InputError(f"the layer takes {len(self.arguments)} values ({names}), but got {len(values)}")
 
     def check(self, values: Sequence[Any], is_complex: Callable[[Any], bool]) -> None:
-        """Each value has its argument's shape, or one more leading axis of a common length."""
-        batch: tuple[str, int] | None = None
+        """Each value has its argument's shape, after any batch axes. Those broadcast."""
+        sizes: dict[int, tuple[Any, str, Shape]] = {}  # of each batch axis from the last, with a value that has it
         for value, (name, shape, may_be_complex) in zip(values, self.arguments, strict=True):
             extra = value.ndim - len(shape)
-            if extra not in (0, 1) or tuple(value.shape[extra:]) != shape:
-                fault = "shape" if extra in (0, 1) else "dimensionality"
+            if extra < 0 or tuple(value.shape[extra:]) != shape:
                 raise InputError(
-                    f"Invalid parameter {fault}: {name} has shape {tuple(value.shape)}; give it "
-                    f"the shape {shape}, or one more leading axis for a batch"
+                    f"Invalid parameter {'dimensionality' if extra < 0 else 'shape'}: {name} has shape "
+                    f"{tuple(value.shape)}; give it the shape {shape}, after any axes for a batch"
                 )
-            if extra and batch is None:
-                batch = name, value.shape[0]
-            elif extra and batch is not None and batch[1] != value.shape[0]:
-                raise InputError(
-                    f"Inconsistent batch sizes: {batch[0]} has {batch[1]} items and {name} has "
-                    f"{value.shape[0]}; leave the batch axis off a value that all items share"
-                )
+            lead = tuple(value.shape[:extra])
+            for axis in range(-extra, 0):
+                if lead[axis] != 1 and sizes.setdefault(axis, (lead[axis], name, lead))[0] != lead[axis]:
+                    _, other, others = sizes[axis]
+                    raise InputError(
+                        f"Inconsistent batch sizes: {other} has {_items(others)} items and {name} has {_items(lead)}, "
+                        "which do not broadcast; leave the batch axis off a value that all items share"
+                    )
             if is_complex(value) and not may_be_complex:
                 raise InputError(f"{name} is real, but its value is complex; pass the real part")
 
-    def inputs(self, xp: Any, values: Sequence[Any], widen: Callable[[Any], Any]) -> list[Any]:
-        """The program's inputs. `widen` raises a value's precision before its logarithm."""
+    def derived(self, dialect: Dialect, values: Sequence[Any], precision: float) -> list[Any]:
+        """The results of the formula."""
+        steps = self.formula.evaluate(dialect, values, precision)
+        return [steps[k] for k in self.formula.results]
+
+    def inputs(self, dialect: Dialect, values: Sequence[Any]) -> list[Any]:
+        """The program's inputs, from the arguments and then the derived values."""
+        xp, widen, _ = dialect
         inputs = []
         for index, function in self.sources:
             value = values[index]
@@ -105,6 +116,10 @@ class Interface(NamedTuple):
                 result = -result
             results.append(xp.exp(result) if exp else result)
         return results
+
+
+def _items(lead: Shape) -> str:
+    return " by ".join(map(str, lead))
 
 
 def numeric(value: Any, name: str) -> Any:

@@ -96,7 +96,7 @@ class CvxpyLayer(Layer):
         """Canonicalises the problem, once.
 
         Args:
-            problem: A problem that follows CVXPY's DPP rules.
+            problem: A problem that follows CVXPY's DCP rules.
             parameters: The parameters whose values the layer takes, in that order. Any other needs a
                 value now, and is that constant from then on.
             variables: What the layer returns: variables, a constraint's `dual_variables[i]`, or
@@ -143,7 +143,7 @@ class CvxpyLayer(Layer):
         """Solves the problem, or a batch of them, and returns the variables.
 
         Args:
-            values: One for each parameter: of its shape, or with one more leading axis.
+            values: One for each parameter: of its shape, after any batch axes, which broadcast.
             solver_args: Options for the solver, over those of the layer.
             warm_start: Start each item from its solution in the last call.
             return_status: Go on when an item has no solution, and return one more array, of
@@ -211,7 +211,7 @@ class ConicLayer(Layer):
 
         Args:
             A: Dense, sparse, or a pair (pattern, values) of a SciPy sparse matrix and the values
-                that replace its `data`. Dense arrays and values may have a batch axis.
+                that replace its `data`. Dense arrays and values may have batch axes.
             b: A vector, or a batch of them.
             c: Likewise.
             P: As A; None for a linear objective.

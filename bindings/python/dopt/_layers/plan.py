@@ -78,6 +78,11 @@ class Plan:
             self.shapes.append(self.lead + own)
             self.summed.append((i, tuple(a for a, size in enumerate(self.lead) if size != padded[a]), lead + own))
 
+    def label(self, item: int) -> str:
+        """How a message names one of the items that were solved, by its flat position."""
+        index = tuple(map(int, np.unravel_index(item, self.solved)))
+        return f"item {index if len(index) > 1 else item}"
+
     def widen(self, xp: Any, arrays: Sequence[Any]) -> list[Any]:
         """The arrays, each in one of the two forms."""
         wide = list(arrays)

@@ -169,7 +169,7 @@ def judge(call: Call, frame: Frame, plan: Plan, info: Any = None) -> None:
         if not plan.solved or item < 0:
             return text
         owners = np.broadcast_to(np.arange(math.prod(plan.solved)).reshape(plan.solved), plan.lead)
-        return f"item {owners.flat[item * plan.repeat]}{' and others' if others else ''}: {text}"
+        return f"{plan.label(int(owners.flat[item * plan.repeat]))}{' and others' if others else ''}: {text}"
 
     def warn(kinds: int, item: int = -1, others: bool = False) -> None:
         text = C.warning_text(kinds & _OF_A_DERIVATIVE)

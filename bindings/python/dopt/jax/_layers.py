@@ -15,6 +15,7 @@ from dopt._errors import InputError
 from dopt._layers import layers
 from dopt._layers.call import Request
 from dopt._layers.conic import Entries
+from dopt._layers.formula import Dialect
 from dopt._layers.interface import numeric
 from dopt.jax._primitives import solve
 
@@ -23,6 +24,18 @@ def _cast(value: Any, dtype: Any) -> Any:
     """Outside `jit`, a cast that changes nothing would still cost more to differentiate than a small problem."""
     is_ready = isinstance(value, jax.Array) and value.dtype == dtype and not value.weak_type
     return value if is_ready else jnp.asarray(value, dtype)
+
+
+_JAX = Dialect(
+    jnp,
+    lambda value: _cast(value, jnp.result_type(float)),
+    {
+        "constant": jnp.asarray,
+        "sort": jnp.sort,
+        "ndtr": jax.scipy.special.ndtr,
+        **{name: getattr(jnp.linalg, name) for name in ("inv", "cholesky", "eigvals")},
+    },
+)
 
 
 class _Function(layers.Layer):
@@ -65,7 +78,7 @@ class _Function(layers.Layer):
         # Without 64-bit mode, every value is rounded to single precision on its way in.
         inexact = [widest, *(value.dtype for value in values if jnp.issubdtype(value.dtype, jnp.inexact))]
         precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
-        inputs = interface.inputs(jnp, values, lambda value: _cast(value, widest))
+        inputs = interface.inputs(_JAX, [*values, *interface.derived(_JAX, values, precision)])
         call = self._settings.call(engine, request, precision, widest == jnp.float32)
         status, *outputs, value = solve(
             call, interface.has_value, [_cast(array, widest) for array in (smoothing, *inputs)]

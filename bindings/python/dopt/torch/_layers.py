@@ -19,6 +19,7 @@ from dopt._layers.call import Request
 from dopt._layers.conic import Entries
 from dopt._layers.interface import Interface, numeric
 from dopt.torch import _operators
+from dopt.torch._dialect import TORCH
 from dopt.torch._functions import Job, Method, PlainSolve, Solve, Status, Value, is_recorded, is_transformed, uncompiled
 
 _CPU = torch.device("cpu")
@@ -104,8 +105,9 @@ class _Module(layers.Layer, torch.nn.Module):
         interface = engine.interface
         interface.check(tensors, torch.is_complex)
         single = dtype is torch.float32 and not interface.is_exponential
-        job = Job(self._settings.call(engine, request, _precision(tensors), single), float(smoothing))
-        inputs = interface.inputs(torch, tensors, Tensor.double)
+        precision = _precision(tensors)
+        job = Job(self._settings.call(engine, request, precision, single), float(smoothing))
+        inputs = interface.inputs(TORCH, tensors + interface.derived(TORCH, tensors, precision))
         state, *outputs = (Solve if is_transformed() else PlainSolve).apply(job, *inputs)
         results = _results(interface, outputs, lambda: Value.apply(job.run, state, *inputs), dtype, device)
         if request.return_status:
@@ -116,9 +118,11 @@ class _Module(layers.Layer, torch.nn.Module):
         """As `_evaluate`, in steps that `torch.compile` and `make_fx` can follow."""
         dtype, device = common_type(values)
         tensors = [v.cpu() if isinstance(v, Tensor) else _operators.constant(v) for v in values]
-        name, interface = _operators.enlist(self._settings, request, _precision(tensors), dtype, *forms)
+        precision = _precision(tensors)
+        name, interface, derives = _operators.enlist(self._settings, request, precision, dtype, *forms)
         interface.check(tensors, torch.is_complex)
-        inputs = interface.inputs(torch, tensors, Tensor.double)
+        derived = _operators.derived(name, precision, *tensors) if derives else ()
+        inputs = interface.inputs(TORCH, [*tensors, *derived])
         _, status, *outputs, value = _operators.solve_duals(name, _operators.scalar(smoothing), inputs)
         results = _results(interface, outputs, lambda: value, dtype, device)
         return (*results, status.to(device)) if request.return_status else tuple(results)

@@ -27,6 +27,7 @@ from dopt._layers.operations import Operation, align, present, spread
 from dopt._layers.program import lead_of
 from dopt._layers.run import Run
 from dopt._layers.settings import Settings
+from dopt.torch._dialect import TORCH
 from dopt.torch._functions import to_numpy, uncompiled
 
 MAPPED_SMOOTHING = "smoothing is mapped over, but a batch shares one; loop over several amounts"
@@ -95,18 +96,22 @@ def enlist(
     A: Any = None,
     P: Any = None,
     point: str = "",
-) -> tuple[str, Interface]:
-    """The name of a call, and its interface. A graph fixes the sizes of one item, but not the number of items."""
+) -> tuple[str, Interface, bool]:
+    """The name of a call, its interface less the formula, and whether it has one.
+
+    A graph fixes the sizes of one item, but not the number of items.
+    """
     A, P = (tuple([_fixed(size) for size in form]) if isinstance(form, tuple) else form for form in (A, P))
     solver_args, *options = request
-    name, arguments, sources, results = _enlist(
+    name, derives, arguments, sources, results = _enlist(
         settings.key, precision, dtype, A, P, point, _fixed(solver_args), *options
     )
-    return name, Interface(
+    interface = Interface(
         tuple([Argument(*fields) for fields in arguments]),
         tuple([Source(*fields) for fields in sources]),
         tuple([Result(*fields) for fields in results]),
     )
+    return name, interface, derives
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
@@ -123,7 +128,14 @@ def _describe(
     single = dtype is torch.float32 and not engine.interface.is_exponential
     name, call = settings.named_call(engine, request, precision, single)
     _calls[name] = call
-    return name, *(tuple(map(tuple, group)) for group in engine.interface)
+    *groups, formula = engine.interface
+    return name, bool(formula.results), *(tuple(map(tuple, group)) for group in groups)
+
+
+@torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
+def derived(name: str, precision: float, *values: Tensor) -> tuple[Tensor, ...]:
+    """The results of a call's formula. The compiler records its tensor operations without reading its Python."""
+    return tuple(_named(name).engine.interface.derived(TORCH, values, precision))
 
 
 def constant(value: Any) -> Tensor:

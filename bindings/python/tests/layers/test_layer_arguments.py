@@ -156,8 +156,8 @@ def test_a_seed_that_overflowed_gives_nan_for_its_item_alone(fw):
         (lambda p, G, h: (p, G), "takes 3 values"),
         (lambda p, G, h: (p, G, None), "parameter 2 .*NoneType"),
         (lambda p, G, h: (p, G.T, h), r"parameter 1 .*\(4, 3\)"),
-        (lambda p, G, h: (p[None, None], G, h), "dimensionality: parameter 0"),
-        (lambda p, G, h: (np.tile(p, (2, 1)), G, h[None]), "batch sizes: parameter 0 .* 2 items"),
+        (lambda p, G, h: (p[0], G, h), "dimensionality: parameter 0"),
+        (lambda p, G, h: (np.tile(p, (2, 1)), G, np.tile(h, (3, 1))), "batch sizes: parameter 0 .* 2 items"),
         (lambda p, G, h: (p * 1j, G, h), "parameter 0 .*complex"),
         (lambda p, G, h: (p, G * np.nan, h), "parameter 1 .*finite"),
     ],
@@ -169,8 +169,7 @@ def test_wrong_values_are_named(fw, change, message):
 
 def test_wrong_problems_are_refused(fw):
     problem, parameters, variables = models.projection()
-    x, p, Q = cp.Variable(2), cp.Parameter(value=0.5), cp.Parameter((2, 2), PSD=True, value=np.eye(2))
-    k, form = cp.Variable(integer=True), cp.quad_form(x, Q)
+    x, p, k = cp.Variable(2, name="x"), cp.Parameter(value=0.5, name="p"), cp.Variable(integer=True)
     for arguments, message in [
         ((problem, parameters[:2], variables), "parameters must exactly match"),
         ((problem, parameters + parameters[:1], variables), "each once"),
@@ -178,12 +177,11 @@ def test_wrong_problems_are_refused(fw):
         ((problem, parameters, variables[0]), "variables must be a list"),
         ((None, [], []), "cvxpy.Problem"),
         ((problem, parameters, variables, 3), "solver must be"),
-        ((cp.Problem(cp.Minimize(p * p * cp.sum(x))), [p], [x]), "DPP"),
+        ((cp.Problem(cp.Minimize(1 + p * cp.max(x))), [p], [x]), r"DCP rules, but p . max\(x.*sign"),
+        ((cp.Problem(cp.Minimize(x[0] ** p)), [p], [x]), r"p as the exponent of x\[0\]"),
         ((cp.Problem(cp.Minimize(-cp.norm(x))), [], [x]), "DCP"),
         ((cp.Problem(cp.Minimize(p * x[0]), [cp.PowCone3D(x[0], x[1], 1, p)]), [p], [x]), "exponent"),
         ((cp.Problem(cp.Minimize(k), [k >= p]), [p], [k]), "integer"),
-        ((cp.Problem(cp.Minimize(cp.sum(x)), [form <= 1]), [Q], [x]), "quad_form"),
-        ((cp.Problem(cp.Minimize(cp.maximum(form, 1))), [Q], [x]), "quad_form"),
     ]:
         with pytest.raises(dopt.InputError, match=message):
             fw.CvxpyLayer(*arguments)
