@@ -93,6 +93,8 @@ typedef struct dopt_private_call {
   /* `warm_start` and `scope` are not read: the scope is what the call gives and wants.
    * A derivative whose `smoothing` is not the state's moves to that central point first. */
   const dopt_options *options;
+  /* Optional: the relative rounding of each input, or 0 for that of double. It replaces the options' precision. */
+  const double *precisions;
 
   /* The call writes the rest. */
   int64_t failed, warned;             /* how many items or rows */
@@ -144,6 +146,7 @@ dopt_status dopt_private_layer_item(dopt_handle run, int64_t item, dopt_report *
  *   attributes  "options": the bytes of a dopt_private_options, as uint8. Its pointers are not read.
  *               "plan": int64, the fields below, and then for each input, each possible
  *               operand and each possible result, one of DOPT_XLA_ABSENT, EACH and SHARED.
+ *               "precisions": float64, optional, as in a call.
  *   arguments   smoothing (a float scalar, which replaces the options'), the inputs, and for
  *               a derivative the states and the operands that are not absent.
  *   results     for a solve the states and the statuses (int32); then the results that

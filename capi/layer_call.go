@@ -110,6 +110,9 @@ func (c *layerCall) configure(given *cCall) {
 	c.batch, c.count = true, c.Count
 	c.Options = *c.options(given.options)
 	c.Options.Borrow = false
+	if inputs := optional(&c.arguments, "call->precisions", floats(given.precisions), len(c.Inputs)); inputs != nil {
+		c.Options.Precision = c.layer.Precision(inputs)
+	}
 	c.Warm, c.Unsolved = given.flags&C.DOPT_CALL_WARM != 0, given.flags&C.DOPT_CALL_UNSOLVED != 0
 	c.Status = func(warnings diagnose.Warnings, err error) int { return int(statusOf(outcome(warnings, err))) }
 }

@@ -135,6 +135,9 @@ static void *execute(const xla_frame *frame, const int64_t *plan, int64_t count,
       .layer = (dopt_handle)plan[DOPT_XLA_LAYER], .kind = (int32_t)plan[DOPT_XLA_KIND],
       .flags = (int32_t)plan[DOPT_XLA_FLAGS], .count = plan[DOPT_XLA_COUNT], .rows = plan[DOPT_XLA_ROWS],
       .repeat = plan[DOPT_XLA_REPEAT], .options = &own.options};
+  const xla_array *precisions = attribute(frame, "precisions", XLA_FLOAT64);
+  if (precisions && (int64_t)precisions->count != plan[DOPT_XLA_INPUTS]) return fail(frame, XLA_INVALID_ARGUMENT, mismatch);
+  call.precisions = precisions ? precisions->values : NULL;
 
   /* The lengths start with the plan's three counts, for the layer to compare with its own. */
   enum { COUNTS = 3 };

@@ -70,8 +70,9 @@ type Layer struct {
 	data, readout               *affine
 	dataAdjoint, readoutAdjoint *affine
 
-	workers sync.Pool
-	scopes  [Hessian + 1]atomic.Pointer[scope] // the latest for each kind of call
+	workers   sync.Pool
+	precision atomic.Pointer[knownPrecision]     // the latest
+	scopes    [Hessian + 1]atomic.Pointer[scope] // the latest for each kind of call
 
 	mutex sync.Mutex // guards what follows, and the runs' counts of holders
 	runs  map[float64]*Run

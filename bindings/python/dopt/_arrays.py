@@ -74,11 +74,20 @@ def doubles(array: NDArray[Any]) -> Array:
     return np.require(array, FLOAT64, ["C", "A", "E"])
 
 
-def precision(*values: Any) -> float:
-    """Return the relative rounding of the coarsest floating array, or 0 if none is coarser than float64."""
-    dtypes = [getattr(value, "dtype", None) for value in values]
-    coarse = [dtype for dtype in dtypes if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8]
-    return max((float(np.finfo(dtype).eps) / 2 for dtype in coarse), default=0.0)
+def precision(*values: Any) -> tuple[float, ...]:
+    """Return the relative rounding of each value's type, which is 0 for float64 and for integers."""
+    return tuple([_rounding(value) for value in values])
+
+
+def _rounding(value: Any) -> float:
+    dtype = getattr(value, "dtype", None)
+    if dtype is not None and not isinstance(dtype, np.dtype):  # a tensor
+        dtype = np.asarray(value).dtype
+    return (
+        float(np.finfo(dtype).eps) / 2
+        if dtype is not None and dtype.kind in "fc" and np.finfo(dtype).bits < 64
+        else 0.0
+    )
 
 
 def vector(value: Any, name: str, length: int) -> Array:

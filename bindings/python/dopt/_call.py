@@ -14,6 +14,12 @@ from ._library import METHODS, OPTIONS, PRIVATE_OPTIONS, item_message, message
 _LONG = 1 << 20
 
 
+Precision = tuple[float, ...]
+"""The relative rounding of each of some arrays, with 0 for those that are as exact as float64."""
+
+EXACT = (0.0,) * 4
+
+
 class Options(NamedTuple):
     """The fields of dopt_options that Python sets."""
 
@@ -24,7 +30,7 @@ class Options(NamedTuple):
     threads: int = 0
     tolerance: float = 0.0
     warm_start: int = 0  # the address of a handle for each item
-    data_precision: float | tuple[float, ...] = 0.0  # of all the data, or of A, b, c and P
+    data_precision: Precision = EXACT  # of A, b, c and P
     smoothing: float = 0.0
     time_limit: float = 0.0
     max_iterations: int = 0
@@ -35,8 +41,7 @@ class Options(NamedTuple):
         if self.method not in METHODS:
             raise InputError(f"method is {self.method!r}, but must be one of {', '.join(map(repr, METHODS))}")
         method, memory_limit, scope = METHODS.index(self.method), 0, 0
-        given = self.data_precision
-        parts = given if isinstance(given, tuple) else (given,) * 4
+        parts = self.data_precision
         return OPTIONS.pack(
             PRIVATE_OPTIONS, method, *self[1:6], memory_limit, cancel, self.warm_start, scope, 0.0, *self[8:], *parts
         )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _forward
 from ._arrays import FLOAT32, FLOAT64, precision, real, vector
 from ._batch import Batch
-from ._call import Options, checked_smoothing
+from ._call import EXACT, Options, checked_smoothing
 from ._errors import InputError
 from ._pattern import split
 from ._reduction import Forms, Reduction
@@ -142,7 +142,7 @@ def reduce_nlp(
     point = vector(z, "z", n), None if y is None else vector(y, "y", m)
     batch = Batch(structure, None)
     batch.fill_nonlinear(
-        data, *point, Options(method, data_precision=precision(jacobian, constraints, hessian, gradient))
+        data, *point, Options(method, data_precision=precision(jacobian, constraints, gradient, hessian))
     )
     batch.raise_first()
     batch.warn()
@@ -164,7 +164,7 @@ def _problem(
     private = on_A.size >= _WORTH_LENDING and _is_copy(in_A, A)
     if private and in_P is not None and not _is_copy(in_P, P):
         in_P = in_P.copy()
-    rounding = 0.0 if plain else precision(A, b, c, P)
+    rounding = EXACT if plain else precision(A, b, c, P)
     options = Options(
         method, bool(polish), False, private, data_precision=rounding, smoothing=checked_smoothing(smoothing)
     )

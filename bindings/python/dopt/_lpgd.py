@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from . import _forward
 from ._arrays import Array
 from ._batch import Batch, Derivatives, Solution
-from ._call import Options
+from ._call import EXACT, Options, Precision
 from ._errors import InputError, SolverError, warn
 from ._pattern import Pattern, covering
 from ._report import INFO
@@ -49,7 +49,7 @@ def differences(
     steps: Any,
     solver: Any,
     solver_args: Mapping[str, Any],
-    precision: float = 0.0,
+    precision: Precision = EXACT,
 ) -> "Differences | None":
     """Read `derivative_kwargs`. Without a τ there are no differences, and the derivative itself serves.
 

@@ -184,7 +184,7 @@ class _Group:
         if places is not None:
             parts = zip(*(item.data for item in items), strict=True)
             data = Data._make(None if part[0] is None else np.array(part) for part in parts)
-        self._precision = max(item.precision for item in items)
+        self._precision = tuple(map(max, zip(*(item.precision for item in items), strict=True)))
         previous = None
         if starts[0] is not None:
             x, y, s = self._stack("warm_start's ", "xys", list(zip(*starts, strict=True)))

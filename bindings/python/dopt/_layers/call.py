@@ -13,7 +13,7 @@ from dopt import _forward, _solvers
 from dopt import _library as C
 from dopt._arrays import FLOAT32, FLOAT64, Array
 from dopt._batch import Batch
-from dopt._call import Options
+from dopt._call import Options, Precision
 from dopt._errors import InputError, SolverError, ZeroGradientWarning, warn
 from dopt._layers import solver_args
 from dopt._layers.blame import explained
@@ -57,8 +57,8 @@ class Request(NamedTuple):
 class Call:
     """A way to call a layer. It never changes, and any number of solves may share it."""
 
-    def __init__(self, engine: Engine, solver: Solver, request: Request, precision: float, single: bool) -> None:
-        """`precision` is the relative rounding of the coarsest input, and `single` asks for results in float32."""
+    def __init__(self, engine: Engine, solver: Solver, request: Request, precision: Precision, single: bool) -> None:
+        """`precision` has the relative rounding of each argument, and `single` asks for results in float32."""
         self.engine, self.program, self.request = engine, engine.program, request
         self.dtype = FLOAT32 if single else FLOAT64
         args = solver.args | solver_args.checked(request.solver_args)
@@ -74,7 +74,12 @@ class Call:
         self.in_core = own is not None
         """Whether the library's own solver comes first."""
         self.flags = (WARM if request.warm_start else 0) if self.in_core else UNSOLVED
-        self.options = Options(polish=solver.polish, lazy=True, data_precision=precision, **own or {})
+        values = [*precision, *engine.interface.formula.precision(precision)]
+        inputs = [values[source.argument] for source in engine.interface.sources]
+        self.precisions = np.array(inputs) if any(inputs) else None
+        """Those of the program's inputs, from which the library works out that of each row of the data."""
+        parts = self.program.precision(inputs)
+        self.options = Options(polish=solver.polish, lazy=True, data_precision=parts, **own or {})
         self.operation = Operation(self.program, "solve", (), tuple(range(len(self.program.outputs))), ())
         self.may_be_flat = self.program.is_linear and not is_lpgd and not request.smoothed
 

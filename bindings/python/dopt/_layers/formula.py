@@ -47,8 +47,16 @@ class Formula(NamedTuple):
         """The numbers of the arguments that it reads."""
         return {step.data for step in self.steps if step.function.endswith("argument")}
 
-    def evaluate(self, dialect: Dialect, arguments: Sequence[Any], precision: float) -> list[Any]:
-        """The value of every step. `precision` is the relative rounding of the arguments."""
+    def precision(self, arguments: Sequence[float]) -> list[float]:
+        """The relative rounding of each result, which is that of the coarsest argument that it depends on."""
+        found: list[float] = []
+        for function, operands, _, data in self.steps:
+            own = arguments[data] if function.endswith("argument") else 0.0
+            found.append(max([own, *(found[k] for k in operands)]))
+        return [found[k] for k in self.results]
+
+    def evaluate(self, dialect: Dialect, arguments: Sequence[Any], precision: Sequence[float]) -> list[Any]:
+        """The value of every step. `precision` has the relative rounding of each argument."""
         xp, special = dialect.xp, dialect.special
         values: list[Any] = []
         for function, operands, shape, data in self.steps:
@@ -65,7 +73,7 @@ class Formula(NamedTuple):
                 value = given[0].reshape(lead_of(given[0], own) + (shape if data is None else (math.prod(own),)))
                 value = value if data is None else value[..., special["constant"](data)]
             elif function == "rounding":
-                value = special["constant"](np.array(max(precision, _DOUBLE_ROUNDING)))
+                value = special["constant"](np.array(max([_DOUBLE_ROUNDING, *(precision[k] for k in self.arguments)])))
             elif function in _RULES:
                 value = _RULES[function](xp, *given)
             else:

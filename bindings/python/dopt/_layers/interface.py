@@ -87,7 +87,7 @@ class Interface(NamedTuple):
             if is_complex(value) and not may_be_complex:
                 raise InputError(f"{name} is real, but its value is complex; pass the real part")
 
-    def derived(self, dialect: Dialect, values: Sequence[Any], precision: float) -> list[Any]:
+    def derived(self, dialect: Dialect, values: Sequence[Any], precision: Sequence[float]) -> list[Any]:
         """The results of the formula."""
         steps = self.formula.evaluate(dialect, values, precision)
         return [steps[k] for k in self.formula.results]

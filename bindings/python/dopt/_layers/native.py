@@ -30,7 +30,7 @@ WARM, UNSOLVED = 1, 2  # DOPT_CALL_*
 _MAP = struct.Struct("qPPP")
 _PROGRAM = struct.Struct("PqqPPPP")
 _ARRAY = struct.Struct("Pii")
-_GIVEN = struct.Struct("Qiiqqq7P")  # the caller's half of a dopt_private_call
+_GIVEN = struct.Struct("Qiiqqq8P")  # the caller's half of a dopt_private_call
 _OUTCOME = struct.Struct("qqqqIIQ")  # and the library's
 _OPTIONS_AT = _GIVEN.size + _OUTCOME.size
 _ARRAYS_AT = _OPTIONS_AT + C.OPTIONS.size
@@ -155,7 +155,14 @@ class Core:
         self.handle = Handle(self.lib, number.value)
 
     def call(
-        self, packer: Packer, flags: int, arrays: Sequence[Any], states: Array, info: Any, options: Options
+        self,
+        packer: Packer,
+        flags: int,
+        arrays: Sequence[Any],
+        states: Array,
+        info: Any,
+        options: Options,
+        precisions: Array | None,
     ) -> Frame:
         """Makes a call. `arrays` are the inputs, operands and results, contiguous and in float32 or float64."""
         plan, fields, memory = packer.plan, packer.blank.copy(), packer.buffer()
@@ -165,7 +172,7 @@ class Core:
         packer.layout.pack_into(
             memory, 0, self.handle.number, plan.kind, flags, plan.count, plan.rows, plan.repeat,
             at + _ARRAYS_AT, at + operands, at + results, address(states), 0, address(info), at + _OPTIONS_AT,
-            packed, *fields,
+            address(precisions), packed, *fields,
         )  # fmt: skip
         frame, lib = Frame(at, memory), self.lib
 

@@ -67,6 +67,11 @@ class Program:
         primal = all(k != self.value and BLOCKS.index("y") not in self.readout[k].sources for k in results)
         return self.is_linear and moved - {"d"} == {"c"} and primal
 
+    def precision(self, inputs: Sequence[float]) -> tuple[float, ...]:
+        """The rounding of A, b, c and P, each of which is as exact as the coarsest input that reaches it."""
+        sources = [self.data[name].sources if name in self.data and any(inputs) else () for name in Data._fields]
+        return tuple([max([inputs[k] for k in part], default=0.0) for part in sources])
+
     def blocks(self, inputs: Sequence[Any]) -> list[Array]:
         """The inputs as float64 blocks. Each input has the whole batch's leading axes, or is shared."""
         return [

@@ -81,7 +81,7 @@ class Run:
         options = call.options_at(0.0 if call.request.straight_through else smoothing)
 
         outside = None if call.in_core or not plan.count else call.solve_outside(arrays, plan.count, options)
-        frame = core.call(packer, call.flags, arrays + outputs, states, None, options)
+        frame = core.call(packer, call.flags, arrays + outputs, states, None, options, call.precisions)
         notes = engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count)
         if frame.status:
             call.settle(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
@@ -152,7 +152,8 @@ class Run:
         arrays = plan.widen(np, arrays)
         states, info = arrays.pop(), new_info(plan.rows)
         results = [_recycle.empty(shape, call.dtype) for shape in plan.shapes]
-        frame = call.engine.core.call(packer, 0, arrays + results, states, info, call.options_at(self.smoothing))
+        options = call.options_at(self.smoothing)
+        frame = call.engine.core.call(packer, 0, arrays + results, states, info, options, call.precisions)
         if frame.status:
             judge(call, frame, plan, info)
         is_a_solve = kind != "gradient" and (kind != "vjp" or operation.given != (call.program.value,))

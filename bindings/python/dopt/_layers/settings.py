@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from dopt._call import checked_smoothing
+from dopt._call import Precision, checked_smoothing
 from dopt._errors import InputError
 from dopt._layers import solver_args
 from dopt._layers.call import Call, Request, Solver
@@ -76,7 +76,7 @@ class Settings:
         assert engine is not None
         return engine
 
-    def call(self, engine: Engine, request: Request, precision: float, single: bool) -> Call:
+    def call(self, engine: Engine, request: Request, precision: Precision, single: bool) -> Call:
         """The call with these options. It is made once, unless it has options for the solver of its own."""
         if request.solver_args is not None:
             return Call(engine, self.solver, request, precision, single)
@@ -88,7 +88,7 @@ class Settings:
             call = self._calls[key] = Call(engine, self.solver, request, precision, single)
         return call
 
-    def named_call(self, engine: Engine, request: Request, precision: float, single: bool) -> tuple[str, Call]:
+    def named_call(self, engine: Engine, request: Request, precision: Precision, single: bool) -> tuple[str, Call]:
         """The call with these options, for a compiled graph that knows it only by name. It lives as long as the layer.
 
         No other process has the name, so a graph that was saved cannot run the wrong layer there.

@@ -6,8 +6,6 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._arrays import vector
 from .._call import Options
 from .._errors import InputError, SolverError
@@ -86,7 +84,7 @@ class Choice:
     def search(self, structure: Structure, count: int, options: Options) -> Search:
         """Start the search of a batch that the library has had its turn at."""
         block = max((run.rows for run in structure.cones.runs if run.key in ("s", "cs")), default=0)
-        coarse = bool(np.any(options.data_precision))
+        coarse = any(options.data_precision)
         return Search(count, self.asked, tuned=bool(self.tuned), polish=options.polish, coarse=coarse, block=block)
 
     def attempt(self, step: Step) -> Attempt:

@@ -38,6 +38,12 @@ _JAX = Dialect(
 )
 
 
+def _rounding(dtype: Any, widest: Any) -> float:
+    """That of a value's type. Without 64-bit mode, every value is rounded to single precision on its way in."""
+    types = (dtype, widest) if jnp.issubdtype(dtype, jnp.inexact) else (widest,)
+    return max([float(jnp.finfo(t).eps) / 2 for t in types if jnp.finfo(t).bits < 64], default=0.0)
+
+
 class _Function(layers.Layer):
     def _array(self, value: Any, name: str) -> Any:
         if isinstance(value, sparse.JAXSparse):
@@ -75,9 +81,7 @@ class _Function(layers.Layer):
         own = [value for value in values if isinstance(value, jax.Array)]
         dtype = jnp.finfo(jnp.result_type(float, *own)).dtype
         widest = jnp.result_type(float)
-        # Without 64-bit mode, every value is rounded to single precision on its way in.
-        inexact = [widest, *(value.dtype for value in values if jnp.issubdtype(value.dtype, jnp.inexact))]
-        precision = max((float(jnp.finfo(t).eps) / 2 for t in inexact if jnp.finfo(t).bits < 64), default=0.0)
+        precision = tuple([_rounding(value.dtype, widest) for value in values])
         inputs = interface.inputs(_JAX, [*values, *interface.derived(_JAX, values, precision)])
         call = self._settings.call(engine, request, precision, widest == jnp.float32)
         status, *outputs, value = solve(

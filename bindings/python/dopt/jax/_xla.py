@@ -62,6 +62,8 @@ class Site:
             "plan": np.array([*fields, *plan.lengths, *plan.forms], np.int64),
             "options": np.frombuffer(self.call.options.pack(0), np.uint8),
         }
+        if self.call.precisions is not None:
+            attributes["precisions"] = self.call.precisions
         return list(jax.ffi.ffi_call(_target(self.core.lib), types)(*arrays, **attributes))
 
     def settle(self, frame: Frame) -> None:

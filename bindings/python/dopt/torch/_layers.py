@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from dopt._call import checked_smoothing
+from dopt._call import Precision, checked_smoothing
 from dopt._errors import InputError
 from dopt._layers import layers
 from dopt._layers.call import Request
@@ -46,14 +46,10 @@ def common_type(values: Sequence[Any]) -> tuple[torch.dtype, torch.device]:
 _REAL = {torch.complex128: torch.float64, torch.complex64: torch.float32, torch.complex32: torch.float16}
 
 
-def _precision(tensors: Sequence[Tensor]) -> float:
-    """The relative rounding of the coarsest, or 0 if none is coarser than float64."""
-    rounding = 0.0
-    for tensor in tensors:
-        dtype = _REAL.get(tensor.dtype, tensor.dtype)
-        if dtype is not torch.float64 and dtype.is_floating_point:
-            rounding = max(rounding, torch.finfo(dtype).eps / 2)
-    return rounding
+def _precision(tensors: Sequence[Tensor]) -> Precision:
+    """The relative rounding of each, which is 0 for float64 and for integers."""
+    dtypes = [_REAL.get(tensor.dtype, tensor.dtype) for tensor in tensors]
+    return tuple([0.0 if d is torch.float64 or not d.is_floating_point else torch.finfo(d).eps / 2 for d in dtypes])
 
 
 def _results(

@@ -18,7 +18,7 @@ from torch import Tensor
 from torch.autograd import forward_ad
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
-from dopt._call import checked_smoothing
+from dopt._call import Precision, checked_smoothing
 from dopt._errors import InputError, warn
 from dopt._layers.call import Call, Request
 from dopt._layers.interface import Argument, Interface, Result, Source
@@ -91,7 +91,7 @@ def _fixed(value: Any) -> Any:
 def enlist(
     settings: Settings,
     request: Request,
-    precision: float,
+    precision: Precision,
     dtype: torch.dtype,
     A: Any = None,
     P: Any = None,
@@ -115,14 +115,14 @@ def enlist(
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
-def _enlist(key: str, precision: float, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
+def _enlist(key: str, precision: Precision, dtype: torch.dtype, A: Any, P: Any, point: str, *request: Any) -> Any:
     """The compiler runs this once, and takes what it returns for constants, so those are plain tuples."""
     return _describe(Settings.by_key[key], precision, dtype, (A, P, point), Request(*request))
 
 
 @uncompiled
 def _describe(
-    settings: Settings, precision: float, dtype: torch.dtype, forms: tuple[Any, ...], request: Request
+    settings: Settings, precision: Precision, dtype: torch.dtype, forms: tuple[Any, ...], request: Request
 ) -> Any:
     engine = settings.select(*forms)
     single = dtype is torch.float32 and not engine.interface.is_exponential
@@ -133,7 +133,7 @@ def _describe(
 
 
 @torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
-def derived(name: str, precision: float, *values: Tensor) -> tuple[Tensor, ...]:
+def derived(name: str, precision: Precision, *values: Tensor) -> tuple[Tensor, ...]:
     """The results of a call's formula. The compiler records its tensor operations without reading its Python."""
     return tuple(_named(name).engine.interface.derived(TORCH, values, precision))
 
