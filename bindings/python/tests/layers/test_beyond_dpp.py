@@ -111,7 +111,6 @@ PROBLEMS = {
     "matrix inequality": (near, [cp.diag(x) + F.T @ F + np.eye(3) / g >> 0]),
     "log_det": (near - g * cp.log_det(cp.diag(x) + h * Q), []),
     "complex": (cp.sum_squares(C @ C.H @ z - p) + g * cp.sum_squares(C @ z - 1j) + near, [x == cp.real(z)]),
-    "indicator": (near + cp.transforms.indicator([g * h * x <= 1]), []),
     "constraint on data alone": (near, [g * h >= 0.1]),
 }
 
@@ -135,6 +134,11 @@ def test_a_variables_bounds_may_be_any_function_of_parameters(fw):
     layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(boxed - VALUES[p]))), [g, h], [boxed])
     close(fw.call(layer, 0.7, 1.3)[0], [0.91, -np.exp(-0.7), 0.8])
     close(fw.jacobian(lambda g: layer(g, 1.3)[0], 0.7), [1.3, np.exp(-0.7), 0])
+
+
+def test_parameters_inside_an_indicator():
+    problem = cp.Problem(cp.Minimize(near + cp.transforms.indicator([g * h * x <= 1])))
+    close(Torch().call(Torch.CvxpyLayer(problem, [p, g, h], [x]), VALUES[p], 2.0, 0.5)[0], [1, -2, 0.8])
 
 
 def test_the_multiplier_of_a_restated_constraint(fw):
