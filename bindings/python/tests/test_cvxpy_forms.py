@@ -111,3 +111,26 @@ def test_building_takes_memory_in_proportion_to_the_data(squares):
     finally:
         tracemalloc.stop()
     assert peak < 100 * 8 * n**2  # a dense array of variables × parameters alone takes 300 such units
+
+
+COSTS = {
+    "multiply": lambda C, X: cp.sum(cp.multiply(C, X)),
+    "trace": lambda C, X: cp.trace(C.T @ X),
+    "vdot": cp.vdot,
+    "broadcast": lambda C, X: cp.sum(cp.multiply(C, X)),
+}
+
+
+@pytest.mark.parametrize("kind", COSTS)
+def test_a_matrix_of_costs_takes_memory_in_proportion_to_its_entries(kind):
+    n = 100
+    X, C = cp.Variable((n, n)), cp.Parameter(n if kind == "broadcast" else (n, n))
+    tracemalloc.start()
+    try:
+        _, program = canonicalise(cp.Problem(cp.Minimize(COSTS[kind](C, X)), [X >= 0]), [C], [X])
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 200 * 8 * n**2  # CVXPY's own step takes n² such units
+    costs = np.random.default_rng(0).standard_normal(C.shape)
+    assert np.array_equal(program.data["c"].apply([costs.reshape(1, -1)])[0], np.broadcast_to(costs, (n, n)).ravel("F"))

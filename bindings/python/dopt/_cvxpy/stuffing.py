@@ -14,21 +14,48 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.quad_form import SymbolicQuadForm
+from cvxpy.lin_ops.backends.coo_backend import CooCanonBackend, CooTensor
 from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
 from cvxpy.utilities import scopes
+from cvxpy.utilities.coeff_extractor import CoeffExtractor
 
 from dopt._cvxpy.derive import without_products
+
+
+class _Backend(CooCanonBackend):  # type: ignore[misc]
+    """CVXPY's own passes a parameter's tensor through a CSR matrix with entries × entries rows, only to copy it."""
+
+    def _to_coo_tensor(self, matrix: Any, param_id: int | None = None) -> Any:
+        if isinstance(matrix, CooTensor) and matrix.param_size > 1:
+            return matrix
+        return super()._to_coo_tensor(matrix, param_id)
+
+
+class _Extractor(CoeffExtractor):  # type: ignore[misc]
+    def affine(self, expr: Any) -> Any:
+        expressions = expr if isinstance(expr, list) else [expr]
+        if self.canon_backend != cp.COO_CANON_BACKEND or not expressions:
+            return super().affine(expr)
+        assert all(expression.is_dpp() for expression in expressions)
+        sizes = self.param_to_size
+        backend = _Backend(self.id_map, sizes, self.param_id_map, sum(sizes.values()), self.x_length)
+        return backend.build_matrix([expression.canonical_form[0] for expression in expressions])
 
 
 class SparseStuffing(ConeMatrixStuffing):  # type: ignore[misc]
     """A tensor has a row for each entry, column by column, and a column for each entry of (θ, 1)."""
 
+    canon_backend: str | None
+
     def apply(self, problem: Any) -> Any:
+        if self.canon_backend is None and (not problem._supports_cpp() or problem._max_ndim() > 2):
+            self.canon_backend = cp.COO_CANON_BACKEND  # CVXPY would warn, and take one that makes dense blocks
         # Only here may the matrix of a quadratic form be a parameter. Earlier steps would refuse more than that.
         with scopes.quad_form_dpp_scope() if self.quad_obj else contextlib.nullcontext():
             return super().apply(without_products(problem))
 
     def stuffed_objective(self, problem: Any, extractor: Any) -> tuple[Any, Any, Any]:
+        extractor.__class__ = _Extractor  # CVXPY has made it, and goes on to use it for the constraints
         n = extractor.x_length
         if not self.quad_obj:
             return None, extractor.affine(problem.objective.expr), cp.Variable(n)
