@@ -41,17 +41,17 @@ func (v vector) dot(x []float64) float64 {
 // of the deflations and the column scale. Most of its rows are rows of A, and
 // only the others are stored.
 type activeRows struct {
-	system *System // nil until the rows are gathered
-	slot   []int32 // of a stored row within stored
-	stored []vector
-	wide   []int32 // the stored rows that are dense
-	arena  memory.Arena
+	operator *operator // nil until the rows are gathered
+	slot     []int32   // of a stored row within stored
+	stored   []vector
+	wide     []int32 // the stored rows that are dense
+	arena    memory.Arena
 }
 
 // gatherRows builds s.rows, without the variable blocks if it is to skip them.
-func (s *System) gatherRows(skipVariables bool, env Env) {
+func (s *operator) gatherRows(skipVariables bool, env Env) {
 	g, a := s.Split, &s.rows
-	a.system, a.slot, a.wide = s, a.arena.Indices(g.Len()), a.arena.Indices(g.Len())[:0]
+	a.operator, a.slot, a.wide = s, a.arena.Indices(g.Len()), a.arena.Indices(g.Len())[:0]
 	var merger merger
 	for r := range g.Len() {
 		terms := g.Ptr[r+1] - g.Ptr[r]
@@ -72,7 +72,7 @@ func (s *System) gatherRows(skipVariables bool, env Env) {
 		}
 		a.stored = append(a.stored, merger.take())
 	}
-	parallel.Over(min(env.Workers, parallel.Parts(len(g.Idx)*s.A.N)), len(a.wide), len(a.wide), s, (*System).sumWideRows)
+	parallel.Over(min(env.Workers, parallel.Parts(len(g.Idx)*s.A.N)), len(a.wide), len(a.wide), s, (*operator).sumWideRows)
 	for k, b := range g.Blocks {
 		skipped := skipVariables && s.supports[k].variables
 		if !skipped && !env.Stopped() {
@@ -81,7 +81,7 @@ func (s *System) gatherRows(skipVariables bool, env Env) {
 	}
 }
 
-func (s *System) sumWideRows(lo, hi int) {
+func (s *operator) sumWideRows(lo, hi int) {
 	for _, r := range s.rows.wide[lo:hi] {
 		for p := s.Split.Ptr[r]; p < s.Split.Ptr[r+1]; p++ {
 			s.source(p).addTo(s.rows.stored[s.rows.slot[r]].val, 1)
@@ -95,14 +95,14 @@ func (a *activeRows) release() {
 }
 
 // source returns the row of A that entry p of T₀ takes, times that entry.
-func (s *System) source(p int) vector {
+func (s *operator) source(p int) vector {
 	i := int(s.Split.Idx[p])
 	idx, val := s.A.Row(i)
 	return vector{idx, val, s.Split.Val[p] * s.Row[i]}
 }
 
 // storedIn returns how many values the rows of A that make row r of T₀ store.
-func (s *System) storedIn(r int) (count int) {
+func (s *operator) storedIn(r int) (count int) {
 	for _, i := range s.Split.Idx[s.Split.Ptr[r]:s.Split.Ptr[r+1]] {
 		count += s.A.Stored(int(i))
 	}
@@ -110,9 +110,9 @@ func (s *System) storedIn(r int) (count int) {
 }
 
 func (a *activeRows) row(r int) vector {
-	ptr := a.system.Split.Ptr
+	ptr := a.operator.Split.Ptr
 	if ptr[r+1] == ptr[r]+1 {
-		return a.system.source(ptr[r])
+		return a.operator.source(ptr[r])
 	}
 	return a.stored[a.slot[r]]
 }
@@ -126,7 +126,7 @@ type merger struct {
 }
 
 // newMerger has room for the rows of T₀ from first on.
-func (s *System) newMerger(first int) merger {
+func (s *operator) newMerger(first int) merger {
 	room, count, a := 0, 0, &s.rows
 	for r := first; r < s.Split.Len(); r++ {
 		if s.Split.Ptr[r+1]-s.Split.Ptr[r] > 1 {

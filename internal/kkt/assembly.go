@@ -31,7 +31,7 @@ func (a *assembly) addRow(row vector, skip int32) {
 }
 
 // addCouplings adds the terms of P off its diagonal, and sets where each row ends.
-func (a *assembly) addCouplings(s *System, ends []int) {
+func (a *assembly) addCouplings(s *operator, ends []int) {
 	if s.P == nil {
 		return
 	}
@@ -43,13 +43,13 @@ func (a *assembly) addCouplings(s *System, ends []int) {
 	}
 }
 
-func (a *assembly) addCoupling(s *System, i int) {
+func (a *assembly) addCoupling(s *operator, i int) {
 	idx, val := s.P.M.Row(i)
 	a.addRow(vector{idx, val, s.P.Share * s.Cost * s.Col[i]}, int32(i))
 }
 
 // addActiveRows adds the gathered rows, and sets where each ends.
-func (a *assembly) addActiveRows(s *System, ends []int) {
+func (a *assembly) addActiveRows(s *operator, ends []int) {
 	for r := a.copyRows(s, 0, ends); r < len(ends); r = a.copyRows(s, r+1, ends) {
 		a.addRow(s.rows.row(r), -1)
 		ends[r] = a.count
@@ -58,7 +58,7 @@ func (a *assembly) addActiveRows(s *System, ends []int) {
 
 // copyRows adds the rows from r on that are each one sparse row of A, as most are, and
 // returns the first that is not. Those rows are short, so its loop holds no call.
-func (a *assembly) copyRows(s *System, r int, ends []int) int {
+func (a *assembly) copyRows(s *operator, r int, ends []int) int {
 	g, col, count := s.Split, a.col[:s.A.N], a.count
 	ptr, from, values := s.A.Compressed()
 	for ; r < len(ends) && g.Ptr[r+1] == g.Ptr[r]+1; r++ {

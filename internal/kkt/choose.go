@@ -44,16 +44,22 @@ type candidate struct {
 // choice is the state of choose.
 type choice struct {
 	*System
-	limit   int64
-	dense   [2]candidate // the cheaper first
-	next    int          // the first of them that has not been refused
-	count   int
-	refusal *memory.Shortage // the smallest
+	fitting
+	dense [2]candidate // the cheaper first
+	next  int          // the first of them that has not been refused
+	count int
+}
+
+// fitting checks the memory of eliminations of one order.
+type fitting struct {
+	unknowns int
+	limit    int64
+	refusal  *memory.Shortage // the smallest
 }
 
 // choose sets the elimination that is asked for, or else the cheapest that fits.
 func (s *System) choose(env Env) error {
-	c := choice{System: s, limit: env.MemoryLimit}
+	c := choice{System: s, fitting: fitting{unknowns: s.order(), limit: env.MemoryLimit}}
 	gatherFlops, gatherBytes := s.gatherCost(false)
 	if env.Method == Auto || env.Method == Condensed {
 		flops, bytes := saddleCost(s.A.N, len(s.d), countBelow(s.d, tolerance.StiffRow))
@@ -89,8 +95,8 @@ func (c *choice) add(dense candidate) {
 }
 
 // fits reports whether there is room for so many bytes, and for the vectors of a solve.
-func (c *choice) fits(bytes float64) bool {
-	shortage := memory.Short(whatNeeds, bytes+8*16*float64(c.order()), c.limit)
+func (c *fitting) fits(bytes float64) bool {
+	shortage := memory.Short(whatNeeds, bytes+8*16*float64(c.unknowns), c.limit)
 	if shortage != nil && (c.refusal == nil || shortage.Need < c.refusal.Need) {
 		c.refusal = shortage
 	}
@@ -130,7 +136,7 @@ func (c *choice) trySparse(gatherFlops, gatherBytes float64, env Env) error {
 		return nil
 	}
 	e := &c.bySparseLDL
-	err := e.setUp(c.System, int(entries), nil, env)
+	err := e.setUp(&c.operator, int(entries), nil, env)
 	if err == nil && !c.takeDense(sparseFlop*e.symbolic.Flops()+overhead/2) && c.fits(e.symbolic.Bytes()) {
 		c.Method, c.elim = Sparse, e
 		return nil
@@ -157,7 +163,7 @@ func (s *System) wide() bool {
 }
 
 // definiteDiagonal reports whether the scaled P is diagonal, and far from singular.
-func (s *System) definiteDiagonal() bool {
+func (s *operator) definiteDiagonal() bool {
 	if s.P == nil || s.P.Coupled != nil {
 		return false
 	}
@@ -170,7 +176,7 @@ func (s *System) definiteDiagonal() bool {
 }
 
 // gatherCost returns the flops and the bytes of gatherRows.
-func (s *System) gatherCost(skipVariables bool) (flops, bytes float64) {
+func (s *operator) gatherCost(skipVariables bool) (flops, bytes float64) {
 	for r := range s.d {
 		if s.Split.Ptr[r+1]-s.Split.Ptr[r] > 1 {
 			bytes += 24 * float64(min(s.A.N, s.storedIn(r)))

@@ -101,7 +101,7 @@ func (c *condensed) release() {
 }
 
 // curvature returns a diagonal entry of the scaled P.
-func (s *System) curvature(j int) float64 {
+func (s *operator) curvature(j int) float64 {
 	if s.P == nil {
 		return 0
 	}
@@ -109,7 +109,7 @@ func (s *System) curvature(j int) float64 {
 }
 
 // curvatures sets dst to the whole diagonal of the scaled P.
-func (s *System) curvatures(dst []float64) {
+func (s *operator) curvatures(dst []float64) {
 	if s.P == nil {
 		clear(dst)
 		return
@@ -120,10 +120,10 @@ func (s *System) curvatures(dst []float64) {
 }
 
 // coupled reports whether P joins variable j to another.
-func (s *System) coupled(j int) bool { return s.P != nil && s.P.Coupled != nil && s.P.Coupled[j] }
+func (s *operator) coupled(j int) bool { return s.P != nil && s.P.Coupled != nil && s.P.Coupled[j] }
 
 // eachCoupling is Symmetric.EachOff for the scaled P.
-func (s *System) eachCoupling(visit func(i, j int, value float64)) {
+func (s *operator) eachCoupling(visit func(i, j int, value float64)) {
 	if s.P != nil {
 		s.P.EachOff(func(i, j int, value float64) { visit(i, j, s.Cost*s.Col[i]*s.Col[j]*value) })
 	}

@@ -122,7 +122,7 @@ func (c *coneVariables) hessian(b variableBlock, i int) float64 {
 }
 
 func (c *coneVariables) factor(r regularisation, env Env) error {
-	if c.rows.system == nil {
+	if c.rows.operator == nil {
 		c.gatherRows(true, env)
 	}
 	if env.Stopped() {

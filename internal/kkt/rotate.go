@@ -29,16 +29,13 @@ func (u support) place(j int) int {
 	return j
 }
 
-func (s *System) findSupports() {
+func (s *operator) findSupports() {
 	for _, b := range s.Split.Blocks {
 		s.supports = append(s.supports, s.supportOf(b))
 	}
-	for _, b := range s.blocks {
-		s.supports[b.index].variables = true
-	}
 }
 
-func (s *System) supportOf(b geometry.Block) support {
+func (s *operator) supportOf(b geometry.Block) support {
 	u, dense := support{width: s.A.N}, false
 	for i := range b.Basis.Dim() {
 		idx, val := s.A.Row(b.Offset + i)
@@ -67,7 +64,7 @@ func (s *System) supportOf(b geometry.Block) support {
 
 // markColumns lists the columns of a block's sparse rows, which are at most so many,
 // by a pass over all columns.
-func (s *System) markColumns(b geometry.Block, most int) []int32 {
+func (s *operator) markColumns(b geometry.Block, most int) []int32 {
 	var scratch memory.Arena
 	defer scratch.Release()
 	seen, cols := scratch.Flags(s.A.N), s.arena.Indices(most)[:0]
@@ -124,7 +121,7 @@ func (v sparseVectors) at(k int) vector {
 }
 
 // rotateBlock stores a block's active rows.
-func (s *System) rotateBlock(b geometry.Block, used support, env Env) {
+func (s *operator) rotateBlock(b geometry.Block, used support, env Env) {
 	var scratch memory.Arena
 	defer scratch.Release()
 	a, width := &s.rows, used.width
@@ -142,7 +139,7 @@ func (s *System) rotateBlock(b geometry.Block, used support, env Env) {
 }
 
 // sparseColumns returns the columns in use of a block's rows of A.
-func (s *System) sparseColumns(b geometry.Block, used support, arena *memory.Arena) sparseVectors {
+func (s *operator) sparseColumns(b geometry.Block, used support, arena *memory.Arena) sparseVectors {
 	columns := newSparseVectors(used.width, arena)
 	for pass := range 2 {
 		if pass == 1 {
@@ -156,7 +153,7 @@ func (s *System) sparseColumns(b geometry.Block, used support, arena *memory.Are
 }
 
 // denseColumns is sparseColumns as a dense matrix.
-func (s *System) denseColumns(b geometry.Block, used support, arena *memory.Arena) blas64.General {
+func (s *operator) denseColumns(b geometry.Block, used support, arena *memory.Arena) blas64.General {
 	dim, width := b.Basis.Dim(), used.width
 	columns := general(arena.Get(dim*width), dim, width)
 	for i := range dim {

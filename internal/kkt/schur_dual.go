@@ -60,7 +60,7 @@ func (f *dualSchur) eachRow(visit func(i, place int)) {
 
 // classify finds the role of each variable and row.
 func (f *dualSchur) classify() {
-	s := f.system
+	s := f.whole
 	a, g := s.A, s.Split
 	f.role, f.rows, f.dims = make([]role, a.N), a.M, g.Len()
 	for _, b := range slices.Backward(g.Blocks) {
@@ -88,7 +88,7 @@ func (f *dualSchur) classify() {
 }
 
 func (f *dualSchur) plan(most float64) (flops, bytes float64) {
-	s := f.system
+	s := f.whole
 	if s.P != nil && s.P.Coupled != nil {
 		return math.Inf(1), 0
 	}
@@ -130,7 +130,7 @@ func (f *dualSchur) plan(most float64) (flops, bytes float64) {
 
 // transpose stores the columns. That takes about as much memory as A itself.
 func (f *dualSchur) transpose() {
-	a := f.system.A
+	a := f.whole.A
 	f.ptr = f.arena.Offsets(a.N + 2)
 	f.eachRow(func(i, _ int) { a.Each(i, func(j int, _ float64) { f.ptr[j+2]++ }) })
 	for j := range a.N {
@@ -146,7 +146,7 @@ func (f *dualSchur) transpose() {
 }
 
 func (f *dualSchur) prepare(env Env) (order, border int) {
-	a := f.system.A
+	a := f.whole.A
 	before, order := f.schurRows()
 	places := memory.Records[int](&f.arena, before)
 	for k := range f.cones {
@@ -168,7 +168,7 @@ func (f *dualSchur) column(j int) vector {
 }
 
 func (f *dualSchur) assemble(delta float64, env Env) {
-	s, sum := f.system, &f.gram
+	s, sum := f.whole, &f.gram
 	g := s.Split
 	o := &f.others
 	o.Ptr, o.Idx, o.Val, o.D = g.Ptr, g.Idx, g.Val, g.D[:f.dims]
@@ -245,7 +245,7 @@ func (f *dualSchur) borderRow(dst []float64, k int) {
 }
 
 func (f *dualSchur) solve(z []float64, env Env) {
-	a, d := f.system.A, f.system.d
+	a, d := f.whole.A, f.whole.d
 	force, g := z[:a.N], z[a.N:]
 	_, order := f.schurRows()
 	work := memory.Get(order + len(f.free))

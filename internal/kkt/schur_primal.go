@@ -29,19 +29,19 @@ type primalSchur struct {
 }
 
 // rowsOf returns the rows of A that some rows of T₀ read.
-func (s *System) rowsOf(lo, hi int) []int32 { return s.Split.Idx[s.Split.Ptr[lo]:s.Split.Ptr[hi]] }
+func (s *operator) rowsOf(lo, hi int) []int32 { return s.Split.Idx[s.Split.Ptr[lo]:s.Split.Ptr[hi]] }
 
 // keepsGram reports whether a deflation's sum of outer products is worth keeping.
 func (f *primalSchur) keepsGram(d geometry.Deflation) bool {
-	a, rows, stored := f.system.A, len(d.F), 0
-	for _, i := range f.system.rowsOf(d.First, d.First+rows) {
+	a, rows, stored := f.whole.A, len(d.F), 0
+	for _, i := range f.whole.rowsOf(d.First, d.First+rows) {
 		stored += a.Stored(int(i))
 	}
 	return rows >= 8 && 6*stored >= a.N*a.N
 }
 
 func (f *primalSchur) plan(most float64) (flops, bytes float64) {
-	s := f.system
+	s := f.whole
 	n, g := s.A.N, s.Split
 	flops, bytes = saddleCost(n, f.equalities, f.equalities)
 	square := float64(n) * float64(n)
@@ -80,7 +80,7 @@ func (f *primalSchur) plan(most float64) (flops, bytes float64) {
 func congruence(b geometry.Block) *geometry.Congruence { return b.Basis.(*geometry.Congruence) }
 
 func (f *primalSchur) prepare(env Env) (order, border int) {
-	s := f.system
+	s := f.whole
 	n, g := s.A.N, s.Split
 	f.weights, f.sum, f.dy, f.ax = f.arena.Zeros(g.Len()), f.arena.Get(n), f.arena.Get(s.A.M), f.arena.Get(max(s.A.M, g.Len()))
 	f.merger = merger{at: f.arena.Indices(n), idx: []int32{}}
@@ -106,7 +106,7 @@ func (f *primalSchur) prepare(env Env) (order, border int) {
 func (f *primalSchur) keepGrams(lo, hi int, env Env) {
 	var arena memory.Arena
 	defer arena.Release()
-	s, n := f.system, f.system.A.N
+	s, n := f.whole, f.whole.A.N
 	full := gram{n: n, sign: 1, backend: dense.Spread(env.Backend, 1), arena: &arena, q: arena.Zeros(n * n)}
 	packed := f.grams[lo*n*(n+1)/2:]
 	for _, k := range f.keptList[lo:hi] {
@@ -128,7 +128,7 @@ func (f *primalSchur) keepGrams(lo, hi int, env Env) {
 
 // combination returns a weighted sum of rows of A, which lasts until the next call.
 func (f *primalSchur) combination(rows []int32, weights []float64) vector {
-	a, stored := f.system.A, 0
+	a, stored := f.whole.A, 0
 	for _, i := range rows {
 		stored += a.Stored(int(i))
 	}
@@ -163,7 +163,7 @@ func (f *primalSchur) addKept(env Env) {
 }
 
 func (f *primalSchur) assemble(delta float64, env Env) {
-	s, q := f.system, f.gram.q
+	s, q := f.whole, f.gram.q
 	n, g := s.A.N, s.Split
 	for j := range n {
 		q[j*n+j] = s.curvature(j)
@@ -209,11 +209,11 @@ func (f *primalSchur) assemble(delta float64, env Env) {
 
 func (f *primalSchur) borderRow(dst []float64, k int) {
 	clear(dst)
-	f.system.source(k).addTo(dst, 1)
+	f.whole.source(k).addTo(dst, 1)
 }
 
 func (f *primalSchur) solve(z []float64, env Env) {
-	a, split := f.system.A, f.system.Split
+	a, split := f.whole.A, f.whole.Split
 	x, g := z[:a.N], z[a.N:]
 	split.Out(f.dy, floats.MulTo(f.ax[:len(g)], g, f.weights))
 	a.Products(nil, f.sum, nil, f.dy, a.All, env.Workers)

@@ -29,7 +29,7 @@ type matrixVariable struct {
 
 // claim returns a block as a matrix variable, if it is one, and marks its variables.
 func (f *dualSchur) claim(b geometry.Block) (v matrixVariable, ok bool) {
-	s := f.system
+	s := f.whole
 	v = matrixVariable{Block: b, cols: f.arena.Indices(b.Active)[:0], inverses: f.arena.Get(b.Active)[:0]}
 	for at := range b.Active {
 		idx, val := s.A.Row(b.Offset + at)

@@ -3,6 +3,7 @@ package kkt
 import (
 	"errors"
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -28,10 +29,11 @@ type Sequence struct {
 	// Shifts is the diagonal of Δ in the sparse factors, without its signs.
 	Shifts []float64
 
-	system           *System
-	equalities, axes int     // where those rows end
-	entries          int     // of the sparse matrix
-	sparse           *System // what the sparse factors are of: system, or what the cliques leave
+	whole            *operator
+	equalities, axes int       // where those rows end
+	entries          int       // of the sparse matrix
+	sparse           *operator // what the sparse factors are of: whole, or what the cliques leave
+	ldl              *sparseLDL
 	cliques          *cliques
 	refill           refill
 	inX              primalSchur
@@ -42,7 +44,16 @@ type Sequence struct {
 	unit             float64 // of the Schur complement
 	level            int     // the place in the regularisation schedule
 	arena            memory.Arena
+	room             *sequenceRoom
 }
+
+// sequenceRoom is the parts of a sequence whose lists are worth keeping for the next.
+type sequenceRoom struct {
+	whole operator
+	ldl   sparseLDL
+}
+
+var idleRooms = sync.Pool{New: func() any { return new(sequenceRoom) }}
 
 // schurForm is a dense elimination down to a saddle, whose stiff rows are its border.
 type schurForm interface {
@@ -64,12 +75,13 @@ const iterationEntryCost = 1000
 // NewSequence chooses the elimination for the split's pattern. The split is filled anew,
 // in place, before each Factor.
 func NewSequence(a *matrix.Rows, p *matrix.Symmetric, split *geometry.Split, equalities, inequalities int, env Env) (*Sequence, error) {
-	q := &Sequence{system: newSystem(), equalities: equalities, axes: equalities + inequalities}
+	room := idleRooms.Get().(*sequenceRoom)
+	q := &Sequence{room: room, whole: &room.whole, ldl: &room.ldl, equalities: equalities, axes: equalities + inequalities}
 	ones := q.arena.Get(max(a.M, a.N))
 	for i := range ones {
 		ones[i] = 1
 	}
-	s := q.system
+	s := q.whole
 	s.Model = Model{A: a, P: p, Split: split.Hold(), Scale: Scale{ones[:a.N], ones[:a.M], 1}}
 	s.d, s.touched = split.D, a.All
 	s.findSupports()
@@ -83,17 +95,17 @@ func NewSequence(a *matrix.Rows, p *matrix.Symmetric, split *geometry.Split, equ
 
 // choose takes the cheapest elimination that fits.
 func (q *Sequence) choose(env Env) error {
-	s := q.system
-	c := choice{System: s, limit: env.MemoryLimit}
+	s := q.whole
+	c := fitting{unknowns: s.order(), limit: env.MemoryLimit}
 	q.sparse = s
 	var cliqueEntries, cliqueFlops float64
 	if s.suitsCliques() {
 		q.cliques = new(cliques)
-		q.cliques.setUp(s)
+		q.cliques.setUp(s, q.ldl)
 		q.sparse = q.cliques.rest
 		cliqueEntries, cliqueFlops = q.cliques.size()
 	}
-	e := &q.sparse.bySparseLDL
+	e := q.ldl
 	entries, leastFlops := q.sparse.sparseSize()
 	entries, leastFlops = entries+cliqueEntries, leastFlops+sparseFlop*cliqueFlops
 	gatherFlops, gatherBytes := q.sparse.gatherCost(false)
@@ -124,7 +136,6 @@ func (q *Sequence) choose(env Env) error {
 	sparseCost := math.Inf(1)
 	if q.schur == nil && sparseAllowed && entries+2*float64(s.order()) <= sparse.Largest && c.fits(gatherBytes+entryBytes*entries) {
 		q.entries = int(entries)
-		q.sparse.elim = e
 		err := e.setUp(q.sparse, q.entries, q.cliques, env)
 		if err != nil {
 			return err
@@ -165,8 +176,8 @@ func (q *Sequence) choose(env Env) error {
 // compare sets SolvesPerFactor, from the cost of factoring and the numbers that a solve reads.
 func (q *Sequence) compare(factor, numbers float64) {
 	const readCost, rowCost, eigenCost = 30, 500, 50
-	solve := readCost*numbers + rowCost*float64(q.system.order())
-	for _, b := range q.system.Split.Blocks {
+	solve := readCost*numbers + rowCost*float64(q.whole.order())
+	for _, b := range q.whole.Split.Blocks {
 		product := b.Basis.Flops(b.Active)/2 + callCost
 		factor, solve = factor+eigenCost*product, solve+8*product
 	}
@@ -174,7 +185,7 @@ func (q *Sequence) compare(factor, numbers float64) {
 }
 
 // storedEntries returns how many values A stores.
-func (s *System) storedEntries() (count float64) {
+func (s *operator) storedEntries() (count float64) {
 	for i := range s.A.M {
 		count += float64(s.A.Stored(i))
 	}
@@ -187,14 +198,17 @@ func (q *Sequence) Release() {
 	if q.cliques != nil {
 		q.cliques.release()
 	}
-	q.system.Release()
+	q.ldl.release()
+	q.ldl.symbolic = nil
+	q.whole.forget()
+	idleRooms.Put(q.room)
 	q.arena.Release()
 }
 
 // Factor factors the system for the split as it now stands. A Schur complement needs no
 // regularisation for stability, and reads only the typical sizes.
 func (q *Sequence) Factor(shift Shift, env Env) error {
-	q.system.d = q.system.Split.D
+	q.whole.d = q.whole.Split.D
 	if q.schur != nil {
 		return q.factorSchur(shift.Y/shift.X, env)
 	}
@@ -202,7 +216,7 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 		q.cliques.follow()
 	}
 	s := q.sparse
-	e, n := &s.bySparseLDL, s.A.N
+	e, n := q.ldl, s.A.N
 	if q.refill.terms != nil {
 		q.refill.apply(e.values, s.Split.Val)
 	} else if len(s.d) > q.axes {
@@ -213,7 +227,7 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 		}
 	}
 	if q.Shifts == nil {
-		q.Shifts = q.arena.Zeros(q.system.order())
+		q.Shifts = q.arena.Zeros(q.whole.order())
 	}
 	if q.cliques != nil {
 		// Their entries cancel in each equation, so they say nothing of the size of its terms.
@@ -244,7 +258,7 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 
 // factorWithCliques adds the cliques, and raises their diagonal as factorSchur does.
 func (q *Sequence) factorWithCliques(numbers sparse.Numbers, env Env) error {
-	e := &q.sparse.bySparseLDL
+	e := q.ldl
 	q.cliques.fill(e.values, env)
 	simd.AddScaled(numbers.Diagonal[:e.A.N], 1, q.cliques.diagonal)
 	for {
@@ -310,6 +324,6 @@ func (q *Sequence) Solve(z []float64, env Env) {
 	case q.cliques != nil:
 		q.cliques.solve(z, env)
 	default:
-		q.system.elim.solve(z, env)
+		q.ldl.solve(z, env)
 	}
 }

@@ -11,9 +11,10 @@ import (
 // AᵀTᵀTA to P, which is dense on the cone's own variables. That takes no dense rows for the
 // cone, and it leaves the ordering no chance to eliminate a variable before its curvature is in.
 type cliques struct {
-	whole *System
-	// rest is the system without those cones, which are the last, and others is its split.
-	rest   *System
+	whole *operator
+	ldl   *sparseLDL // of the rest, with the cliques added
+	// rest is the matrix without those cones, which are the last, and others is its split.
+	rest   *operator
 	others geometry.Split
 	list   []clique
 	// diagonal is their part of P's.
@@ -28,7 +29,7 @@ type clique struct {
 }
 
 // suitsCliques reports whether there are matrix cones, and cliques take no more room than their rows would.
-func (s *System) suitsCliques() bool {
+func (s *operator) suitsCliques() bool {
 	excess := 0.0
 	for k, b := range s.Split.Blocks {
 		width := float64(s.supports[k].width)
@@ -37,9 +38,10 @@ func (s *System) suitsCliques() bool {
 	return len(s.Split.Blocks) > 0 && excess <= 0
 }
 
-// setUp makes the system that is left.
-func (c *cliques) setUp(whole *System) {
-	c.whole, c.rest = whole, newSystem()
+// setUp makes the matrix that is left.
+func (c *cliques) setUp(whole *operator, ldl *sparseLDL) {
+	c.ldl = ldl
+	c.whole, c.rest = whole, new(operator)
 	c.rest.Model, c.rest.touched = whole.Model, whole.touched
 	c.rest.Split = &c.others
 	c.follow()
@@ -55,7 +57,7 @@ func (c *cliques) follow() {
 func (c *cliques) release() {
 	if c.rest != nil {
 		c.rest.Split = nil
-		c.rest.Release()
+		c.rest.forget()
 	}
 }
 
@@ -159,7 +161,7 @@ func (c *cliques) solve(z []float64, env Env) {
 	}
 	a.Products(nil, force, nil, rows, a.All, env.Workers)
 	floats.Add(x, force)
-	c.rest.elim.solve(z[:c.rest.order()], env)
+	c.ldl.solve(z[:c.rest.order()], env)
 	a.Products(rows, nil, x, nil, a.All, env.Workers)
 	for _, b := range blocks {
 		image, own := rows[b.Offset:][:b.Active], g[b.First:][:b.Active]

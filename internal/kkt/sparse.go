@@ -18,7 +18,8 @@ import (
 // A deflation would make its rows dense, so it gets one more unknown τ instead:
 // its rows read T₀A·dx + Fτ − Dλ = g, with the equation Fᵀλ = 0 added.
 type sparseLDL struct {
-	*System
+	*operator
+	delta    float64 // of the factors
 	pattern  sparse.Pattern
 	values   []float64
 	diagonal []float64        // of K
@@ -40,7 +41,7 @@ func (e *sparseLDL) schedule() []regularisation {
 
 // sparseSize bounds the number of entries below M's diagonal, and gives a floor
 // for the flops that its dense blocks take.
-func (s *System) sparseSize() (entries, flops float64) {
+func (s *operator) sparseSize() (entries, flops float64) {
 	count, ptr := 0, s.Split.Ptr
 	for r := range s.d {
 		if ptr[r+1] == ptr[r]+1 {
@@ -67,8 +68,8 @@ func (s *System) sparseSize() (entries, flops float64) {
 
 // setUp assembles M, which has at most so many entries, and analyses it. It leaves room for
 // a sequence's cliques, unless those are nil.
-func (e *sparseLDL) setUp(s *System, entries int, extra *cliques, env Env) error {
-	e.System = s
+func (e *sparseLDL) setUp(s *operator, entries int, extra *cliques, env Env) error {
+	e.operator = s
 	n, order, deflations := s.A.N, s.order(), s.Split.Deflations
 	s.gatherRows(false, env)
 	defer s.rows.release()
@@ -115,6 +116,7 @@ func translate(err error) error {
 func (e *sparseLDL) factor(r regularisation, env Env) error {
 	var scratch memory.Arena
 	defer scratch.Release()
+	e.delta = r.Delta
 	n, order := e.A.N, e.order()
 	diagonal, positive := scratch.Get(e.pattern.N), scratch.Flags(e.pattern.N)
 	for j, value := range e.diagonal[:n] {
@@ -159,7 +161,7 @@ func (e *sparseLDL) solve(z []float64, env Env) {
 	// The part of λ along F, which τ holds at zero, answers to g alone.
 	for _, d := range deflations {
 		at := e.A.N + d.First
-		along := floats.Dot(d.F, z[at:at+len(d.F)]) / (e.d[d.First] + e.regularisation.Delta)
+		along := floats.Dot(d.F, z[at:at+len(d.F)]) / (e.d[d.First] + e.delta)
 		floats.AddScaled(lifted[at:at+len(d.F)], -along, d.F)
 	}
 	copy(z, lifted)

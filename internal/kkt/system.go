@@ -78,17 +78,14 @@ type System struct {
 	// InverseNorm estimates the Frobenius norm of K's inverse, or of its pseudo-inverse.
 	InverseNorm float64
 
-	Model
-	given          Model         // as it was before this system scaled it
-	d              []float64     // D in the system's own scale
-	touched        matrix.Subset // the rows of A that T reads
+	operator
+	given          Model // as it was before this system scaled it
 	elim           elimination
 	regularisation regularisation
 	gapless        bool    // K has no spectral gap, so solves go through the filter
 	accuracy       float64 // the relative residual that solves aim for
 	// The rows and columns where degenerate inequalities make a kink.
 	degenerateRows, degenerateCols []int32
-	arena                          memory.Arena
 
 	*workspace
 }
@@ -96,9 +93,7 @@ type System struct {
 // workspace is what a System keeps from one model to the next: the sparse analysis, and
 // room for lists. No result depends on what it held before.
 type workspace struct {
-	blocks   []variableBlock
-	supports []support // of each of the split's blocks
-	rows     activeRows
+	blocks []variableBlock
 	// The eliminations, of which System.elim is one.
 	byCondensing    condensed
 	byConeVariables coneVariables
@@ -151,6 +146,9 @@ func (s *System) adopt(m Model, env Env) error {
 	s.Model, s.given = m, m
 	s.equilibrate(env)
 	s.findSupports()
+	for _, b := range s.blocks {
+		s.supports[b.index].variables = true
+	}
 	return s.choose(env)
 }
 
@@ -159,12 +157,9 @@ func (s *System) forget() {
 	if s.elim != nil {
 		s.elim.release()
 	}
-	s.arena.Release()
-	if s.Split != nil {
-		s.Split.Release()
-	}
-	s.blocks, s.supports = emptied(s.blocks), emptied(s.supports)
-	*s = System{workspace: s.workspace}
+	s.operator.forget()
+	s.blocks = emptied(s.blocks)
+	*s = System{operator: s.operator, workspace: s.workspace}
 }
 
 // emptied returns a list with no items and the same room, which keeps nothing alive.
@@ -179,9 +174,6 @@ func (s *System) Release() {
 	s.bySparseLDL.symbolic = nil
 	systems.Put(s)
 }
-
-// order returns the order of K.
-func (s *System) order() int { return s.A.N + len(s.d) }
 
 // apply sets dst = K·z.
 func (s *System) apply(dst, z []float64, env Env) {
