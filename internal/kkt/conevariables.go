@@ -139,7 +139,7 @@ func (c *coneVariables) factor(r regularisation, env Env) error {
 			c.compliance[k] = 1 / c.hessian(b, 0)
 		}
 		for i := b.pinned; i < len(b.cols); i++ {
-			e = append(e, 1/max(1/c.hessian(b, i)-c.compliance[k], tolerance.LeastCompliance*c.compliance[k]))
+			e = append(e, 1/max(1/c.hessian(b, i)-c.compliance[k], tolerance.Rounding*c.compliance[k]))
 		}
 	}
 	for _, value := range c.diagonalise(env) {

@@ -105,9 +105,6 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 		simd.Combine(step, 1/length, step, 0, step)
 		simd.Combine(image, 1/length, image, 0, image)
 		before, left = left, advance(z, rest, step, image, simd.Dot(image, rest))
-		if it.probing && len(steps) == 1 && left > tolerance.PoorFirstStep*start && it.needsLargerDelta(z) {
-			return inexact
-		}
 	}
 	return stalled
 }

@@ -32,7 +32,7 @@ type nullSpace struct {
 // suitsNullSpace reports whether rows with these e, on n unknowns, qualify and gain.
 func suitsNullSpace(n int, e []float64) bool {
 	p := countBelow(e, tolerance.NullSpaceStiffRow)
-	inexact := func(e float64) bool { return e < tolerance.NullSpaceStiffRow && math.Abs(e) > tolerance.ExactEquality }
+	inexact := func(e float64) bool { return e < tolerance.NullSpaceStiffRow && math.Abs(e) > tolerance.NullEigenvalue }
 	return p >= 32 && 6*p >= n && p <= n && len(e) <= 12*p && !slices.ContainsFunc(e, inexact)
 }
 

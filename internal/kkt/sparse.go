@@ -23,21 +23,12 @@ type sparseLDL struct {
 	pattern  sparse.Pattern
 	values   []float64
 	diagonal []float64        // of K
-	definite bool             // whether P is diagonal and far from singular
 	symbolic *sparse.Symbolic // outlives release, for the next model with this pattern
 	numeric  sparse.Factor
 	arena    memory.Arena
 }
 
-func (e *sparseLDL) schedule() []regularisation {
-	switch {
-	case e.definite:
-		return tolerance.DefiniteSparseSchedule
-	case e.P == nil:
-		return tolerance.LinearSparseSchedule
-	}
-	return tolerance.SparseSchedule
-}
+func (*sparseLDL) schedule() []regularisation { return tolerance.SparseSchedule }
 
 // sparseSize bounds the number of entries below M's diagonal, and gives a floor
 // for the flops that its dense blocks take.
@@ -97,7 +88,6 @@ func (e *sparseLDL) setUp(s *operator, entries int, extra *cliques, env Env) err
 	e.pattern, e.values, e.diagonal = pattern, a.val[:a.count], e.arena.Get(order)
 	s.curvatures(e.diagonal[:n])
 	floats.ScaleTo(e.diagonal[n:], -1, s.d)
-	e.definite = s.definiteDiagonal()
 	if e.symbolic != nil && e.symbolic.Matches(pattern, late) {
 		return nil
 	}
@@ -134,18 +124,10 @@ func (e *sparseLDL) factor(r regularisation, env Env) error {
 		return translate(err)
 	}
 	_, worst := e.numeric.Replaced()
-	if e.P != nil && worst > max(tolerance.NegativePivot, tolerance.PivotRounding/r.Delta) {
+	if e.P != nil && worst > tolerance.PivotRounding/r.Delta {
 		return ErrIndefinite
 	}
 	return nil
-}
-
-// needsLargerDelta is asked when the factors' answer z to a random right-hand side is
-// poor. If z is small, K is far from singular and rounding is to blame. A larger δ
-// cures that, and pays if factoring costs only as much as a few solves.
-func (s *System) needsLargerDelta(z []float64) bool {
-	e, ok := s.elim.(*sparseLDL)
-	return ok && s.regularisation.Delta < tolerance.SmallDelta && norm(z) < tolerance.ModerateSolution && e.symbolic.Flops() < 20*e.symbolic.Bytes()
 }
 
 func (e *sparseLDL) solve(z []float64, env Env) {

@@ -26,10 +26,6 @@ var (
 	CondensedSchedule     = []Regularisation{Unregularised, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
 	ConeVariablesSchedule = []Regularisation{Unregularised, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
 	SparseSchedule        = []Regularisation{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
-	// With a definite diagonal P no variable has a pivot of size δ, so a smaller δ will do.
-	DefiniteSparseSchedule = []Regularisation{{1e-12, 1, true}, {1e-9, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
-	// Without P every variable has one, so δ starts where δ and ε/δ are alike.
-	LinearSparseSchedule = []Regularisation{{1e-8, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 )
 
 // Equilibration.
@@ -54,23 +50,17 @@ const (
 	// NullSpaceStiffRow is StiffRow for the null-space method. It is lower because that method
 	// treats a stiff row as an exact equality.
 	NullSpaceStiffRow = 1e-7
-	// ExactEquality is the D that the null-space method may neglect: one step of refinement
-	// removes its effect.
-	ExactEquality = 1e-13
 	// NullSpacePivot is that method's least pivot. With a smaller one K may be singular, and
 	// is left to a regularised factorisation.
 	NullSpacePivot = 1e-5
-	// LeastCompliance is the share of a pinned cone variable's compliance that every other
-	// variable of the cone keeps in excess, so that the difference can be inverted.
-	LeastCompliance = 1e-9
 	// PivotFloor is the least sparse pivot as a share of δ. No exact pivot is below δ, so a
 	// smaller one is rounding.
 	PivotFloor = 0.1
 	// LeastPivot keeps the reciprocal of a sparse pivot, and its square, finite.
 	LeastPivot = 1e-100
 	// A sparse pivot that should be positive proves P indefinite if it is more negative than
-	// both NegativePivot and PivotRounding/δ. Rounding alone makes errors of about ε/δ.
-	NegativePivot, PivotRounding = 1e-5, 1e-13
+	// PivotRounding/δ. Rounding alone makes errors of about ε/δ.
+	PivotRounding = 1e-13
 )
 
 // The iteration that takes δ back out.
@@ -93,10 +83,6 @@ const (
 	// SmallDelta divides the δ whose rounding ε/δ is the larger error from those whose own
 	// bias is.
 	SmallDelta = 1e-9
-	// PoorFirstStep is the relative residual after one step that makes a larger δ worth a
-	// thought, and ModerateSolution the length of that step below which K is far from
-	// singular, so that rounding is to blame.
-	PoorFirstStep, ModerateSolution = 1e-3, 1e5
 )
 
 // The probe, which solves for a random right-hand side with entries near 1.
