@@ -16,8 +16,6 @@ type Function interface {
 	Gap(s []float64) float64
 	// DualGap is positive if, and only if, y is inside the dual cone.
 	DualGap(y []float64) float64
-	// Descent sets y = −∇F(s), the shadow of s.
-	Descent(y, s []float64, gap float64)
 	// Hessian sets h, which is zero, to the factor of ∇²F(s).
 	Hessian(h Triangle, s []float64, gap float64)
 	// Third sets dst = ∇³F(s)[p, q].

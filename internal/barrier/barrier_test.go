@@ -10,10 +10,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-func eachFunction(t *testing.T, test func(t *testing.T, f Function, n int, rng *rand.Rand)) {
+func eachFunction(t *testing.T, test func(t *testing.T, f withDescent, n int, rng *rand.Rand)) {
 	t.Helper()
 	for i, subject := range []struct {
-		f Function
+		f withDescent
 		n int
 	}{
 		{Exponential{}, 3}, {Power{[]float64{0.5, 0.5}}, 3}, {Power{[]float64{0.03, 0.97}}, 3},
@@ -32,7 +32,7 @@ func normal(rng *rand.Rand, n int) []float64 {
 }
 
 // central returns a point inside the cone, its shadow and its gap.
-func central(f Function, v []float64, mu float64) (s, y []float64, gap float64) {
+func central(f withDescent, v []float64, mu float64) (s, y []float64, gap float64) {
 	s, y = make([]float64, len(v)), make([]float64, len(v))
 	return s, y, f.Smooth(s, y, v, mu)
 }
@@ -57,7 +57,7 @@ func expectNear(t *testing.T, what string, got, want []float64, within float64) 
 }
 
 func TestDerivativesMatchDifferences(t *testing.T) {
-	eachFunction(t, func(t *testing.T, f Function, n int, rng *rand.Rand) {
+	eachFunction(t, func(t *testing.T, f withDescent, n int, rng *rand.Rand) {
 		descent := func(s []float64) []float64 {
 			y := make([]float64, n)
 			f.Descent(y, s, f.Gap(s))
@@ -87,7 +87,7 @@ func TestDerivativesMatchDifferences(t *testing.T) {
 }
 
 func TestSmoothingAndShadowsAreCentralAtEveryScale(t *testing.T) {
-	eachFunction(t, func(t *testing.T, f Function, n int, rng *rand.Rand) {
+	eachFunction(t, func(t *testing.T, f withDescent, n int, rng *rand.Rand) {
 		for range 2000 {
 			v, mu := normal(rng, n), math.Pow(10, 4-20*rng.Float64())
 			for i := range v {

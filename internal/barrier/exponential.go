@@ -38,12 +38,6 @@ func (Exponential) DualGap(y []float64) float64 {
 // lost is small beside 1/t, to which this over the gap is always added.
 func logRatio(s []float64, gap float64) float64 { return (gap + s[0]) / s[1] }
 
-// Descent implements Function.
-func (Exponential) Descent(y, s []float64, gap float64) {
-	t, w := s[1], s[2]
-	y[0], y[1], y[2] = -1/gap, (logRatio(s, gap)-1)/gap+1/t, (t/gap+1)/w
-}
-
 // Hessian implements Function. Its first row is −∇ψ/ψ. The others factor what is left, which
 // is (t/ψ)·hhᵀ + diag(1/t², 1/w²) with h = (1/t, −1/w).
 func (Exponential) Hessian(h Triangle, s []float64, gap float64) {

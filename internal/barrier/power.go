@@ -52,18 +52,6 @@ func (k Power) Gap(s []float64) float64 { return k.mean(s, false) - k.radius(s) 
 // DualGap implements Function.
 func (k Power) DualGap(y []float64) float64 { return k.mean(y, true) - k.radius(y) }
 
-// Descent implements Function.
-func (k Power) Descent(y, s []float64, gap float64) {
-	r := k.radius(s)
-	theta := 2 / (gap * (gap + 2*r))
-	for j, w := range s {
-		y[j] = -theta * w
-	}
-	for i, a := range k.Exponents {
-		y[i] = (a*theta*r*r + 1 + a) / s[i]
-	}
-}
-
 // Hessian implements Function. It has the rows of a second-order cone's barrier at (g, w),
 // those of g's own curvature, which is a variance, and those of the logarithms of u.
 func (k Power) Hessian(h Triangle, s []float64, gap float64) {

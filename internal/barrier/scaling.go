@@ -1,20 +1,11 @@
 package barrier
 
 import (
-	"dopt/internal/conic"
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/root"
 	"dopt/internal/tolerance"
 )
-
-// Nonsymmetric is a scaling that is good only near the central path.
-type Nonsymmetric interface {
-	conic.Scaling
-	// Centrality returns ν/⟨shadow of s, shadow of y⟩ after a step of length t. It is μ on the
-	// central path, and for an orthant it would be the harmonic mean of the products sᵢ·yᵢ.
-	Centrality(ds, dy []float64, t float64) float64
-}
 
 // Scaling is the primal-dual scaling of a nonsymmetric cone (Dahl and Andersen, 2022), and
 // a conic.Scaling. It calls p the one of s and y that lies in the barrier's own cone, and d
@@ -86,7 +77,7 @@ func (k *Scaling) Scale(s, y, point []float64, g *geometry.Split) bool {
 		k.u.U[i*n+i] = mu
 		offP[i], offD[i] = p[i]-mu*offP[i], d[i]-mu*p[i]
 	}
-	if dot(offP, offD) > tolerance.OffCentre*mu {
+	if dot(offP, offD) > 0 {
 		k.update(offP, offD)
 	}
 	k.update(p, d)
@@ -170,18 +161,6 @@ func (k *Scaling) MaxStep(ds, dy []float64, limit float64) float64 {
 		}
 	}
 	return lo
-}
-
-// Centrality implements Nonsymmetric.
-func (k *Scaling) Centrality(ds, dy []float64, t float64) float64 {
-	dp, dd := k.unscaled(ds, dy)
-	p, d := k.moved(dp, dd, t)
-	gap := k.f.Gap(p)
-	if !(gap > 0 && k.f.Shadow(dp, d) > 0) {
-		return 0
-	}
-	k.f.Descent(dd, p, gap)
-	return k.f.Degree() / dot(dp, dd)
 }
 
 // Unscale implements conic.Scaling.

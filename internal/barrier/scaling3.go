@@ -63,7 +63,7 @@ func (k *Scaling3) Scale(s, y, point []float64, g *geometry.Split) bool {
 	mu := p.dot(d) / k.f.Degree()
 	h := symmetric{diagonal: triple{mu, mu, mu}}
 	offP, offD := p.plus(-mu, shadow), d.plus(-mu, p)
-	if offP.dot(offD) > tolerance.OffCentre*mu {
+	if offP.dot(offD) > 0 {
 		h.update(offP, offD)
 	}
 	h.update(p, d)
@@ -111,18 +111,6 @@ func (k *Scaling3) MaxStep(ds, dy []float64, limit float64) float64 {
 		}
 	}
 	return lo
-}
-
-// Centrality implements Nonsymmetric.
-func (k *Scaling3) Centrality(ds, dy []float64, t float64) float64 {
-	dp, dd := k.unscaled(ds, dy)
-	p, ofP, ofD := k.lend(0, k.p.plus(t, dp)), k.room[2][:], k.room[3][:]
-	gap := k.f.Gap(p)
-	if !(gap > 0 && k.f.Shadow(ofD, k.lend(1, k.d.plus(t, dd))) > 0) {
-		return 0
-	}
-	k.f.Descent(ofP, p, gap)
-	return k.f.Degree() / tripleOf(ofP).dot(tripleOf(ofD))
 }
 
 // Unscale implements conic.Scaling.

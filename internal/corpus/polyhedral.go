@@ -42,7 +42,7 @@ func polyhedralGenerators() (list []Generator) {
 		add("far_bounds", fmt.Sprintf("transport,distance=%.0e", distance), 2, func(rng *rand.Rand) *Case { return transport(rng, 0).withFarBounds(distance) })
 		add("far_bounds", fmt.Sprintf("matrix,distance=%.0e", distance), 1, func(rng *rand.Rand) *Case { return cliques(rng).withFarBounds(distance) })
 	}
-	for _, growth := range []float64{0.9, 1.5, 3} {
+	for _, growth := range []float64{0.9, 1.5, 2} {
 		add("control", fmt.Sprint("growth=", growth), 2, func(rng *rand.Rand) *Case { return control(rng, growth) })
 	}
 	return list

@@ -18,8 +18,8 @@ const (
 	// error that one must remove for another to be tried.
 	Refinements, RefinementGain = 8, 0.1
 	// FirstDelta is the first δ of a sparse factorisation: about where its own effect equals that
-	// of rounding, ε/δ. It then moves by DeltaStep at a time, between LeastDelta and MostDelta.
-	FirstDelta, DeltaStep, LeastDelta, MostDelta = 1e-9, 10, 1e-16, 1e-6
+	// of rounding, ε/δ. It then moves by DeltaStep at a time, and stays below MostDelta.
+	FirstDelta, DeltaStep, MostDelta = 1e-9, 10, 1e-6
 	// SmallObjective is the size, in the units of the data, below which an objective or an
 	// iterate counts as zero.
 	SmallObjective = 1e-3
@@ -37,22 +37,13 @@ var (
 const (
 	// StepResolution is the relative accuracy of the longest step in a nonsymmetric cone.
 	StepResolution = 0.004
-	// OffCentre is the least distance from the central path, squared, at which a nonsymmetric
-	// cone gets its second secant update. Nearer, that update would be mostly rounding.
-	OffCentre = 1e-7
-	// Neighbourhood is the share of μ that a nonsymmetric cone's own centrality must keep. Its
-	// scaling, unlike that of a symmetric cone, is good only near the central path.
-	Neighbourhood = 0.02
-	// Backtrack shortens a step that would leave that neighbourhood.
-	Backtrack = 0.8
 	// FurtherCentring is the share of its μ at which a corrector aims that follows a whole one.
 	FurtherCentring = 0.6
 	// CorrectorShare is the share of the predictor's length below which the corrector is replaced
 	// by a step without the second-order term, which keeps at least SafeCentring of μ.
 	CorrectorShare, SafeCentring = 0.3, 0.3
-	// ShortStep is a step too short to count as progress, and ShortSteps of them in a row end
-	// the method.
-	ShortStep, ShortSteps = 1e-2, 5
+	// ShortStep is a step too short to count as progress, whatever the predictor's length.
+	ShortStep = 1e-2
 	// StartMargin is how many times the least shift into the cones the starting point gets
 	// (Mehrotra, 1992), and LeastShift is its least shift as a share of the unit.
 	StartMargin, LeastShift = 1.5, 1e-2

@@ -17,7 +17,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"dopt/internal/barrier"
 	"dopt/internal/conic"
 	"dopt/internal/geometry"
 	"dopt/internal/kkt"
@@ -26,8 +25,7 @@ import (
 	"dopt/internal/tolerance"
 )
 
-// ErrStalled says that the method can get no further, because of rounding or because its
-// steps have become too short.
+// ErrStalled says that the method can get no further, because of rounding.
 var ErrStalled = errors.New("the interior-point method has stalled")
 
 // An iteration tries one more corrector for each so many solves that a factorisation costs.
@@ -62,7 +60,6 @@ type Method struct {
 	delta      [2]float64
 	refinement refinement
 	correctors int // how many more than one an iteration may try
-	shortSteps int
 
 	Progress
 }
@@ -176,18 +173,12 @@ func (m *Method) Correct() error {
 		m.solve(&m.corrector, aim)
 		t = m.correct(aim)
 	}
-	if t > 0 {
-		m.advance(&m.corrector, t)
-	}
 	m.Iterations++
 	m.Taken = t
-	m.shortSteps++
-	if t > tolerance.ShortStep {
-		m.shortSteps = 0
-	}
-	if m.shortSteps == tolerance.ShortSteps {
+	if !(t > 0) {
 		return ErrStalled
 	}
+	m.advance(&m.corrector, t)
 	if m.target > 0 && (aim.mu <= m.target || !m.homogeneous) {
 		m.centre(t)
 	}
@@ -215,7 +206,7 @@ func (m *Method) improve(aim goal) goal {
 		}
 		aim, t = next, length
 	}
-	m.reopen(&m.corrector)
+	m.undoFinish(&m.corrector)
 	return aim
 }
 
@@ -301,7 +292,7 @@ func (m *Method) maxStep(st *step, limit float64) float64 {
 	return limit
 }
 
-// stepLength stops short of the boundary, and keeps the nonsymmetric cones near the path.
+// stepLength stops short of the boundary.
 func (m *Method) stepLength(st *step) float64 {
 	share := tolerance.CurvedShare
 	if len(m.s) == m.equalities+m.inequalities {
@@ -310,24 +301,9 @@ func (m *Method) stepLength(st *step) float64 {
 	reach := 1 / (share[0] + m.Predicted*(share[1]-share[0]))
 	t := m.maxStep(st, reach) / reach
 	if t > 1-tolerance.Exact {
-		t = 1
-	}
-	for _, b := range m.blocks {
-		cone, ok := b.Scaling.(barrier.Nonsymmetric)
-		if !ok {
-			continue
-		}
-		ds, dy := st.ds[b.first:b.end], st.dy[b.first:b.end]
-		for t > tolerance.ShortStep && cone.Centrality(ds, dy, t) < tolerance.Neighbourhood*m.muAfter(st, t) {
-			t *= tolerance.Backtrack
-		}
+		return 1
 	}
 	return t
-}
-
-// muAfter returns the cones' mean complementarity after a finished step of length t.
-func (m *Method) muAfter(st *step, t float64) float64 {
-	return (m.complementarity + t*(st.slope+t*st.bend)) / m.degree
 }
 
 // advance moves along a refined and finished step, and divides by the new τ.

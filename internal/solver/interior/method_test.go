@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/cones"
 	"dopt/internal/corpus"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
@@ -151,6 +152,22 @@ func TestThePathEndsAtTheCentralPointAndCanStartThere(t *testing.T) {
 			t.Errorf("the central point has the offset %.1e", m.Offset)
 		}
 	}, "smoothing/any,mu=1e-02", "smoothing/any,mu=1e+02", "smoothing/transport,mu=1e-02")
+}
+
+// The small cone has all 820 variables in its rows. Only if the large one is eliminated, whatever
+// the cones' order, is there no dense matrix of that order.
+func TestAMatrixVariableIsEliminatedThoughAnotherConeFollowsIt(t *testing.T) {
+	const order, n = 40, 820
+	q := &corpus.Case{A: make([]float64, (n+3)*n), B: make([]float64, n+3), C: make([]float64, n), Cones: []cones.Cone{cones.PSDLower(order), cones.PSDLower(2)}}
+	for j := range n {
+		q.A[j*n+j] = -1
+		for i := n; i < n+3; i++ {
+			q.A[i*n+j] = math.Sin(float64(i * j))
+		}
+	}
+	env := environment(kkt.Auto)
+	env.MemoryLimit = 8 * n * n / 2
+	must(t, newMethod(t, q, env).Start())
 }
 
 func TestTheMethodHeedsTheMemoryLimitAndCancellation(t *testing.T) {

@@ -47,7 +47,7 @@ type block struct {
 type placedPart struct {
 	conic.Part
 	offset, end int
-	// rank sorts the parts. Matrix variables come last, as kkt.Sequence likes them.
+	// rank sorts the parts. Matrix variables come last, because only there can they be eliminated.
 	rank int
 }
 

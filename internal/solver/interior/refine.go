@@ -130,7 +130,7 @@ func (m *Method) adapt(st *step) {
 	for k, delta := range [2]*float64{&m.delta[0], &m.delta[1]} {
 		switch {
 		case shifted[k] > margin*rounding && shifted[k] > tolerance.StepAccuracy*tolerance.StepAccuracy/2:
-			*delta = max(*delta/tolerance.DeltaStep, tolerance.LeastDelta)
+			*delta /= tolerance.DeltaStep
 		case rounding > margin*shifted[k]:
 			*delta = min(*delta*tolerance.DeltaStep, tolerance.MostDelta)
 		}

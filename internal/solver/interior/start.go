@@ -1,8 +1,6 @@
 package interior
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"dopt/internal/conic"
@@ -47,12 +45,6 @@ func (m *Method) Start() error {
 	m.kappa = max(simd.Dot(m.s, m.y), tolerance.Exact) / max(m.degree, 1)
 	if m.degree == 0 {
 		m.kappa = max(1, floats.Norm(m.x, 2)*floats.Norm(m.y, 2))
-	}
-	if lift := tolerance.StartAbove * m.target / m.kappa; lift > 1 {
-		// The embedding needs room above the end of the path to find the size of the solution.
-		floats.Scale(math.Sqrt(lift), m.s)
-		floats.Scale(math.Sqrt(lift), m.y)
-		m.kappa *= lift
 	}
 	m.homogeneous = m.degree > 0 || m.target == 0
 	m.measure()

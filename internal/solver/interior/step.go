@@ -23,9 +23,8 @@ type step struct {
 	// slack and multipliers are ds and dy outside it, and image is the left side of the
 	// first two equations, plus α·r. Only refinement sets these three.
 	slack, multipliers, image []float64
-	// kappa is dκ. Finishing adds α times the iterate to it and to ds and dy, after which
-	// sᵀy changes along the step with this slope and bend.
-	kappa, slope, bend float64
+	// kappa is dκ. Finishing adds α times the iterate to it, and to ds and dy.
+	kappa float64
 }
 
 // goal is what a step aims at: a μ, a share of the residual to remove, and a weight on the
@@ -118,15 +117,14 @@ func (m *Method) solve(st *step, g goal) {
 
 // finish completes dκ, ds and dy.
 func (m *Method) finish(st *step) {
-	alpha, lo := st.tau(), m.equalities
+	alpha := st.tau()
 	st.kappa -= alpha * m.kappa
 	simd.AddScaled(st.ds, alpha, m.point)
 	simd.AddScaled(st.dy, alpha, m.point)
-	st.slope, st.bend = simd.Dot(m.point, st.ds)+simd.Dot(m.point, st.dy), simd.Dot(st.ds[lo:], st.dy[lo:])
 }
 
-// reopen undoes finish.
-func (m *Method) reopen(st *step) {
+// undoFinish lets a finished step be refined.
+func (m *Method) undoFinish(st *step) {
 	alpha := st.tau()
 	st.kappa += alpha * m.kappa
 	simd.AddScaled(st.ds, -alpha, m.point)
