@@ -1,9 +1,6 @@
 package lanes
 
-import (
-	"cmp"
-	"slices"
-)
+import "slices"
 
 // Program is a compiled recording. It is never changed.
 type Program struct {
@@ -100,11 +97,16 @@ func (r *Recorder) interleave(code []instruction, depth []int32) {
 	for _, in := range code {
 		r.eachOperand(in, func(v Value) { depth[in.result] = max(depth[in.result], depth[v]+1) })
 	}
-	slices.SortFunc(code, func(a, b instruction) int {
-		return int(cmp.Or(depth[a.result]-depth[b.result], int32(a.op-b.op), a.count-b.count, int32(a.result-b.result)))
-	})
-	for _, in := range code {
-		depth[in.result] = 0
+	// Sorting plain numbers is several times faster. Their lowest digit is the instruction's place.
+	var keys [window]uint64
+	var before [window]instruction
+	for k, in := range code {
+		keys[k] = (uint64(depth[in.result])<<(32+opBits)|uint64(in.op)<<32|uint64(in.count))*window + uint64(k)
+		before[k], depth[in.result] = in, 0
+	}
+	slices.Sort(keys[:len(code)])
+	for k := range code {
+		code[k] = before[keys[k]%window]
 	}
 }
 

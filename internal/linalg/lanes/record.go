@@ -7,7 +7,10 @@
 // problem's result depends neither on its lane nor on its neighbours.
 package lanes
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Value names a number in a recording.
 type Value int32
@@ -110,7 +113,16 @@ func (r *Recorder) EndStage() Stage {
 	return Stage(len(r.stages) - 1)
 }
 
+// withRoom doubles a full list. append would copy a long one five times as often.
+func withRoom[T any](list []T, more int) []T {
+	if len(list)+more <= cap(list) {
+		return list
+	}
+	return slices.Grow(list, len(list)+more)
+}
+
 func (r *Recorder) note(op operation, scale, start Value, terms []Term) Value {
+	r.code, r.terms = withRoom(r.code, 1), withRoom(r.terms, len(terms))
 	first := len(r.terms)
 	for _, t := range terms {
 		if op != opSum || t[0] != Zero && t[1] != Zero {

@@ -8,12 +8,14 @@
 package lockstep
 
 import (
+	"slices"
 	"sync"
 
 	"dopt/internal/conic"
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/lanes"
 	"dopt/internal/linalg/matrix"
+	"dopt/internal/linalg/recent"
 	"dopt/internal/model"
 )
 
@@ -76,13 +78,39 @@ func For(s *model.Structure) *Plan {
 	if s.Nonlinear() || entriesOf(s) > mostEntries || !p.sortRows() {
 		return nil
 	}
-	r := &recording{Recorder: lanes.NewRecorder(), Plan: p, mostTerms: min(mostTerms, termsPerEntry*entriesOf(s))}
+	key := p.key()
+	if known := recorded.Recall(key); known != nil {
+		return known.Plan
+	}
 	const bytesPerTerm = 128
-	if memory.Short("", bytesPerTerm*float64(r.mostTerms), 0) != nil || !r.record() {
+	terms := min(mostTerms, termsPerEntry*entriesOf(s))
+	if memory.Short("", bytesPerTerm*float64(terms), 0) != nil {
+		return nil
+	}
+	r := &recording{Recorder: lanes.NewRecorder(), Plan: p, mostTerms: terms}
+	if !r.record() {
+		recorded.Remember(key, &recordedPlan{}, 0)
 		return nil
 	}
 	p.program = r.Compile()
+	recorded.Remember(key, &recordedPlan{p}, 4*p.Bytes())
 	return p
+}
+
+// Recording costs as much as several solves, so a program that alternates among many structures
+// finds their plans here. A structure that proved too dense has none.
+var recorded = recent.Cache[recordedPlan]{Room: 64 << 20}
+
+type recordedPlan struct{ *Plan }
+
+// key holds all that a recording depends on.
+func (p *Plan) key() *recent.Key {
+	key := &recent.Key{Size: p.N, Ptr: slices.Concat([]int{p.M, len(p.exponentials)}, p.exponentials, p.inequalities)}
+	eachEntry(p.APattern, func(_, i, j int) { key.Idx = append(key.Idx, int32(i), int32(j)) })
+	if p.HasP {
+		eachEntry(p.PPattern, func(_, i, j int) { key.More = append(key.More, int32(i), int32(j)) })
+	}
+	return key
 }
 
 // sortRows reports whether the method knows all the cones, and has some barrier to follow.
