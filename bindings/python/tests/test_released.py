@@ -1,4 +1,4 @@
-"""The examples, the manual's code and the C programs of the first release run unchanged on this build."""
+"""The examples, the manual's code and the C programs of every release run unchanged on this build."""
 
 import io
 import os
@@ -16,7 +16,8 @@ import pytest
 from dopt import _library
 
 ROOT = Path(__file__).parents[3]
-RELEASE = "83361bc"
+RELEASES = ["83361bc", "b511126"]
+LATER_PAGES = [f"docs/{name}" for name in ("answers", "install", "solver", "tutorial")]
 
 
 def blocks(page, language):
@@ -34,23 +35,25 @@ def needs(program):
         pytest.skip(f"{program} is not installed")
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request, tmp_path_factory):
     needs("git")
     parts = ["README.md", "core/example_test.go", "docs", "examples", "include", "tests"]
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, *parts], capture_output=True)
+    archive = subprocess.run(["git", "-C", ROOT, "archive", request.param, *parts], capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this copy has no history back to {RELEASE}")
-    folder = tmp_path_factory.mktemp("released")
+        pytest.skip(f"this copy has no history back to {request.param}")
+    folder = tmp_path_factory.mktemp(request.param)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
 
 
 @pytest.mark.parametrize(
-    "page", ["README", *(f"docs/{n}" for n in "cones files layers migration python singular".split())]
+    "page", ["README", *(f"docs/{n}" for n in "cones files layers migration python singular".split()), *LATER_PAGES]
 )
 def test_manual_in_python(released, page, tmp_path, monkeypatch):
+    if page in LATER_PAGES and released.name.startswith(RELEASES[0]):
+        pytest.skip("the first release had no such page, or no code on it")
     monkeypatch.chdir(tmp_path)
     code, namespace = blocks(released / f"{page}.md", "python"), {"__name__": "__main__"}
     assert code
