@@ -237,8 +237,8 @@ func (s hardStep) item(i int) (x, y, gc, gb []float64) {
 	return s.solution[0].values[i*s.n:][:s.n], s.solution[1].values[i*s.m:][:s.m], s.gradients[2].values[i*s.n:][:s.n], s.gradients[1].values[i*s.m:][:s.m]
 }
 
-// settled reports whether the active-set method solved item i.
-func (s hardStep) settled(i int) bool {
+// byActiveSet reports whether the active-set method solved item i.
+func (s hardStep) byActiveSet(i int) bool {
 	const steps = 6
 	return s.states[i*len(s.states)/len(s.statuses)+steps] > 0
 }
@@ -266,7 +266,7 @@ func TestLayerIsRightOrWarnsOnHardProblems(t *testing.T) {
 		for _, s := range []hardStep{cold, stepOn(l, items, 1)} {
 			for i, q := range items {
 				status := s.statuses[i]
-				if (status == badInput) != (q.flaw == notFinite) || status == infeasible && q.flaw != crossedRows || q.flaw == noFlaw && !s.settled(i) {
+				if (status == badInput) != (q.flaw == notFinite) || status == infeasible && q.flaw != crossedRows || q.flaw == noFlaw && !s.byActiveSet(i) {
 					t.Errorf("seed %d, item %d: the flaw %d gives the status %d", seed, i, q.flaw, status)
 				}
 				if status != 0 || s.infos[i].status != 0 {
@@ -274,14 +274,14 @@ func TestLayerIsRightOrWarnsOnHardProblems(t *testing.T) {
 				}
 				x, y, gc, gb := s.item(i)
 				e := q.exactly(y)
-				if (s.settled(i) || e.x != nil) && !e.optimal {
+				if (s.byActiveSet(i) || e.x != nil) && !e.optimal {
 					t.Errorf("seed %d, item %d: the flaw %d is solved in silence with the wrong rows", seed, i, q.flaw)
 				}
 				if !e.optimal {
 					continue
 				}
 				gap := q.gap(gc, gb, e.gc, e.gb, q.cost, 1)
-				if s.settled(i) {
+				if s.byActiveSet(i) {
 					gap += q.gap(x, y, e.x, e.y, 1, 1/q.cost) // these enter the gradients in A and P
 				}
 				if estimate := float64(s.infos[i].error); gap > 100*estimate {

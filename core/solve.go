@@ -9,7 +9,7 @@ import (
 )
 
 // Solve solves a problem and reduces it at the solution. An infeasible or unbounded
-// problem gives a *Certificate, and one that the solver cannot settle ErrNotConverged.
+// problem gives a *Certificate, and one that the solver gives up on ErrNotConverged.
 // If a limit in the options stops it, it returns the point that it has reached.
 func Solve(p Problem, o *Options) (*Reduction, error) { return solveOne(p, o.warmStart(), false, o) }
 

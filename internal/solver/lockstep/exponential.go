@@ -45,9 +45,9 @@ func (r *recording) gapChange(cone exponential, st step) value {
 // setDualChange sets the cone's dy from the changes of its pairs.
 func (r *recording) setDualChange(cone exponential, st step) {
 	i := cone.first
-	// turn is λ times the change of log(w/t).
-	turn := r.ScaledSum(r.z[i], r.Mul(st.s[i+1], r.overS[i+1]), term{minusOne, r.Mul(st.s[i+2], r.overS[i+2])})
+	// logChange is λ times the change of log(w/t).
+	logChange := r.ScaledSum(r.z[i], r.Mul(st.s[i+1], r.overS[i+1]), term{minusOne, r.Mul(st.s[i+2], r.overS[i+2])})
 	st.y[i] = r.Mul(minusOne, st.z[i])
-	st.y[i+1] = r.Sum(st.z[i+1], term{cone.slopeT, st.z[i]}, term{one, turn})
-	st.y[i+2] = r.Sum(st.z[i+2], term{cone.slopeW, r.Sub(st.z[i], turn)})
+	st.y[i+1] = r.Sum(st.z[i+1], term{cone.slopeT, st.z[i]}, term{one, logChange})
+	st.y[i+2] = r.Sum(st.z[i+2], term{cone.slopeW, r.Sub(st.z[i], logChange)})
 }

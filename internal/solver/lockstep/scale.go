@@ -92,10 +92,10 @@ func (r *recording) readMatrices() (a, lower sparseRows) {
 	return a, lower
 }
 
-// findScale takes turns at giving the rows and the columns of A unit length, and ends with the
+// findScale gives the rows and the columns of A unit length alternately, and ends with the
 // rows. Those of a cone share a factor.
 func (r *recording) findScale(a sparseRows) {
-	const turns = 2
+	const sweeps = 2
 	r.finite = slices.Repeat([]value{one}, r.M)
 	for _, i := range r.inequalities {
 		r.finite[i] = r.Variable()
@@ -104,7 +104,7 @@ func (r *recording) findScale(a sparseRows) {
 	columns := squares.transposed(r.N)
 	// These hold the squares of the factors.
 	row, col := make([]value, r.M), slices.Repeat([]value{one}, r.N)
-	for turn := 0; ; turn++ {
+	for sweep := 0; ; sweep++ {
 		for i := range row {
 			row[i] = r.ScaledSum(r.finite[i], r.reciprocal(times(nil, squares[i], col)))
 		}
@@ -112,7 +112,7 @@ func (r *recording) findScale(a sparseRows) {
 			shared := r.reciprocal(times(nil, slices.Concat(squares[i:i+3]...), col))
 			row[i], row[i+1], row[i+2] = shared, shared, shared
 		}
-		if turn == turns {
+		if sweep == sweeps {
 			break
 		}
 		for j := range col {

@@ -135,7 +135,7 @@ class Call:
         fallback.run(step._replace(items=np.searchsorted(items, step.items).tolist()))
         return items, found
 
-    def settle(
+    def conclude(
         self,
         core: Core,
         frame: Frame,

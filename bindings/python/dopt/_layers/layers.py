@@ -102,7 +102,7 @@ class CvxpyLayer(Layer):
             variables: What the layer returns: variables, a constraint's `dual_variables[i]`, or
                 `problem.objective` for the optimal value.
             solver: The name of any solver that CVXPY has, or a callable as in `dopt.solve`.
-                None tries dOPT's own, and then Clarabel and SCS on any item that it cannot settle.
+                None tries dOPT's own, and then Clarabel and SCS on any item that it cannot solve.
             gp: Whether it is a geometric program.
             verbose: Whether CVXPY and the solver print their progress.
             canon_backend: CVXPY's argument of that name.

@@ -84,7 +84,7 @@ class Run:
         frame = core.call(packer, call.flags, arrays + outputs, states, None, options, call.precisions)
         notes = engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count)
         if frame.status:
-            call.settle(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
+            call.conclude(core, frame, plan, notes, arrays, states.reshape(plan.count, core.state_size), outside)
         run = cls(call, smoothing, arrays, states, notes, frame.run)
         if call.lpgd is not None:
             run.differences()  # which checks their steps

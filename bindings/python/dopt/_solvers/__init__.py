@@ -82,7 +82,7 @@ class Choice:
             self.asked = FUNCTION
 
     def search(self, structure: Structure, count: int, options: Options) -> Search:
-        """Start the search of a batch that the library has had its turn at."""
+        """Start the search of a batch that the library has tried first."""
         block = max((run.rows for run in structure.cones.runs if run.key in ("s", "cs")), default=0)
         coarse = any(options.data_precision)
         return Search(count, self.asked, tuned=bool(self.tuned), polish=options.polish, coarse=coarse, block=block)

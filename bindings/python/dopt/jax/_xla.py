@@ -66,14 +66,14 @@ class Site:
             attributes["precisions"] = self.call.precisions
         return list(jax.ffi.ffi_call(_target(self.core.lib), types)(*arrays, **attributes))
 
-    def settle(self, frame: Frame) -> None:
+    def conclude(self, frame: Frame) -> None:
         call, plan = self.call, self.plan
         if plan.kind != KINDS["solve"]:
             judge(call, frame, plan)
             return
         inputs, states = frame.arguments(call.program)
         notes = call.engine.notes = Notes(states.item(RUN) if plan.count else 0, plan.count, compiled=True)
-        call.settle(self.core, frame, plan, notes, inputs, states)
+        call.conclude(self.core, frame, plan, notes, inputs, states)
 
 
 def _target(lib: ctypes.CDLL) -> str:
@@ -93,7 +93,7 @@ def _listen(number: int, status: int, call: int, message: int, room: int) -> int
     """A dopt_private_listener."""
     try:
         site = _sites[number]
-        site.settle(Frame(call, None, status, C.message(site.core.lib)))
+        site.conclude(Frame(call, None, status, C.message(site.core.lib)))
     except BaseException as error:  # nothing may escape into C
         text = f"{type(error).__name__}: {error}".encode()[: room - 1].decode(errors="ignore").encode() + b"\0"
         ctypes.memmove(message, text, len(text))
