@@ -21,6 +21,7 @@ from dopt._cvxpy.rewrite import value_of
 from dopt._errors import InputError, SolverError
 from dopt._layers.call import Call, Request
 from dopt._layers.engine import Engine
+from dopt._layers.integers import Integers
 from dopt._layers.interface import numeric
 from dopt._layers.native import STATUS, VALUE
 from dopt._layers.numpy_formula import NUMPY, pull, push
@@ -38,7 +39,7 @@ class _Compiled:
     def __init__(self, problem: Any, gp: bool) -> None:
         self.gp, self.parameters = gp, problem.parameters()
         self.primal_count = len(problem.variables())
-        self.interface, program, self.variables = canonicalise_all(problem, gp=gp)
+        (self.interface, program, self.relaxations), self.variables = canonicalise_all(problem, gp=gp)
         self.engine = Engine(self.interface, program)
 
 
@@ -74,7 +75,8 @@ def solve(
         raise
     for variable, value in zip(compiled.variables, solved._results, strict=False):
         variable.save_value(np.array(value))
-    set_outcome(problem, "optimal_inaccurate" if solved._run.states[STATUS] else "optimal", solved.value)
+    is_rough = solved._run.states[STATUS] or solved._stopped
+    set_outcome(problem, "optimal_inaccurate" if is_rough else "optimal", solved.value)
     return solved
 
 
@@ -87,13 +89,21 @@ class Sensitivity:
     def __init__(self, compiled: _Compiled, settings: Settings, request: Request, smoothing: float) -> None:
         self._compiled, interface = compiled, compiled.interface
         self._values = []
-        for parameter, argument in zip(compiled.parameters, interface.arguments, strict=True):
+        for parameter, argument in zip(compiled.parameters, interface.arguments, strict=False):
             value = value_of(parameter)
             if value is None:
                 raise InputError(f"{argument.name} has no value; set its .value first")
             self._values.append(numeric(value, argument.name))
+        solver, self._stopped = settings.solver, False
+        if compiled.relaxations is not None:
+            if smoothing:
+                raise InputError("a smoothed solution would not be whole in the integer variables; leave out smoothing")
+            search = Integers(compiled.relaxations, solver.name, solver.args)
+            integers, self._stopped = search.choose(self._values, precision(*self._values), keep_going=False)
+            self._values.append(integers)
+            solver = solver._replace(name=None, args={})
         rounding = precision(*self._values)
-        call = Call(compiled.engine, settings.solver, request, rounding, single=False)
+        call = Call(compiled.engine, solver, request, rounding, single=False)
         with np.errstate(all="ignore"):  # the solve names a value that is not finite
             self._steps = interface.formula.evaluate(NUMPY, self._values, rounding)
         self._values += [np.asarray(self._steps[k]) for k in interface.formula.results]
@@ -121,7 +131,7 @@ class Sensitivity:
         """
         compiled, seeds = self._compiled, {}
         for i, variable in enumerate(compiled.variables):
-            real, imag, exp, _ = compiled.interface.results[i]
+            real, imag, exp, *_ = compiled.interface.results[i]
             if variable.gradient is None and i >= compiled.primal_count:
                 continue
             seed = _read(variable, "gradient", 1.0) * (self._results[i] if exp else 1.0)
@@ -132,7 +142,7 @@ class Sensitivity:
 
     def value_gradient(self) -> None:
         """Sets each parameter's `.gradient` to that of the optimal value. It needs no solve."""
-        _, _, exp, negate = self._compiled.interface.results[-1]
+        _, _, exp, negate, _ = self._compiled.interface.results[-1]
         self._set_gradients("gradient", {}, (-1.0 if negate else 1.0) * (self.value if exp else 1.0))
 
     def derivative(self) -> None:
@@ -140,14 +150,14 @@ class Sensitivity:
         compiled, tangents = self._compiled, {}
         interface = compiled.interface
         deltas = {i: _read(p, "delta", 0.0) for i, p in enumerate(compiled.parameters) if p.delta is not None}
-        deltas |= dict(enumerate(push(interface.formula, self._steps, deltas), len(compiled.parameters)))
+        deltas |= dict(enumerate(push(interface.formula, self._steps, deltas), len(interface.arguments)))
         for k, (index, function) in enumerate(interface.sources):
             if index in deltas:
                 delta = deltas[index] / self._values[index] if function == "log" else deltas[index]
                 tangents[k] = delta.imag if function == "imag" else delta.real
         changes = self._evaluate("jvp", tangents, len(compiled.engine.program.outputs))
         for i, variable in enumerate(compiled.variables):
-            real, imag, exp, _ = interface.results[i]
+            real, imag, exp, *_ = interface.results[i]
             change = changes[real] if imag is None else changes[real] + 1j * changes[imag]
             variable.delta = change * self._results[i] if exp else change
 
@@ -157,10 +167,10 @@ class Sensitivity:
         for (index, function), gradient in zip(sources, self._evaluate(kind, seeds, len(sources)), strict=True):
             factor = 1 / self._values[index] if function == "log" else 1j if function == "imag" else 1
             totals[index] = totals[index] + scale * factor * gradient
-        count = len(self._compiled.parameters)
+        count = len(self._compiled.interface.arguments)
         for index, gradient in pull(self._compiled.interface.formula, self._steps, totals[count:]).items():
             totals[index] = totals[index] + gradient
-        for parameter, total in zip(self._compiled.parameters, totals[:count], strict=True):
+        for parameter, total in zip(self._compiled.parameters, totals, strict=False):
             parameter.gradient = total
 
     def _evaluate(self, kind: Kind, operands: dict[Any, Array], count: int) -> Any:

@@ -127,7 +127,7 @@ def test_a_matrix_of_costs_takes_memory_in_proportion_to_its_entries(kind):
     X, C = cp.Variable((n, n)), cp.Parameter(n if kind == "broadcast" else (n, n))
     tracemalloc.start()
     try:
-        _, program = canonicalise(cp.Problem(cp.Minimize(COSTS[kind](C, X)), [X >= 0]), [C], [X])
+        program = canonicalise(cp.Problem(cp.Minimize(COSTS[kind](C, X)), [X >= 0]), [C], [X]).program
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

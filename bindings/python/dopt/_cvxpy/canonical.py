@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence, Set
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -17,10 +19,19 @@ from dopt._cvxpy.form import without_residuals
 from dopt._cvxpy.rewrite import shortened, value_of, with_constants
 from dopt._errors import InputError
 from dopt._layers.blame import SIGNS
+from dopt._layers.integers import Relaxations
 from dopt._layers.interface import Argument, Interface, Result, Source, numeric
 from dopt._layers.maps import SparseMap
 from dopt._layers.program import Origins, Program, Shape
 from dopt._structure import Structure
+
+
+class Canonical(NamedTuple):
+    """A problem as a layer runs it. If it has integer variables, their values are the last argument."""
+
+    interface: Interface
+    program: Program
+    relaxations: Relaxations | None = None
 
 
 def canonicalise(
@@ -32,22 +43,22 @@ def canonicalise(
     quadratic: bool = True,
     verbose: bool = False,
     canon_backend: str | None = None,
-) -> tuple[Interface, Program]:
+) -> Canonical:
     """`variables` holds variables, constraints' dual variables, and the problem's objective."""
     check_problem(problem)
     _check_lists(problem, parameters, variables)
     restated = with_constants(problem, _unlisted(problem.parameters(), parameters))
     chain = Chain(restated, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
-    return _interface(chain, problem, parameters, variables, gp)
+    return _canonical(chain, problem, parameters, variables, gp)
 
 
-def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Interface, Program, list[Any]]:
-    """The interface and the program whose results are these variables, primal and then dual, and the value."""
+def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Canonical, list[Any]]:
+    """The problem whose results are these variables, primal and then dual, and the value."""
     chain = Chain(problem, gp=gp, quadratic=True, verbose=False, backend=None)
     recovered = chain.duals(np.ones(chain.m), problem.constraints, mirror=False)
     duals = [v for c in problem.constraints for v in c.dual_variables if v.id in recovered]
     variables = problem.variables() + duals
-    return *_interface(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
+    return _canonical(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
 
 
 def check_problem(problem: Any) -> None:
@@ -55,9 +66,56 @@ def check_problem(problem: Any) -> None:
         raise InputError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
 
 
+class _Readout(NamedTuple):
+    results: tuple[Result, ...]
+    outputs: tuple[Shape, ...]  # of the program
+    matrix: Any  # from (x, y) to the outputs
+
+
+class _Bounds(NamedTuple):
+    """The constraints sign·x[columns] ≤ sign·values, or equalities. The values may be a parameter."""
+
+    key: str
+    columns: Any
+    sign: float
+    values: Any
+
+
+def _canonical(chain: Chain, problem: Any, parameters: Sequence[Any], variables: Sequence[Any], gp: bool) -> Canonical:
+    readout, (integers, booleans) = _readout(chain, problem, variables, gp), chain.integers()
+    build = functools.partial(_interface, chain, problem, parameters)
+    if not len(integers):
+        return Canonical(*build(readout))
+    held, lower, upper = (cp.Parameter(len(integers), name) for name in ("the integers", "lower", "upper"))
+    unit = [_Bounds("l", booleans, -1, 0.0), _Bounds("l", booleans, 1, 1.0)] if len(booleans) else []
+    picking = sp.eye_array(chain.n + chain.m, format="csr")[integers]
+    nodes = [*unit, _Bounds("l", integers, -1, lower), _Bounds("l", integers, 1, upper)]
+    bounded = build(_Readout((Result(0),), (integers.shape,), picking), nodes)
+    relaxations = Relaxations(build(readout, unit), bounded)
+    return Canonical(*build(_marked_whole(readout, integers), [_Bounds("z", integers, 1, held)]), relaxations)
+
+
+def _marked_whole(readout: _Readout, integers: Any) -> _Readout:
+    starts = np.cumsum([0, *map(math.prod, readout.outputs)])
+    whole = np.diff(readout.matrix[:, integers].indptr) > 0
+
+    def nested(marks: Any) -> Any:
+        return tuple(map(nested, marks)) if marks.ndim else bool(marks)
+
+    def marked(result: Result) -> Result:
+        if result.real is None or result.imag is not None:
+            return result
+        marks = whole[starts[result.real] : starts[result.real + 1]].reshape(readout.outputs[result.real])
+        return result._replace(whole=bool(marks.any()) and (bool(marks.all()) or nested(marks)))
+
+    return readout._replace(results=tuple(map(marked, readout.results)))
+
+
 def _interface(
-    chain: Chain, problem: Any, parameters: Sequence[Any], variables: Sequence[Any], gp: bool
+    chain: Chain, problem: Any, parameters: Sequence[Any], readout: _Readout, bounds: Sequence[_Bounds] = ()
 ) -> tuple[Interface, Program]:
+    """The parameters of any further `bounds` become the last arguments."""
+    parameters = [*parameters, *(one.values for one in bounds if isinstance(one.values, cp.Parameter))]
     arguments = tuple(
         Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
     )
@@ -67,25 +125,38 @@ def _interface(
     parameters = [*parameters, *derived]
     sources, selection = _select_listed(chain, parameters, formula.arguments)
     inputs = tuple(parameters[source.argument].shape for source in sources)
-    results, outputs, reading = _readout(chain, problem, variables, gp)
+    sizes, (results, outputs, reading) = [math.prod(shape) for shape in inputs], readout
     form, stays = chain.form(), np.ones(chain.n + chain.m, bool)
     if all(result.real is not None for result in results):  # else the objective's constant is needed
-        form, stays = without_residuals(form, np.bincount(reading.indices, minlength=reading.shape[1]) > 0)
+        needed = np.bincount(reading.indices, minlength=reading.shape[1]) > 0
+        needed[chain.integers()[0]] = True
+        form, stays = without_residuals(form, needed)
         reading = reading[:, stays]
+    form, origins = form.times(selection), _origins(chain, problem, parameters, sources, stays[chain.n :])
+    first_column = {parameters[index].id: sum(sizes[:k]) for k, (index, _) in enumerate(sources)}
+    for key, columns, sign, values in bounds:
+        rows, is_input = np.arange(len(columns)), isinstance(values, cp.Parameter)
+        terms = first_column[values.id] + rows if is_input else np.full(len(rows), sum(sizes))
+        entries = np.full(len(rows), sign if is_input else sign * values, float), (rows, terms)
+        b = sp.csr_array(entries, shape=(len(rows), sum(sizes) + 1))
+        form, moved = form.with_bounds(key, np.cumsum(stays)[columns] - 1, sign, b)
+        m, n = form.shape
+        reading = reading @ sp.eye_array(n + m, format="csr")[np.append(np.arange(n), n + moved)]
+        owners = np.full(m, -1)
+        owners[moved] = origins.owners
+        origins = dataclasses.replace(origins, owners=owners)
     m, n = form.shape
-    parts, P = {"b": form.b @ selection, "c": form.c @ selection, "d": form.d @ selection}, None
-    A, parts["A"] = form.A.times(selection).on_pattern((m, n))
+    parts, P = {"b": form.b, "c": form.c, "d": form.d}, None
+    A, parts["A"] = form.A.on_pattern((m, n))
     if len(form.P.rows):
-        P, parts["P"] = form.P.times(selection).triangle_on_pattern(n)
-    sizes = [math.prod(shape) for shape in inputs]
+        P, parts["P"] = form.P.triangle_on_pattern(n)
     data = {name: SparseMap(part, sizes) for name, part in parts.items()}
     starts = np.cumsum([0, *map(math.prod, outputs)])
-    readout = tuple(SparseMap(reading[start:end], (n, m)) for start, end in itertools.pairwise(starts))
+    maps = tuple(SparseMap(reading[start:end], (n, m)) for start, end in itertools.pairwise(starts))
     names = tuple(
         f"the logarithm of {labels[index]}" if function == "log" else labels[index] for index, function in sources
     )
-    origins = _origins(chain, problem, parameters, sources, stays[chain.n :])
-    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, readout, origins=origins)
+    program = Program(Structure(A, form.cones, P), names, inputs, outputs, data, maps, origins=origins)
     return Interface(arguments, sources, results, formula), program
 
 
@@ -191,10 +262,7 @@ def _select_parameters(chain: Chain, parameters: Sequence[Any], read: Set[int]) 
     return tuple(sources), sp.csr_array(entries, shape=(len(picked), len(mirror)))
 
 
-def _readout(
-    chain: Chain, problem: Any, variables: Sequence[Any], gp: bool
-) -> tuple[tuple[Result, ...], tuple[Shape, ...], Any]:
-    """The layer's results, the shapes of the program's outputs, and the map to them from (x, y)."""
+def _readout(chain: Chain, problem: Any, variables: Sequence[Any], gp: bool) -> _Readout:
     m, n = chain.m, chain.n
     primal_ids = {v.id for v in problem.variables()}
     asked = {v.id for v in variables if v is not problem.objective}
@@ -220,7 +288,7 @@ def _readout(
         for take in (np.real, np.imag)[: 1 + is_complex]:
             blocks.append(sum(probe.matrix(variable, take) for probe in probes) / len(probes))
             shapes.append(variable.shape)
-    return tuple(results), tuple(shapes), sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr")
+    return _Readout(tuple(results), tuple(shapes), sp.vstack([*blocks, sp.csr_array((0, n + m))], format="csr"))
 
 
 class _Probe:

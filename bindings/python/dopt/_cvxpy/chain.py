@@ -22,6 +22,7 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
 from cvxpy.reductions.complex2real.complex2real import Complex2Real
 from cvxpy.reductions.dgp2dcp.dgp2dcp import Dgp2Dcp
+from cvxpy.reductions.matrix_stuffing import extract_mip_idx
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
@@ -40,6 +41,7 @@ class _Target(ConicSolver):  # type: ignore[misc]
     """
 
     SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
+    MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS
     PSD_TRIANGLE_KIND = TriangleKind.LOWER
     PSD_SQRT2_SCALING = True
 
@@ -137,6 +139,14 @@ class Chain:
         halved = np.where(row == column, value, value / 2)
         P = Matrix.of(np.minimum(row, column), np.maximum(row, column), term, halved, width)
         return Form({key: size for key, size in cones.items() if size}, A, b, objective[:n], objective[n:], P)
+
+    def integers(self) -> tuple[Any, Any]:
+        """The columns of the integer variables, and those of the Boolean ones among them."""
+        found: tuple[list[int], list[int]] = [], []
+        for variable in self._conic.variables:
+            for columns, indices in zip(found, extract_mip_idx([variable]), strict=True):
+                columns += [self._conic.var_id_to_col[variable.id] + index for (index,) in indices]
+        return np.unique(np.array(found[0] + found[1], np.intp)), np.array(found[0], np.intp)
 
     def _cone_rows(self) -> Any:
         """Where each row goes. A constraint's rows come argument by argument, and go cone by cone.
@@ -286,8 +296,8 @@ def _suits_quadratic_form(objective: Any) -> bool:
 def _check_convex(problem: Any, gp: bool) -> None:
     if not problem.variables():
         raise InputError("problem has no variables")
-    if problem.is_mixed_integer():
-        raise InputError("problem has integer variables, so it has no derivative; relax them")
+    if gp and problem.is_mixed_integer():
+        raise InputError("problem has integer variables, which a geometric program cannot have; relax them")
     for node, _ in () if gp else nodes(problem):
         exponent = node.p if isinstance(node, Power) and node.variables() else None
         exponent = node.alpha if isinstance(node, PowCone3D | cp.PowConeND) else exponent

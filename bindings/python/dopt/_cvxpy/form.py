@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +81,21 @@ class Form:
     @property
     def shape(self) -> tuple[int, int]:
         return self.b.shape[0], self.c.shape[0]
+
+    def times(self, matrix: Any) -> Form:
+        """The same data in terms of other parameters, of which (θ, 1) is this linear function."""
+        b, c, d = (part @ matrix for part in (self.b, self.c, self.d))
+        return Form(self.cones, self.A.times(matrix), b, c, d, self.P.times(matrix))
+
+    def with_bounds(self, key: str, columns: Any, sign: float, b: Any) -> tuple[Form, Any]:
+        """The form with the rows sign·x[columns] + s = b, last in the cone "z" or "l", and where the old rows are."""
+        at, count = self.cones.get("z", 0) + (self.cones.get("l", 0) if key == "l" else 0), len(columns)
+        moved, width = np.arange(self.shape[0]), self.b.shape[1]
+        moved[at:] += count
+        signs = sp.csr_array((np.full(count, sign), (np.arange(count), np.full(count, width - 1))), (count, width))
+        rows, values = np.append(moved[self.A.rows], at + np.arange(count)), sp.vstack([self.A.values, signs], "csr")
+        A, b = Matrix(rows, np.append(self.A.columns, columns), values), sp.vstack([self.b[:at], b, self.b[at:]], "csr")
+        return replace(self, cones=self.cones | {key: self.cones.get(key, 0) + count}, A=A, b=b), moved
 
 
 def without_residuals(form: Form, needed: Any) -> tuple[Form, Any]:

@@ -52,17 +52,21 @@ def solve_with(
     cones: Mapping[str, Any],
     P: Any = None,
     solver_args: Mapping[str, Any] | None = None,
+    integers: Any = (),
 ) -> tuple[Array, Array | None, Array]:
-    """Solves by the solver that CVXPY calls `name`. P is whole. y is None if the solver gave none."""
-    return isolated(name, len(b) + len(c), _solve, name.upper(), A, b, c, cones, P, solver_args)
+    """Solves by the solver that CVXPY calls `name`. P is whole. y is None if the solver gave none.
+
+    `integers` are the columns of x that must be whole.
+    """
+    return isolated(name, len(b) + len(c), _solve, name.upper(), A, b, c, cones, P, solver_args, integers)
 
 
 def _solve(
-    name: str, A: Any, b: Array, c: Array, cones: Mapping[str, Any], P: Any, solver_args: Mapping[str, Any] | None
+    name: str, A: Any, b: Array, c: Array, cones: Mapping[str, Any], P: Any, solver_args: Any, integers: Any
 ) -> tuple[Array, Array | None, Array]:
     rewriting = Rewriting(parse(cones), _LACKS, b < np.inf)
     new_A, new_b, new_c, new_P = rewriting.problem(A, b, c, P)
-    x = cp.Variable(len(new_c))
+    x = cp.Variable(len(new_c), integer=[np.asarray(integers)] if len(integers) else False)
     posed = list(_pose(sp.csr_array(new_A), new_b, rewriting.cones.dictionary(), x))
     constraints = [item.constraint for item in posed]
     problem = cp.Problem(cp.Minimize(new_c @ x + _quadratic(new_P, x)), constraints)

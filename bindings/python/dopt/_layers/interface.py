@@ -41,6 +41,7 @@ class Result(NamedTuple):
     imag: int | None = None
     exp: bool = False
     negate: bool = False
+    whole: Any = False  # whether it is an integer, or nested tuples that say which of its entries are
 
 
 class Interface(NamedTuple):
@@ -108,10 +109,14 @@ class Interface(NamedTuple):
     def outputs(self, xp: Any, outputs: Sequence[Any], value: Callable[[], Any]) -> list[Any]:
         """The layer's results, from the program's outputs and its optimal value."""
         results = []
-        for real, imag, exp, negate in self.results:
+        for real, imag, exp, negate, whole in self.results:
             result = value() if real is None else outputs[real]
             if imag is not None:
                 result = result + 1j * outputs[imag]
+            if whole:
+                # The second term keeps the solve in the backward pass, where it may say why the gradient is zero.
+                rounded = xp.round(result) + (0.0 * result + 0.0)
+                result = rounded if whole is True else xp.where(xp.asarray(whole), rounded, result)
             if negate:
                 result = -result
             results.append(xp.exp(result) if exp else result)

@@ -12,8 +12,8 @@ import scipy.sparse as sp
 from dopt._errors import InputError
 from dopt._layers.call import Request
 from dopt._layers.conic import Entries, check_outputs, conic_program, scipy_values
-from dopt._layers.engine import Engine
-from dopt._layers.settings import Settings
+from dopt._layers.interface import Interface
+from dopt._layers.settings import RELAXATION, Settings
 from dopt._lpgd import LPGD_MODES
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ class Layer(abc.ABC):
     """What a framework supplies to a layer."""
 
     _settings: Settings
+    _interface: Interface  # of a layer that has only one
 
     @property
     def reports(self) -> list[Report | None]:
@@ -51,6 +52,10 @@ class Layer(abc.ABC):
     @abc.abstractmethod
     def _evaluate(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
         """The layer's results and, if it is asked for them, the statuses. `forms` go to `Settings.select`."""
+
+    @abc.abstractmethod
+    def _choose(self, values: Sequence[Any], keep_going: bool) -> tuple[Any, Any]:
+        """`Integers.choose`, on the framework's arrays."""
 
     def _request(
         self,
@@ -119,7 +124,7 @@ class CvxpyLayer(Layer):
             solver, solver_args, polish=polish, verbose=verbose, smoothing=smoothing, straight_through=straight_through
         )
         args = self._settings.solver.args
-        self._interface, program = canonicalise(
+        canonical = canonicalise(
             problem,
             parameters,
             variables,
@@ -129,7 +134,8 @@ class CvxpyLayer(Layer):
             verbose=verbose,
             canon_backend=canon_backend,
         )
-        self._settings.engine = Engine(self._interface, program)
+        self._settings.use(*canonical)
+        self._interface = canonical.interface if canonical.relaxations is None else canonical.relaxations.plain[0]
 
     def _solve(
         self,
@@ -155,9 +161,31 @@ class CvxpyLayer(Layer):
         interface.check_count(values)
         pairs = zip(values, interface.arguments, strict=True)
         arrays = [self._array(value, argument.name) for value, argument in pairs]
-        return self._evaluate(
-            arrays, *self._request(solver_args, warm_start, return_status, smoothing, straight_through)
-        )
+        request, amount = self._request(solver_args, warm_start, return_status, smoothing, straight_through)
+        if self._settings.integers is not None:
+            return self._solve_with_integers(arrays, request, amount)
+        return self._evaluate(arrays, request, amount)
+
+    def _solve_with_integers(self, arrays: Sequence[Any], request: Request, smoothing: Any) -> tuple[Any, ...]:
+        if request.solver_args is not None:
+            raise InputError("the problem has integer variables, so give solver_args to the layer and not to a call")
+        if request.smoothed and not request.straight_through:
+            raise InputError(
+                "a smoothed solution would not be whole in the integer variables; add straight_through=True "
+                "to get the exact solution with the derivative of the smoothed relaxation"
+            )
+        constants = [self._constant(array) for array in arrays]
+        integers, searched = self._choose(constants, request.return_status)
+        exact = Request(None, request.warm_start, request.return_status)
+        results = list(self._evaluate([*(constants if request.smoothed else arrays), integers], exact, 0.0))
+        status = results.pop() if request.return_status else None
+        if request.smoothed:
+            relaxed = self._evaluate(arrays, request, smoothing, None, None, RELAXATION)
+            results = [one + (other - self._constant(other)) for one, other in zip(results, relaxed, strict=False)]
+        if status is None:
+            return tuple(results)
+        results = [one * (searched >= 0)[(..., *[None] * (one.ndim - searched.ndim))] for one in results]
+        return *results, status + (searched - status) * ((searched < 0) | (status == 0))
 
 
 class ConicLayer(Layer):

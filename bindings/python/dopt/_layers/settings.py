@@ -13,11 +13,13 @@ from dopt._layers import solver_args
 from dopt._layers.call import Call, Request, Solver
 from dopt._layers.conic import Entries
 from dopt._layers.engine import Engine
+from dopt._layers.integers import Integers, Relaxations
 from dopt._layers.interface import Interface
 from dopt._layers.program import Program
 from dopt._report import Report
 
 _CALLS_KEPT = 32
+RELAXATION = "relaxation"  # as the `point` of `select`, it asks for the problem whose integers are real numbers
 
 
 class Settings:
@@ -44,6 +46,7 @@ class Settings:
         self.smoothing = None if smoothing is None else checked_smoothing(smoothing)
         self.straight_through = straight_through
         self.engine: Engine | None = None
+        self.integers: Integers | None = None
         # A layer whose program follows its arguments' patterns has this function of them.
         self.build: Callable[..., tuple[Interface, Program]] | None = None
         self.forms: Any = None
@@ -60,9 +63,18 @@ class Settings:
         self._earlier: weakref.WeakSet[Engine] = weakref.WeakSet()  # which compiled functions may still run
         self._named: list[tuple[Any, str, Call]] = []
 
+    def use(self, interface: Interface, program: Program, relaxations: Relaxations | None) -> None:
+        """Makes this the layer's one program. With integer variables, the solver and its options are the search's."""
+        self.engine = Engine(interface, program)
+        if relaxations is not None:
+            self.integers = Integers(relaxations, self.solver.name, self.solver.args)
+            self.solver = self.solver._replace(name=None, args={})
+
     def select(self, A: Any = None, P: Any = None, point: str = "") -> Engine:
         """The engine for matrices of these forms. If they are as before it is the last, whose analysis serves."""
         engine = self.engine
+        if self.integers is not None and point == RELAXATION:
+            return self.integers.relaxation
         if self.build is not None:
             forms = Entries.of(A), None if P is None else Entries.of(P), point
             known = self.forms

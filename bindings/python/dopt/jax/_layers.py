@@ -17,6 +17,7 @@ from dopt._layers.call import Request
 from dopt._layers.conic import Entries
 from dopt._layers.formula import Dialect
 from dopt._layers.interface import numeric
+from dopt._layers.program import lead_of
 from dopt.jax._primitives import solve
 
 
@@ -92,6 +93,27 @@ class _Function(layers.Layer):
             for result in interface.outputs(jnp, outputs, lambda: value)
         ]
         return (*results, status) if request.return_status else tuple(results)
+
+    def _choose(self, values: Sequence[Any], keep_going: bool) -> tuple[Any, Any]:
+        self._interface.check(values, jnp.iscomplexobj)
+        search, widest = self._settings.integers, jnp.result_type(float)
+        assert search is not None
+        precision = [_rounding(value.dtype, widest) for value in values]
+
+        def choose(*arrays: Any) -> tuple[Any, Any]:
+            return search.choose(list(map(np.asarray, arrays)), precision, keep_going)
+
+        arrays = list(map(jnp.asarray, values))
+        if not any(isinstance(array, jax.core.Tracer) for array in arrays):  # so errors keep their types
+            integers, statuses = choose(*arrays)
+            return integers, jnp.asarray(statuses)
+        # With equally many batch axes, the one that `vmap` puts in front of each lines up.
+        leads = [lead_of(array, one.shape) for array, one in zip(arrays, self._interface.arguments, strict=True)]
+        lead = np.broadcast_shapes(*leads)
+        arrays = [array[(None,) * (len(lead) - len(own))] for array, own in zip(arrays, leads, strict=True)]
+        types = jax.ShapeDtypeStruct((*lead, search.count), np.int32), jax.ShapeDtypeStruct(lead, np.int32)
+        integers, statuses = jax.pure_callback(choose, types, *arrays, vmap_method="expand_dims")
+        return integers, statuses
 
 
 class CvxpyLayer(layers.CvxpyLayer, _Function):

@@ -110,6 +110,12 @@ class _Module(layers.Layer, torch.nn.Module):
             results.append(Status.apply(job.run, state.detach()).to(device))
         return tuple(results)
 
+    def _choose(self, values: Sequence[Any], keep_going: bool) -> tuple[Any, Any]:
+        tensors = [v.cpu() if isinstance(v, Tensor) else _operators.constant(v) for v in values]
+        self._interface.check(tensors, torch.is_complex)
+        integers, statuses = _operators.choose(self._settings.key, keep_going, _precision(tensors), tensors)
+        return integers, statuses.to(common_type(values)[1])
+
     def _trace(self, values: Sequence[Any], request: Request, smoothing: Any, *forms: Any) -> tuple[Any, ...]:
         """As `_evaluate`, in steps that `torch.compile` and `make_fx` can follow."""
         dtype, device = common_type(values)

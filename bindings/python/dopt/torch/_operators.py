@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 import weakref
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,14 +21,17 @@ from torch.fx.experimental.symbolic_shapes import guard_scalar
 from dopt._call import Precision, checked_smoothing
 from dopt._errors import InputError, warn
 from dopt._layers.call import Call, Request
+from dopt._layers.integers import Integers
 from dopt._layers.interface import Argument, Interface, Result, Source
 from dopt._layers.native import VALUE, state_size
 from dopt._layers.operations import Operation, align, present, spread
-from dopt._layers.program import lead_of
+from dopt._layers.program import Shape, lead_of
 from dopt._layers.run import Run
 from dopt._layers.settings import Settings
 from dopt.torch._dialect import TORCH
 from dopt.torch._functions import to_numpy, uncompiled
+
+Owner = TypeVar("Owner")
 
 MAPPED_SMOOTHING = "smoothing is mapped over, but a batch shares one; loop over several amounts"
 
@@ -42,13 +45,17 @@ _calls: weakref.WeakValueDictionary[str, Call] = weakref.WeakValueDictionary()
 
 
 def _named(name: str) -> Call:
-    call = _calls.get(name)
-    if call is None:
+    return _known(_calls, name)
+
+
+def _known(owners: Mapping[str, Owner], name: str) -> Owner:
+    owner = owners.get(name)
+    if owner is None:
         raise RuntimeError(
             "the graph's dOPT layer has been deleted, or belongs to another process; "
             "keep the layer alive, or compile the model again"
         )
-    return call
+    return owner
 
 
 def can_trace(values: Sequence[Any]) -> bool:
@@ -266,6 +273,36 @@ def _backward(ctx: Any, seeds: list[Tensor | None]) -> tuple[Any, ...]:
     return None, None, spread(gradients, ctx.wanted, len(inputs))
 
 
+_CHOOSE = "(str key, bool keep_going, float[] precision, Tensor[] values) -> (Tensor, Tensor)"
+
+
+def _search(key: str) -> tuple[Integers, list[Shape]]:
+    """A layer's search for its integers, and the shapes of its arguments."""
+    integers = _known(Settings.by_key, key).integers
+    assert integers is not None
+    return integers, [argument.shape for argument in integers.relaxation.interface.arguments]
+
+
+@torch.library.custom_op("dopt::choose", mutates_args=(), schema=_CHOOSE)
+def choose(key: str, keep_going: bool, precision: Sequence[float], values: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    """The optimal integers and the statuses of the search."""
+    arrays = [value.numpy(force=True) if value.is_complex() else to_numpy(value) for value in values]
+    integers, statuses = _search(key)[0].choose(arrays, precision, keep_going)
+    return torch.from_numpy(integers), torch.from_numpy(statuses)
+
+
+@choose.register_fake
+def _choose_shapes(key: str, keep_going: bool, precision: Any, values: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    integers, shapes = _search(key)
+    lead = torch.broadcast_shapes(*map(lead_of, values, shapes))
+    return _empty((*lead, integers.count), np.int32), _empty(lead, np.int32)
+
+
+def _choose_mapped(info: Any, axes: Any, key: str, keep_going: bool, precision: Any, values: Sequence[Tensor]) -> Any:
+    return choose(key, keep_going, precision, align(torch.movedim, values, axes[3], _search(key)[1])[0]), (0, 0)
+
+
 solve.register_autograd(_backward, setup_context=_keep)
 if _TRACES:
     solve.register_vmap(_solve_mapped)
+    choose.register_vmap(_choose_mapped)

@@ -181,7 +181,7 @@ def test_wrong_problems_are_refused(fw):
         ((cp.Problem(cp.Minimize(x[0] ** p)), [p], [x]), r"p as the exponent of x\[0\]"),
         ((cp.Problem(cp.Minimize(-cp.norm(x))), [], [x]), "DCP"),
         ((cp.Problem(cp.Minimize(p * x[0]), [cp.PowCone3D(x[0], x[1], 1, p)]), [p], [x]), "exponent"),
-        ((cp.Problem(cp.Minimize(k), [k >= p]), [p], [k]), "integer"),
+        ((cp.Problem(cp.Minimize(k), [k >= p]), [p], [k], CountingSolver()), "mixed-integer solver"),
     ]:
         with pytest.raises(dopt.InputError, match=message):
             fw.CvxpyLayer(*arguments)
