@@ -123,7 +123,7 @@ func (g *Split) End(w float64) {
 		return
 	}
 	g.Ptr = append(g.Ptr, len(g.Idx))
-	g.D = append(g.D, min(1/w, tolerance.LargestCompliance))
+	g.D = append(g.D, min(1/w, tolerance.SafeToSquare))
 }
 
 // Axis adds the cone's row i as a direction of weight w.

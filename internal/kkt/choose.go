@@ -162,13 +162,13 @@ func (s *System) wide() bool {
 	return 2*len(s.d) < n && len(s.touched.Dense) > 0 && (n > 100 || n >= 16 && s.definiteDiagonal())
 }
 
-// definiteDiagonal reports whether the scaled P is diagonal, and far from singular.
+// definiteDiagonal reports whether the scaled P is diagonal, and leaves no variable stiff.
 func (s *operator) definiteDiagonal() bool {
 	if s.P == nil || s.P.Coupled != nil {
 		return false
 	}
 	for j := range s.A.N {
-		if !(s.curvature(j) > tolerance.DefiniteCurvature) {
+		if !(s.curvature(j) > tolerance.StiffRow) {
 			return false
 		}
 	}

@@ -16,9 +16,12 @@ type condensed struct {
 	runs   []run
 }
 
-func (*condensed) schedule() []regularisation { return tolerance.CondensedSchedule }
+func (*condensed) schedule() []regularisation { return tolerance.DenseSchedule }
 
 func (c *condensed) factor(r regularisation, env Env) error {
+	if !r.Exact && r != tolerance.Unregularised {
+		return errNotApplicable // this elimination has no shortcut
+	}
 	n, s := c.A.N, &c.saddle
 	e := memory.Get(len(c.d))
 	defer memory.Put(e)

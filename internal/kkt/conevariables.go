@@ -32,7 +32,7 @@ type coneVariables struct {
 	compliance []float64
 }
 
-func (*coneVariables) schedule() []regularisation { return tolerance.ConeVariablesSchedule }
+func (*coneVariables) schedule() []regularisation { return tolerance.DenseSchedule }
 
 // setUp sorts the rows and the variables. Its lists live in the system's arena.
 func (c *coneVariables) setUp(s *System) {

@@ -39,7 +39,7 @@ func (f *dualSchur) claim(b geometry.Block) (v matrixVariable, ok bool) {
 			if at == 0 {
 				v.curvature = curvature
 			}
-			ok = math.Abs(curvature-v.curvature) <= tolerance.NearlyEqualCurvature*v.curvature
+			ok = math.Abs(curvature-v.curvature) <= tolerance.EqualCurvature*v.curvature
 		}
 		if !ok {
 			for _, j := range v.cols {

@@ -241,11 +241,11 @@ func (q *Sequence) Factor(shift Shift, env Env) error {
 	for j := range size {
 		switch {
 		case j < n:
-			numbers.Diagonal[j], numbers.Floors[j] = s.curvature(j)+q.Shifts[j], tolerance.PivotFloor*q.Shifts[j]
+			numbers.Diagonal[j], numbers.Floors[j] = s.curvature(j)+q.Shifts[j], q.Shifts[j]
 		case j < s.order():
-			numbers.Diagonal[j], numbers.Floors[j] = -s.d[j-n]-q.Shifts[j], tolerance.PivotFloor*q.Shifts[j]
+			numbers.Diagonal[j], numbers.Floors[j] = -s.d[j-n]-q.Shifts[j], q.Shifts[j]
 		default:
-			numbers.Floors[j] = tolerance.PivotFloor * shift.Primal
+			numbers.Floors[j] = shift.Primal
 		}
 		numbers.Positive[j] = j < n || j >= s.order()
 	}

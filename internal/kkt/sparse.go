@@ -118,7 +118,8 @@ func (e *sparseLDL) factor(r regularisation, env Env) error {
 	for i := order; i < len(diagonal); i++ {
 		diagonal[i], positive[i] = 0, true
 	}
-	numbers := sparse.Numbers{Diagonal: diagonal, Values: e.values, Positive: positive, Floor: tolerance.PivotFloor * r.Delta}
+	// No exact pivot is below δ, so a smaller one is rounding.
+	numbers := sparse.Numbers{Diagonal: diagonal, Values: e.values, Positive: positive, Floor: r.Delta}
 	err := e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled)
 	if err != nil {
 		return translate(err)

@@ -49,8 +49,9 @@ const (
 	// deflation, which keeps those rows' lengths near 1.
 	StiffnessSpread = 16
 
-	// LargestCompliance caps D = 1/w, so that its products with scales stay in range.
-	LargestCompliance = 1e100
+	// SafeToSquare bounds a factor or a reciprocal, such as D = 1/w or that of a pivot, so that
+	// its square and its products with scales stay in range.
+	SafeToSquare = 1e100
 	// ZeroEigenvalue is the least distance at which an eigenvalue counts as weakly active.
 	// The residual can be of the second order in its error, so this is about √ε.
 	ZeroEigenvalue = 3e-8

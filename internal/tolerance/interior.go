@@ -8,9 +8,6 @@ const (
 	// SchurShare times δ is the share of itself by which the diagonal of a Schur complement is
 	// raised. At the first δ that is a few roundings.
 	SchurShare = 1e-2
-	// NearlyEqualCurvature is the relative difference up to which a P counts as a multiple of
-	// the identity on a matrix variable. Refinement removes what is neglected.
-	NearlyEqualCurvature = 1e-8
 	// StepAccuracy is the error that a step may leave, as a share of the residual that it
 	// removes. It is well below the hundredth of it that a long step leaves.
 	StepAccuracy = 1e-4
@@ -19,6 +16,7 @@ const (
 	Refinements, RefinementGain = 8, 0.1
 	// FirstDelta is the first δ of a sparse factorisation: about where its own effect equals that
 	// of rounding, ε/δ. It then moves by DeltaStep at a time, and stays below MostDelta.
+	// The lockstep method keeps it as it is.
 	FirstDelta, DeltaStep, MostDelta = 1e-9, 10, 1e-6
 	// SmallObjective is the size, in the units of the data, below which an objective or an
 	// iterate counts as zero.
@@ -88,8 +86,6 @@ const (
 	// CentralHandOver is the offset at which Newton's method is first tried. The predicted point
 	// is off by its square, so that Newton's method seldom has work left.
 	CentralHandOver = 3e-7
-	// StartAbove is how many times its final μ the path starts from, at least.
-	StartAbove = 100
 	// Centred is the offset below which the steps converge quadratically. If it then stops
 	// falling, rounding is the cause.
 	Centred = 0.1

@@ -23,9 +23,8 @@ var Unregularised = Regularisation{1e-30, 1, false}
 // sparse system, where a pivot of size δ makes errors of size ε/δ. The last γ makes a
 // Hessian definite that is so only on the null space of the stiff rows.
 var (
-	CondensedSchedule     = []Regularisation{Unregularised, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
-	ConeVariablesSchedule = []Regularisation{Unregularised, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
-	SparseSchedule        = []Regularisation{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
+	DenseSchedule  = []Regularisation{Unregularised, {1e-10, 1, false}, {1e-10, 1, true}, {1e-8, 1, true}, {1e-6, 1e3, true}}
+	SparseSchedule = []Regularisation{{1e-10, 1, true}, {1e-7, 1, true}, {1e-5, 1, true}}
 )
 
 // Equilibration.
@@ -35,8 +34,6 @@ const (
 	ShortColumn, LongColumn = 1e-2, 1e3
 	// MostGrowth is the most by which a row or column is scaled up, since it may be noise.
 	MostGrowth = 1e4
-	// DefiniteCurvature is the least entry of a diagonal P that counts as far from singular.
-	DefiniteCurvature = 1e-2
 	// EqualCurvature is the relative difference that rounding leaves between the entries of
 	// a P that is a multiple of the identity in a cone's coordinates.
 	EqualCurvature = 1e-14
@@ -53,11 +50,6 @@ const (
 	// NullSpacePivot is that method's least pivot. With a smaller one K may be singular, and
 	// is left to a regularised factorisation.
 	NullSpacePivot = 1e-5
-	// PivotFloor is the least sparse pivot as a share of δ. No exact pivot is below δ, so a
-	// smaller one is rounding.
-	PivotFloor = 0.1
-	// LeastPivot keeps the reciprocal of a sparse pivot, and its square, finite.
-	LeastPivot = 1e-100
 	// A sparse pivot that should be positive proves P indefinite if it is more negative than
 	// PivotRounding/δ. Rounding alone makes errors of about ε/δ.
 	PivotRounding = 1e-13

@@ -55,7 +55,7 @@ func (f *Factor) Compute(s *Symbolic, m Numbers, be dense.Backend, workers int, 
 		*unchecked.At(values, place) += m.Values[k]
 	}
 	copy(f.inverses, m.Diagonal)
-	p := pivoting{positive: m.Positive, floors: m.Floors, floor: max(m.Floor, tolerance.LeastPivot)}
+	p := pivoting{positive: m.Positive, floors: m.Floors, floor: max(m.Floor, 1/tolerance.SafeToSquare)}
 	if !f.factorThin(&p, cancelled) || !f.factorPanels(&p, workers, cancelled) {
 		f.Release()
 		return ErrCancelled

@@ -120,7 +120,6 @@ func (g *Group) Point(lane int) (at model.Point, iterations int, found bool) {
 func (g *Group) begin(lane int, smoothing float64) {
 	it := &g.items[lane]
 	u := g.guessUnits(lane)
-	u.Dual = max(u.Dual, tolerance.StartAbove*smoothing/u.Primal)
 	*it = item{point: it.point, units: u, last: math.Inf(1), mark: math.Inf(1)}
 	target := smoothing / (u.Primal * u.Dual)
 	g.At(g.curvature)[lane], g.At(g.target)[lane], g.At(g.gapWeight)[lane] = u.Primal/u.Dual, target, 1/cmp.Or(target, 1)
@@ -201,10 +200,10 @@ func (g *Group) goesOn(lane, iteration int) bool {
 	// Without a central point, the residuals times the iterate's length never fall below μ.
 	target := g.At(g.target)[lane]
 	centred := target == 0 || err*size <= tolerance.CentralShare*target
-	if moderate && centred && err <= tolerance.WorthProposing && err < last {
+	if moderate && centred && err <= tolerance.HandOver && err < last {
 		g.export(lane)
 		it.found, it.iterations = true, iteration
-		return err > tolerance.ProposalError && err < last/2 && iteration < tolerance.BriskIterations
+		return err > tolerance.Exact && err < last/2 && iteration < tolerance.BriskIterations
 	}
 	return !it.found && err < math.Inf(1) && iteration < min(tolerance.BriskIterations, it.markedAt+tolerance.BriskPatience)
 }

@@ -61,7 +61,7 @@ func (r *recording) layOut() {
 	r.target, r.gapWeight, r.moving, r.logs = r.Variable(), r.Variable(), r.Variable(), r.Variables(len(r.exponentials))
 	r.place, r.give = make([]int, r.M), make([]value, r.M)
 	for _, i := range slices.Concat(r.inequalities, r.exponentials) {
-		r.give[i] = r.Constant(tolerance.ProximalPair)
+		r.give[i] = r.Constant(tolerance.FirstDelta)
 	}
 	for i, equality := range r.Equality {
 		if equality {
@@ -136,7 +136,7 @@ func squaresOf(values []value) (terms []term) {
 func (r *recording) factor() bool {
 	system := &lanes.Symmetric{Order: r.N + r.M - len(r.paired), Positive: r.N}
 	for j, row := range r.lower {
-		system.Add(j, j, term{one, r.Constant(tolerance.ProximalPrimal)})
+		system.Add(j, j, term{one, r.Constant(tolerance.FirstDelta)})
 		for _, e := range row {
 			system.Add(j, e.index, term{one, e.value})
 		}
@@ -149,7 +149,7 @@ func (r *recording) factor() bool {
 			r.ratio[i] = r.Mul(r.z[i], r.overSoft[i])
 			continue
 		}
-		system.Add(r.place[i], r.place[i], term{one, r.Constant(-tolerance.ProximalDual)})
+		system.Add(r.place[i], r.place[i], term{one, r.Constant(-tolerance.FirstDelta)})
 		for _, e := range row {
 			system.Add(r.place[i], e.index, term{one, e.value})
 		}
@@ -160,7 +160,8 @@ func (r *recording) factor() bool {
 	for _, cone := range r.cones {
 		r.addBlock(system, cone.first, r.hessian(cone))
 	}
-	r.factors = r.Factor(system, tolerance.PivotShare, r.mostTerms)
+	// Each pivot is raised by the rounding that its cancellation may leave, as at a redundant equality.
+	r.factors = r.Factor(system, tolerance.Exact, r.mostTerms)
 	return r.factors != nil
 }
 
@@ -281,7 +282,7 @@ func (r *recording) advance(predictor step) {
 	}
 	st := r.solve(aims)
 	closing := r.Min(r.Constant(tolerance.MostMargin), r.Max(left, term{one, mean}))
-	margin := r.Max(r.Constant(tolerance.LeastMargin), term{one, closing}, term{r.Constant(tolerance.CentringMargin), r.Div(r.target, mu)})
+	margin := r.Max(closing, term{r.Constant(tolerance.CentringMargin), r.Div(r.target, mu)})
 	t = r.Mul(r.moving, r.length(st, r.Sub(one, margin)))
 	for _, part := range [][2][]value{{r.x, st.x}, {r.s, st.s}, {r.z, st.z}} {
 		for k, v := range part[0] {

@@ -130,7 +130,7 @@ func (r *recording) findScale(a sparseRows) {
 // reciprocal returns that of a sum of squares, or 1 if the sum is zero.
 func (r *recording) reciprocal(squares []term) value {
 	sum := r.Sum(zero, squares...)
-	return r.Div(one, r.Max(sum, term{one, r.Sum(one, term{sum, r.Constant(-1 / tolerance.EmptyRow)})}))
+	return r.Div(one, r.Max(sum, term{one, r.Sum(one, term{sum, r.Constant(-tolerance.SafeToSquare * tolerance.SafeToSquare)})}))
 }
 
 // applyScale sets the scaled matrices.
