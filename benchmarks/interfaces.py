@@ -89,17 +89,25 @@ def limits(seconds: float) -> None:
 def warm_starts(seconds: float) -> None:
     """The first call of a chain is the worst case, since later ones have learnt from its failure."""
     columns = ["workload", "cold, ms", *(f"moved by {100 * move:g}%" for move in MOVES)]
-    print_header("A warm step after a cold one, over a cold step", columns)
-    for row, part in (("mpc", "b"), ("entropy", "c"), ("socp", "c"), ("dense", "c")):
+    print_header("A warm step after a cold one, over a cold step on the same data", columns)
+    for row, part in (
+        ("mpc", "b"),
+        ("exact path", "c"),
+        ("smoothed path", "c"),
+        ("entropy", "c"),
+        ("socp", "c"),
+        ("dense", "c"),
+    ):
         batch, rng = step_problems.draw(row), np.random.default_rng(1)
         layer, calls, given = Layer(batch), [], batch.data[part]
         movable = np.arange(given.shape[1]) < (8 if row == "mpc" else given.shape[1])  # an MPC's starting state
         for move in MOVES:
             moved = given * np.exp(move * movable * rng.standard_normal(given.shape))
-            calls += [layer.step(), layer.step(batch.data | {part: moved}, warm_start=True)]
+            data = batch.data | {part: moved}
+            calls += [layer.step(), layer.step(data, warm_start=True), layer.step(data)]
         times = in_turns(calls, 2 * seconds)
-        cold = statistics.median(times[::2])
-        print_row([row, milliseconds(cold), *(f"{warm / cold:.2f}" for warm in times[1::2])])
+        ratios = [f"{warm / cold:.2f}" for warm, cold in zip(times[1::3], times[2::3], strict=True)]
+        print_row([row, milliseconds(times[2]), *ratios])
 
 
 def handles(seconds: float) -> None:

@@ -187,6 +187,8 @@ func TestLayerTakesSinglePrecisionWarmStartsAndStraightThrough(t *testing.T) {
 			}
 		}
 		cold, warm := l.solve(count, inputs), l.prepare(count, narrow)
+		before := cReport{size: cUint32(unsafe.Sizeof(cReport{}))}
+		doptgoLayerItem(new(*cMessages), l.handle, 3, &before, nil, nil)
 		outputs := make([]float32, count*l.outputs[0])
 		warm.solution[0].single, warm.call.flags = outputs, 1
 		warm.call.results = arraysOf(warm.solution)
@@ -197,7 +199,7 @@ func TestLayerTakesSinglePrecisionWarmStartsAndStraightThrough(t *testing.T) {
 			}
 		}
 		report := cReport{size: cUint32(unsafe.Sizeof(cReport{}))}
-		if status := doptgoLayerItem(new(*cMessages), l.handle, 3, &report, nil, nil); status != 0 || report.resolved != 1 || report.iterations != 0 {
+		if status := doptgoLayerItem(new(*cMessages), l.handle, 3, &report, nil, nil); status != 0 || report.resolved != 1 || report.iterations >= max(1, before.iterations) {
 			t.Errorf("a warm start at the solution has the status %d and the report %+v", status, report)
 		}
 		seeds, smooth := randomLike(random, l.outputs, count, nil), l.prepare(count, inputs)

@@ -254,7 +254,7 @@ func TestActiveSetReductionsServeTheWholeInterface(t *testing.T) {
 			x := make([]float64, 1)
 			_, _ = next.Solution(Point{X: x})
 			report, _ := next.Report()
-			if err != nil || math.Abs(x[0]-want) > 1e-9 || report.Resolved != (target != 2 || name == "Resolve") || (report.WeaklyActive > 0) != (target == 2) {
+			if err != nil || math.Abs(x[0]-want) > 1e-9 || !report.Resolved || (report.WeaklyActive > 0) != (target == 2) {
 				t.Errorf("%s to %g: x = %v, %+v, %v", name, target, x, report, err)
 			}
 		}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -47,6 +49,19 @@ func TestLimitsStopTheSolverAndSaySo(t *testing.T) {
 				near(t, "x", solution(t, r).X, solution(t, whole).X, 1e-8)
 			}
 			jvp(t, r, Direction{C: p.C})
+		}
+	})
+}
+
+func TestLimitsThatAreNotReachedLeaveAWarmStartAsItIs(t *testing.T) {
+	eachSearch(t, func(t *testing.T, p Problem, o Options) {
+		o.WarmStart, p.C = mustSolve(t, p, &o), slices.Clone(p.C)
+		p.C[0] *= 1.001
+		plain := mustSolve(t, p, &o)
+		o.MaxIterations, o.TimeLimit, o.Progress = 900, time.Hour, func(string) {}
+		limited := mustSolve(t, p, &o)
+		if !reflect.DeepEqual(solution(t, limited), solution(t, plain)) || !reflect.DeepEqual(report(t, limited), report(t, plain)) {
+			t.Errorf("the report is\n%v\nand without limits\n%v", report(t, limited), report(t, plain))
 		}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"dopt/internal/engine"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
+	"dopt/internal/model"
 )
 
 var errUnsolved = fault.New(fault.ErrNotConverged, "the item was left for another solver")
@@ -11,13 +12,7 @@ var errUnsolved = fault.New(fault.ErrNotConverged, "the item was left for anothe
 // Solve solves every item, and writes the outputs and the states. An item that fails does
 // not stop the rest, and has zeros for its outputs. The caller releases the run.
 func (l *Layer) Solve(c *Call) (*Run, error) {
-	previous := l.Last()
-	if previous != nil && (!c.Warm || previous.Count != c.Count) {
-		// Its memory serves this run.
-		previous.Release()
-		l.Forget()
-		previous = nil
-	}
+	previous := l.warmStart(c)
 	defer previous.Release()
 	if err := memory.Check("the batch's solutions", 8*float64(c.Count)*float64(l.StateSize()), 0); err != nil {
 		return nil, err
@@ -43,6 +38,26 @@ func (l *Layer) Solve(c *Call) (*Run, error) {
 	return r, nil
 }
 
+// warmStart returns the run that a solve starts from, or nil. It lets go of what the solve does not
+// need, so that the same memory serves the new run.
+func (l *Layer) warmStart(c *Call) *Run {
+	last := l.Last()
+	if last == nil {
+		return nil
+	}
+	var points *Run
+	if c.Warm && last.Count == c.Count {
+		if _, holdsAny := last.Summary(); !holdsAny || !l.Family.StartsFromPoints(&c.Options) {
+			return last
+		}
+		points = l.newRun(c.Count)
+		last.States(points.states)
+	}
+	last.Release()
+	l.Forget()
+	return points
+}
+
 func leaveUnsolved(items engine.Items, count int) {
 	defer items.Release()
 	item, result := &engine.Item{}, &engine.Result{Err: errUnsolved}
@@ -58,9 +73,12 @@ func (w *worker) Load(item *engine.Item) {
 	w.load(i)
 	w.values(&item.Values)
 	item.Key = w.key(i)
-	if w.previous != nil {
-		_, item.Start, _ = w.solution(w.previous.state(i))
-		item.Warm = w.previous.reduction(i)
+	if w.previous == nil {
+		return
+	}
+	item.Start, item.Warm = model.Point{}, w.previous.reduction(i)
+	if state := w.previous.state(i); state[stateStatus] >= 0 {
+		item.Start.X, item.Start.Y, item.Start.S = w.solution(state)
 	}
 }
 

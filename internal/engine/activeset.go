@@ -55,7 +55,9 @@ func (s *activeSetSolution) release() {
 	s.values, s.made = model.Values{}, nil
 }
 
-func (s *activeSetSolution) multipliers() []float64 { return s.site.Y }
+func (s *activeSetSolution) point() model.Point {
+	return model.Point{X: s.site.X, Y: s.site.Y, S: s.slack}
+}
 
 func (s *activeSetSolution) write(dst model.Point) float64 {
 	copy(dst.X, s.site.X)
@@ -72,7 +74,7 @@ func (s *activeSetSolution) general() (_ *generalSolution, err error) {
 	s.making.Lock()
 	defer s.making.Unlock()
 	if s.made == nil {
-		s.made, err = s.family.trust(s.values, model.Point{X: s.site.X, Y: s.site.Y, S: s.slack}, s.storage.options)
+		s.made, err = s.family.trust(s.values, s.point(), s.storage.options)
 	}
 	return s.made, err
 }

@@ -66,7 +66,7 @@ func (g *generalSolution) release() {
 
 func (g *generalSolution) general() (*generalSolution, error) { return g, nil }
 
-func (g *generalSolution) multipliers() []float64 { return g.Outside.Y }
+func (g *generalSolution) point() model.Point { return g.Outside }
 
 func (g *generalSolution) write(dst model.Point) float64 {
 	g.Write(dst)

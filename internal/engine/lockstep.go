@@ -27,6 +27,9 @@ func (q *queue) release() {
 	}
 }
 
+// StartsFromPoints reports whether a warm start needs no more than its point, with no factors.
+func (f *Family) StartsFromPoints(o *Options) bool { return o.Method == kkt.Auto && f.plan() != nil }
+
 func (w *worker) suitsLockstep() bool {
 	if w.queue.group == nil && w.options.Method == kkt.Auto {
 		// The method is recorded once for all calls, and so at no item's expense.
@@ -41,6 +44,9 @@ func (w *worker) suitsLockstep() bool {
 func (w *worker) enqueue() error {
 	q := &w.queue
 	q.group.Load(q.count, w.item.Values)
+	if w.task.warm = w.item.Start.X != nil; w.task.warm {
+		q.group.StartNear(q.count, w.item.Start)
+	}
 	q.tasks[q.count], q.left[q.count] = w.task, w.timeLeft()
 	q.count++
 	return errWaiting

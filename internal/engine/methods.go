@@ -16,7 +16,7 @@ type method struct {
 	// try returns nil if it has solved the item, and ErrNotConverged to pass it on. Any other error,
 	// such as a certificate, is the item's result.
 	try func(w *worker) error
-	// cold says that it takes no notice of a warm start.
+	// cold says that it can start from nothing, and so is no part of a re-solve.
 	cold bool
 }
 
@@ -40,7 +40,7 @@ func (w *worker) tryActiveSet() error {
 	item := &w.item
 	w.workspace.setMatrices(item.Key, &item.Values)
 	limits := activeset.Limits{Steps: w.options.MaxIterations, Precision: w.options.Precision, Stop: w.stop}
-	w.result.Outcome = w.workspace.Solve(item.Values.B, item.Values.C, item.Start, &limits)
+	w.result.Outcome = w.workspace.Solve(item.Values.B, item.Values.C, item.Start.Y, &limits)
 	if w.options.Progress != nil {
 		w.print(w.result.Outcome.String())
 	}
@@ -68,7 +68,11 @@ func (w *worker) tryProposal() error {
 	if err != nil {
 		return err
 	}
-	return solver.Finish(&g.Solution, w.task.proposal, w.settings(), g.env)
+	err = solver.Finish(&g.Solution, w.task.proposal, w.settings(), g.env)
+	if err == nil && w.task.warm && !g.Stopped {
+		g.Solved, g.Resolved = false, true
+	}
+	return err
 }
 
 func (w *worker) tryInteriorPoint() error {

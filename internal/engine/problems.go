@@ -97,7 +97,7 @@ func same(a, b []float64) bool { return unsafe.SliceData(a) == unsafe.SliceData(
 
 func (c *collector) Load(item *Item) {
 	item.Values, item.Warm = c.Item(item.Index)
-	item.Key, item.Start = c.keys.Of(item.Index, same(item.Values.A, c.first.A), same(item.Values.P, c.first.P)), nil
+	item.Key, item.Start = c.keys.Of(item.Index, same(item.Values.A, c.first.A), same(item.Values.P, c.first.P)), model.Point{}
 }
 
 func (c *collector) Deliver(item *Item, result *Result) {
@@ -133,7 +133,7 @@ func (c *collector) keep(item *Item, result *Result) (*Reduction, error) {
 	s.values = model.Values{A: c.matrix(v.A, ownA, &c.a), B: c.clone(v.B), C: c.clone(v.C), P: c.matrix(v.P, ownP, &c.p)}
 	x, y, slack := result.Workspace.Point()
 	s.site, s.slack = derivative.Site{Structure: f.Structure, X: c.clone(x), Y: c.clone(y)}, c.clone(slack)
-	s.value, s.steps, s.residual, s.warm = result.Workspace.Value(v.C), result.Outcome.Steps, result.Outcome.Residual, item.Start != nil
+	s.value, s.steps, s.residual, s.warm = result.Workspace.Value(v.C), result.Outcome.Steps, result.Outcome.Residual, item.Start.X != nil
 	e.reduction.family, e.reduction.solution = f, s
 	return &e.reduction, nil
 }

@@ -23,7 +23,7 @@ type Reduction struct {
 // solution is what a method leaves for the derivatives.
 type solution interface {
 	write(dst model.Point) (value float64)
-	multipliers() []float64
+	point() model.Point
 	report() Report
 	jvp(dst model.Point, d derivative.Direction, scope *derivative.Scope, c Call) (derivative.Info, error)
 	vjp(dst derivative.Gradient, seed model.Point, scope *derivative.Scope, c Call) (derivative.Info, error)

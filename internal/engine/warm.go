@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"reflect"
 
 	"dopt/internal/fault"
@@ -11,6 +12,8 @@ import (
 type lineage struct {
 	// misses counts the warm starts in a row that ended in no re-solve.
 	misses int
+	// iterations are those of the latest solve from nothing, or 0 if the chain began elsewhere.
+	iterations int
 }
 
 // lineageOf returns that of a reduction that has been entered.
@@ -30,6 +33,8 @@ func (l lineage) afterMiss() lineage {
 func (l lineage) after(g *generalSolution) lineage {
 	if g.Resolved {
 		l.misses = 0
+	} else if !g.Stopped {
+		l.iterations = g.Iterations
 	}
 	return l
 }
@@ -47,7 +52,7 @@ func (w *worker) advanceWarm() error {
 	if err := w.checkWarmStart(warm.family); err != nil {
 		return err
 	}
-	w.item.Start, w.task.lineage = warm.solution.multipliers(), lineageOf(warm).afterMiss()
+	w.item.Start, w.task.lineage = warm.solution.point(), lineageOf(warm).afterMiss()
 	return w.advance()
 }
 
@@ -67,14 +72,39 @@ func (f *Family) checkWarmStart(warm *Family) error {
 	return nil
 }
 
-// hasWarmStart reports whether there is one for Newton's method. A solution of the active-set method
-// would have to be reduced first, which is worth its cost only where nothing else may be tried.
+// hasWarmStart reports whether there is one that is worth Newton's method. Where nothing else may be
+// tried, any is. Otherwise a solution of the active-set method is not, since it would have to be
+// reduced first. Nor is one that the lockstep method can start from, whose whole solve costs about
+// what a failure here would.
 func (w *worker) hasWarmStart() bool {
 	if w.item.Warm == nil {
 		return false
 	}
 	g, isGeneral := w.item.Warm.solution.(*generalSolution)
-	return isGeneral && g.lineage.worthTrying() || !isGeneral && w.warmOnly
+	if !isGeneral {
+		return w.warmOnly
+	}
+	return g.lineage.worthTrying() && (w.warmOnly || !w.suitsLockstep())
+}
+
+// A warm start that fails may add this share to the cost of the cold solve that follows it.
+const warmShare = 0.3
+
+// These costs are in iterations of the interior-point method.
+const (
+	typicalIterations = 12
+	// coldOverhead is that method's start and its finish.
+	coldOverhead = 2
+	// warmOverhead is scaling the problem and the steps with the warm start's own factors.
+	warmOverhead = 0.5
+	// newtonFactorisation includes the probe for singularity, and the steps that use the factors.
+	newtonFactorisation = 1.5
+)
+
+// allowance returns how many factorisations a warm start may make, or −1 for none.
+func (w *worker) allowance() int {
+	cold := float64(cmp.Or(w.task.lineage.iterations, typicalIterations) + coldOverhead)
+	return cmp.Or(int((warmShare*cold-warmOverhead)/newtonFactorisation), -1)
 }
 
 func (w *worker) tryWarmStart() error {
@@ -86,5 +116,9 @@ func (w *worker) tryWarmStart() error {
 	if err != nil {
 		return err
 	}
-	return solver.Resolve(&g.Solution, solver.WarmStart{Solution: &warm.Solution, Factors: warm.Factors()}, w.settings(), g.env)
+	settings := w.settings()
+	if !w.warmOnly {
+		settings.Factorisations = w.allowance()
+	}
+	return solver.Resolve(&g.Solution, solver.WarmStart{Solution: &warm.Solution, Factors: warm.Factors()}, settings, g.env)
 }

@@ -17,10 +17,10 @@ type Item struct {
 	Index  int
 	Values model.Values
 	Key    Key
-	// Warm is the reduction of a nearby problem, or nil. Start is that problem's y, which may
+	// Warm is the reduction of a nearby problem, or nil. Start is that problem's solution, which may
 	// also come without a reduction.
 	Warm  *Reduction
-	Start []float64
+	Start model.Point
 }
 
 // Result is an item's error, or its reduction, or else the workspace in which the active-set
@@ -94,8 +94,10 @@ type task struct {
 	deadline time.Time
 	lineage  lineage
 	// problem is loaded by the first method that needs it, and serves the later ones too.
-	problem  *generalSolution
+	problem *generalSolution
+	// proposal is a point for Newton's method to finish, and warm says that it came from a warm start.
 	proposal solver.Proposal
+	warm     bool
 }
 
 var idleWorkers = sync.Pool{New: func() any {

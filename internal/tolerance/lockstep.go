@@ -8,6 +8,9 @@ const (
 	// CentringMargin is that share at the smoothing's μ, where a pair that has come too near
 	// the boundary would block the later steps.
 	CentringMargin = 0.1
+	// A warm starting point is partly the cold one: by at least LeastColdShare, and by so much for
+	// each unit of its typical residual.
+	LeastColdShare, ColdSharePerError = 0.01, 3
 	// CentralShare bounds what the residuals of a smoothed proposal add to its gap, as a share of μ.
 	CentralShare = 0.1
 	// ModerateSize bounds the typical entry of a proposal. An iterate beyond it may be running

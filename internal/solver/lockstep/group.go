@@ -22,11 +22,11 @@ type Group struct {
 }
 
 type item struct {
-	// point is the best iterate so far, if found is set.
-	point      model.Point
-	found      bool
-	iterations int
-	units      model.Units
+	// point is the best iterate so far, if found is set. Before that, it is the warm start, if warm is.
+	point       model.Point
+	found, warm bool
+	iterations  int
+	units       model.Units
 	// last is the error of the iterate before, and mark that of iteration markedAt.
 	last, mark float64
 	markedAt   int
@@ -50,6 +50,7 @@ func (g *Group) Release() { g.idle.Put(g) }
 
 // Load puts a problem in a lane. Its values need not have been checked.
 func (g *Group) Load(lane int, v model.Values) {
+	g.items[lane].warm = false
 	for _, part := range [...]struct {
 		ports  []value
 		values []float64
@@ -89,6 +90,7 @@ func (g *Group) Solve(count int, smoothing float64, limits Limits) {
 	g.evaluate()
 	g.Run(g.predict)
 	g.Run(g.start)
+	g.moveToWarmStarts(count, smoothing)
 	for iteration := 0; limits.Stop == nil || !limits.Stop(); iteration++ {
 		g.evaluate()
 		for lane := range count {
@@ -120,7 +122,7 @@ func (g *Group) Point(lane int) (at model.Point, iterations int, found bool) {
 func (g *Group) begin(lane int, smoothing float64) {
 	it := &g.items[lane]
 	u := g.guessUnits(lane)
-	*it = item{point: it.point, units: u, last: math.Inf(1), mark: math.Inf(1)}
+	*it = item{point: it.point, warm: it.warm, units: u, last: math.Inf(1), mark: math.Inf(1)}
 	target := smoothing / (u.Primal * u.Dual)
 	g.At(g.curvature)[lane], g.At(g.target)[lane], g.At(g.gapWeight)[lane] = u.Primal/u.Dual, target, 1/cmp.Or(target, 1)
 	for j, c := range g.c {

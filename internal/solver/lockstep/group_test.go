@@ -12,6 +12,7 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
+	"dopt/internal/tolerance"
 )
 
 // miss returns the most by which a point fails the conditions for the central point at mu,
@@ -86,6 +87,48 @@ func TestProposalsMeetTheOptimalityConditions(t *testing.T) {
 			}
 			report("%-15s μ = %-5g: %d proposals in %.1f iterations, which miss by up to %.0e", name, mu, proposed, float64(iterations)/float64(proposed), worst)
 		}
+	}
+}
+
+func TestAWarmStartSavesIterationsAndAnUnrelatedOneDoesNoHarm(t *testing.T) {
+	var warm, cold int
+	for name, draw := range families {
+		for _, mu := range []float64{0, 0.01} {
+			random, totals := rand.New(rand.NewPCG(1, 3)), [3]int{}
+			like := draw(random)
+			g := For(like.structure()).Group()
+			for range 20 {
+				p, other := draw(random), draw(random)
+				g.Load(0, p.Values)
+				g.Load(1, other.Values)
+				g.Solve(2, mu, Limits{})
+				for lane := range totals {
+					g.Load(lane, p.Values)
+				}
+				// Lane 0 starts from the solution, lane 1 from the other problem's, and lane 2 cold.
+				for lane := range 2 {
+					at, _, _ := g.Point(lane)
+					g.StartNear(lane, at)
+				}
+				g.Solve(len(totals), mu, Limits{})
+				for lane := range totals {
+					at, count, found := g.Point(lane)
+					if found && !(p.miss(at, mu) <= 1e-8) {
+						t.Errorf("%s, μ = %g: the proposal of lane %d misses by %g", name, mu, lane, p.miss(at, mu))
+					} else if !found {
+						count = tolerance.BriskIterations
+					}
+					totals[lane] += count
+				}
+			}
+			warm, cold = warm+totals[0], cold+totals[2]
+			if float64(max(totals[0], totals[1])) > 1.2*float64(totals[2]) {
+				t.Errorf("%s, μ = %g: the iterations are %v", name, mu, totals)
+			}
+		}
+	}
+	if float64(warm) > 0.8*float64(cold) {
+		t.Errorf("starting from the solutions takes %d iterations, and from nothing %d", warm, cold)
 	}
 }
 

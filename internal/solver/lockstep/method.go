@@ -116,7 +116,8 @@ func (r *recording) findResiduals() {
 		residuals = append(residuals, term{residual, residual})
 	}
 	r.gap = r.Sum(zero, products...)
-	r.miss = r.Keep(r.Sum(zero, slices.Concat(offsets, residuals, squaresOf(r.dual))...))
+	r.infeasibility = r.Keep(r.Sum(zero, slices.Concat(residuals, squaresOf(r.dual))...))
+	r.miss = r.Keep(r.Sum(r.infeasibility, offsets...))
 	r.size = r.Keep(r.Sum(one, slices.Concat(squaresOf(r.x), squaresOf(r.y))...))
 }
 

@@ -67,6 +67,8 @@ type ports struct {
 	slack, y []lanes.Value
 	// miss is the squared error of the iterate, and size its squared length.
 	miss, size lanes.Value
+	// infeasibility is the part of miss that the residuals make.
+	infeasibility lanes.Value
 	// gapWeight multiplies the complementarity in miss, and moving is 0 in a lane that is done.
 	gapWeight, moving lanes.Value
 }
