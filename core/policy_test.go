@@ -49,3 +49,34 @@ func TestAPatternThatChangesInPlaceIsReadAgain(t *testing.T) {
 	change, _ := jvp(t, mustReduce(t, p, Point{X: []float64{1}, Y: []float64{0, 1}}, nil), Direction{B: []float64{0, 1}})
 	near(t, "dx", change.X, []float64{1}, 1e-14)
 }
+
+// Resolve has no budget, so it shows what a warm start would have gone on to spend.
+func TestAWarmStartGivesUpEarlyOnlyIfItIsFar(t *testing.T) {
+	var nearResolved, farResolved, farResolvable int
+	const count = 20
+	for seed := range uint64(count) {
+		rng := rand.New(rand.NewPCG(seed, 21))
+		list := []cones.Cone{cones.Nonnegative(12), cones.SecondOrder(5), cones.SecondOrder(4), cones.SecondOrder(6)}
+		p, unrelated := regular(rng, list...).problem(RowMajor), regular(rng, list...).problem(RowMajor)
+		warm := mustSolve(t, p, nil)
+		p.C = slices.Clone(p.C)
+		for j := range p.C {
+			p.C[j] *= 1 + 0.02*rng.NormFloat64()
+		}
+		if report(t, mustSolve(t, p, &Options{WarmStart: warm})).Resolved {
+			nearResolved++
+		}
+		if len(unrelated.C) != len(p.C) {
+			continue
+		}
+		if report(t, mustSolve(t, unrelated, &Options{WarmStart: warm})).Resolved {
+			farResolved++
+		}
+		if _, err := warm.Resolve(unrelated, nil); err == nil {
+			farResolvable++
+		}
+	}
+	if nearResolved < count || 2*farResolved >= farResolvable {
+		t.Errorf("%d near starts were taken to the end, and %d of %d far ones", nearResolved, farResolved, farResolvable)
+	}
+}

@@ -4,7 +4,11 @@ import (
 	"cmp"
 	"reflect"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/fault"
+	"dopt/internal/host/memory"
+	"dopt/internal/model"
 	"dopt/internal/solver"
 )
 
@@ -101,7 +105,31 @@ const (
 	newtonFactorisation = 1.5
 )
 
-// allowance returns how many factorisations a warm start may make, or −1 for none.
+// From a point whose relative residual is below this, the rest of the central path is no longer than a
+// cold solve's, so giving up would only add to the cost.
+const nearResidual = 0.1
+
+// relativeResidual returns the larger of a point's primal and dual residual, each over the size of its terms.
+func relativeResidual(g *generalSolution, at model.Point) float64 {
+	var arena memory.Arena
+	defer arena.Release()
+	primal, dual, curvature := arena.Zeros(g.M), arena.Zeros(g.N), arena.Zeros(g.N)
+	g.A.Products(primal, dual, at.X, at.Y, g.A.All, g.env.Workers)
+	if g.P != nil {
+		g.P.AddProduct(curvature, at.X, g.env.Workers)
+	}
+	share := func(a, b, c []float64, sign float64, skipped []int) float64 {
+		size := floats.Norm(a, 2) + floats.Norm(b, 2) + floats.Norm(c, 2)
+		floats.AddScaled(floats.AddTo(a, a, b), sign, c)
+		for _, i := range skipped {
+			a[i] = 0
+		}
+		return floats.Norm(a, 2) / cmp.Or(size, 1)
+	}
+	return max(share(primal, at.S, g.B, -1, g.Unbounded), share(dual, curvature, g.C, 1, nil))
+}
+
+// allowance returns how many factorisations a warm start that is not near may make, or −1 for none.
 func (w *worker) allowance() int {
 	cold := float64(cmp.Or(w.task.lineage.iterations, typicalIterations) + coldOverhead)
 	return cmp.Or(int((warmShare*cold-warmOverhead)/newtonFactorisation), -1)
@@ -117,7 +145,7 @@ func (w *worker) tryWarmStart() error {
 		return err
 	}
 	settings := w.settings()
-	if !w.warmOnly {
+	if !w.warmOnly && !(relativeResidual(g, warm.point()) < nearResidual) {
 		settings.Factorisations = w.allowance()
 	}
 	return solver.Resolve(&g.Solution, solver.WarmStart{Solution: &warm.Solution, Factors: warm.Factors()}, settings, g.env)
