@@ -85,7 +85,7 @@ int main(int argc, char **argv) {
   problem.P = sizes[DOPT_PART_P] ? &P : NULL;
   dopt_private_array seed = {.values = next(count * n)}, x = {.values = room(count * n, 8)};
 
-  dopt_private_program program = {&problem, PARTS, 1, sizes, &n, maps, &readout};
+  dopt_private_program program = {&problem, PARTS, 1, sizes, &n, maps, &readout, 0, NULL};
   dopt_private_call forward = {.count = count, .inputs = inputs, .results = &x, .options = &options};
   check(dopt_private_layer_new(&program, &forward.layer));
   forward.states = room(count * (DOPT_STATE_HEADER + n + 2 * m), 8);

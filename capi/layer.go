@@ -85,6 +85,9 @@ func doptgoLayerNew(message **C.dopt_messages, program *C.dopt_private_program, 
 			Inputs:  a.blockSizes("input", program.input_sizes, program.input_count),
 			Outputs: a.blockSizes("output", program.output_sizes, program.output_count),
 		}
+		if program.relaxed_count != 0 {
+			p.Relaxed = a.blockSizes("relaxed", program.relaxed_rows, program.relaxed_count)
+		}
 		in := &p.Problem
 		p.Data = a.maps("data", program.data, []int{len(in.A.Values), len(in.B), len(in.C), len(in.P.Values), 1})
 		p.Readout = a.maps("readout", program.readout, p.Outputs)
@@ -228,7 +231,11 @@ func doptgoLayerItem(message **C.dopt_messages, handle C.dopt_handle, index C.in
 
 func reportOf(run *batch.Run, item batch.Item) (engine.Report, error) {
 	if item.Reduction != nil {
-		return item.Reduction.Report()
+		report, err := item.Reduction.Report()
+		if item.Shifted { // its warm start was none of the caller's
+			report.Solved, report.Resolved = true, false
+		}
+		return report, err
 	}
 	return run.Layer.Family.ActiveSetReport(item.Point.Y, item.Steps, item.Residual, run.Warm), nil
 }

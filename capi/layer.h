@@ -24,8 +24,9 @@ typedef struct dopt_private_map {
 /* The parts of the data. OFFSET is the objective's constant. */
 enum { DOPT_PART_A, DOPT_PART_B, DOPT_PART_C, DOPT_PART_P, DOPT_PART_OFFSET, DOPT_PARTS };
 
-/* The blocks of a solution. VALUE includes the offset, and is only read as it is. */
-enum { DOPT_BLOCK_X, DOPT_BLOCK_Y, DOPT_BLOCK_S, DOPT_BLOCK_VALUE };
+/* The blocks of a solution. VALUE includes the offset, and VIOLATION is the length of
+ * the shift that made the item feasible. These two are only read as they are. */
+enum { DOPT_BLOCK_X, DOPT_BLOCK_Y, DOPT_BLOCK_S, DOPT_BLOCK_VALUE, DOPT_BLOCK_VIOLATION };
 
 typedef struct dopt_private_program {
   const dopt_problem *structure; /* sizes, patterns and cones; no values are read */
@@ -35,6 +36,9 @@ typedef struct dopt_private_program {
    * zero or absent has `starts` NULL and `source` -1. */
   const dopt_private_map *data;
   const dopt_private_map *readout; /* one map for each output, from (x, y, s) */
+  /* The rows, in rising order, that are shifted by the least amount where an item is infeasible. */
+  int64_t relaxed_count;
+  const int64_t *relaxed_rows;
 } dopt_private_program;
 
 /* Checks and copies the program. */
@@ -63,6 +67,8 @@ enum {
   DOPT_STATE_SMOOTHING, /* what it was solved with */
   DOPT_STATE_STEPS,     /* 0, or 1 + the steps in which the active-set method solved it */
   DOPT_STATE_RESIDUAL,  /* of the optimality conditions, if that method solved it */
+  DOPT_STATE_PINNED,    /* 1 if it has infinite costs. x, y and s then solve the problem without them */
+  DOPT_STATE_VIOLATION, /* the length of its shift, or 0 */
   DOPT_STATE_HEADER
 };
 

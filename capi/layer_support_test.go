@@ -127,7 +127,7 @@ type solved struct {
 }
 
 func (l *testLayer) prepare(count int, inputs []array) *solved {
-	const header = 8
+	const header = 10
 	s := &solved{testLayer: l, given: inputs, solution: roomLike(l.outputs, count, nil), statuses: make([]cStatus, count)}
 	s.states = make([]float64, count*(header+l.n+2*l.m))
 	s.call = cCall{

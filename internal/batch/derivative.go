@@ -148,6 +148,9 @@ func (w *worker) enterItem(i int) {
 	w.state = w.call.States[i*size:][:size]
 	w.site.Structure = w.Family.Structure
 	w.site.X, w.site.Y, _ = w.solution(w.state)
+	if w.state[statePinned] > 0 {
+		w.load(i)
+	}
 	if !(w.state[stateSteps] > 0) || w.call.Options.Smoothing != 0 {
 		return
 	}
@@ -156,7 +159,9 @@ func (w *worker) enterItem(i int) {
 	}
 	if w.workspace != nil {
 		var values model.Values
-		w.load(i)
+		if !(w.state[statePinned] > 0) {
+			w.load(i)
+		}
 		w.values(&values)
 		w.restored = w.workspace.Restore(w.key(i), &values, &w.site)
 	}
@@ -165,22 +170,28 @@ func (w *worker) enterItem(i int) {
 func (w *worker) leaveItem() {
 	if w.owned {
 		w.reduction.Close()
+		w.shifted.Close()
 	}
-	w.reduction, w.owned, w.restored = nil, false, false
+	w.reduction, w.shifted, w.owned, w.restored = nil, nil, false, false
 }
 
-// general returns the reduction of item i: the run's if that still lives, or else a new one.
-func (w *worker) general(p *pass, i int) (r *engine.Reduction, err error) {
+// findItem looks for the item's run, and returns its place there and whether the run still lives.
+func (w *worker) findItem(p *pass) (int, bool) {
 	p.once.Do(func() { p.scope = w.scopeOf(w.call) })
-	if w.reduction != nil {
-		return w.reduction, nil
-	}
-	moved := w.state[stateSmoothing] != p.options.Smoothing
 	if w.run == nil || w.run.serial != w.state[stateRun] {
 		w.run.Release()
 		w.run = w.find(w.state[stateRun])
 	}
-	if place, found := w.run.place(w.state); found && !moved {
+	return w.run.place(w.state)
+}
+
+// general returns the reduction of item i: the run's if that still lives, or else a new one.
+func (w *worker) general(p *pass, i int) (r *engine.Reduction, err error) {
+	if w.reduction != nil {
+		return w.reduction, nil
+	}
+	moved := w.state[stateSmoothing] != p.options.Smoothing
+	if place, found := w.findItem(p); found && !moved {
 		w.reduction = w.run.reduction(place)
 	}
 	if w.reduction != nil {
@@ -236,12 +247,12 @@ func (w *worker) doRow(p *pass, i, row int, sums []float64) {
 	case spoilt:
 		// An overflow upstream must reach the optimiser, as it does through other layers.
 		fill(after, math.NaN())
-	case c.Kind == JVP:
-		info, err = w.forward(p, i)
-	case c.Kind == VJP:
-		info, err = w.backward(p, i)
+	case w.state[statePinned] > 0 && !w.pinned:
+		err = fault.Input("the state is of an item with infinite costs, but the inputs have none")
+	case w.state[statePinned] > 0 || w.state[stateViolation] > 0:
+		info, err = w.deriveLimit(p, i)
 	default:
-		info, err = w.hessian(p, i)
+		info, err = w.derive(p, i)
 	}
 	p.rows[row].Info, p.rows[row].Status = info, 0
 	if err != nil {
@@ -254,6 +265,19 @@ func (w *worker) doRow(p *pass, i, row int, sums []float64) {
 		p.mutex.Unlock()
 	}
 	w.emit(p.out, row, sums)
+}
+
+// derive turns the blocks in before into those in after.
+func (w *worker) derive(p *pass, i int) (derivative.Info, error) {
+	switch w.call.Kind {
+	case JVP:
+		fill(w.after.blocks[blockViolation:blocks], 0)
+		return w.forward(p, i)
+	case VJP:
+		return w.backward(p, i)
+	default:
+		return w.hessian(p, i)
+	}
 }
 
 func fill(blocks [][]float64, value float64) {

@@ -13,6 +13,7 @@ import (
 	"dopt/internal/engine"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
+	"dopt/internal/limit"
 	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
 )
@@ -34,6 +35,7 @@ const (
 	blockY
 	blockS
 	blockValue
+	blockViolation
 	blocks
 )
 
@@ -48,6 +50,8 @@ const (
 	stateSmoothing
 	stateSteps // 0, or 1 + the steps in which the active-set method solved the item
 	stateResidual
+	statePinned    // 1 if it has infinite costs. Its x, y and s are then the restated problem's
+	stateViolation // the size of its shift
 	stateHeader
 )
 
@@ -59,6 +63,8 @@ type Program struct {
 	Inputs, Outputs []int // their sizes
 	// Data maps the inputs and 1 to each part, and Readout maps x, y and s to each output.
 	Data, Readout []Map
+	// Relaxed has the rows that may be shifted to make an item feasible, in rising order.
+	Relaxed []int
 }
 
 // Layer solves and differentiates batches of a program. Its methods may be called concurrently.
@@ -66,6 +72,9 @@ type Layer struct {
 	Family *engine.Family
 
 	a, p matrix.Input // without values
+
+	layout  *limit.Layout
+	elastic *limit.Elastic // nil unless it relaxes some rows
 
 	data, readout               *affine
 	dataAdjoint, readoutAdjoint *affine
@@ -100,14 +109,21 @@ func NewLayer(p Program) (*Layer, error) {
 		parts[partP] = s.PPattern.Len
 	}
 	data, dataErr := newAffine(p.Data, p.Inputs, parts, true)
-	readout, readoutErr := newAffine(p.Readout, []int{s.N, s.M, s.M, 1}, p.Outputs, false)
+	readout, readoutErr := newAffine(p.Readout, []int{s.N, s.M, s.M, 1, 1}, p.Outputs, false)
 	if err := fault.First(dataErr, readoutErr); err != nil {
 		return nil, err
 	}
-	return &Layer{
+	l := &Layer{
 		Family: s, runs: map[float64]*Run{}, a: withoutValues(p.Problem.A), p: withoutValues(p.Problem.P),
 		data: data, readout: readout, dataAdjoint: data.transposed(), readoutAdjoint: readout.transposed(),
-	}, nil
+	}
+	l.layout = limit.NewLayout(s.Structure, l.a, l.p)
+	if len(p.Relaxed) > 0 {
+		if l.elastic, err = limit.NewElastic(l.layout, p.Relaxed); err != nil {
+			return nil, err
+		}
+	}
+	return l, nil
 }
 
 func withoutValues(in matrix.Input) matrix.Input {

@@ -10,6 +10,7 @@ import (
 	"dopt/internal/diagnose"
 	"dopt/internal/engine"
 	"dopt/internal/host/memory"
+	"dopt/internal/limit"
 	"dopt/internal/model"
 )
 
@@ -32,10 +33,16 @@ type Run struct {
 	arena  memory.Arena
 }
 
-// other is an item that took the general path: its reduction, or else its error.
+// other is an item that took the general path: its reduction, or its shifted solution, or else its error.
 type other struct {
 	reduction *engine.Reduction
+	shifted   *limit.Shifted
 	err       error
+}
+
+func (o other) close() {
+	o.reduction.Close()
+	o.shifted.Close()
 }
 
 // Serial numbers start at random, so that a state from another process names no run.
@@ -114,7 +121,7 @@ func (r *Run) Release() {
 		return
 	}
 	for _, item := range r.others {
-		item.reduction.Close()
+		item.close()
 	}
 	r.arena.Release()
 }
@@ -131,7 +138,7 @@ func (r *Run) keep(i int, item other) {
 	if r.others == nil {
 		r.others = map[int]other{}
 	}
-	r.others[i].reduction.Close()
+	r.others[i].close()
 	r.others[i] = item
 }
 
@@ -143,6 +150,13 @@ func (r *Run) reduction(i int) *engine.Reduction {
 	r.mutex.RLock()
 	defer r.mutex.RUnlock()
 	return r.others[i].reduction
+}
+
+// shifted returns the solution of item i if that has been shifted, or nil.
+func (r *Run) shifted(i int) *limit.Shifted {
+	r.mutex.RLock()
+	defer r.mutex.RUnlock()
+	return r.others[i].shifted
 }
 
 // Summary describes the items, and says whether any holds a reduction or an error.
@@ -169,6 +183,7 @@ func (r *Run) States(dst []float64) { copy(dst, r.states) }
 // Item is what a run knows of one item. Its Reduction and Point live as long as the run.
 type Item struct {
 	Reduction *engine.Reduction // nil if the item failed, or the active-set method solved it
+	Shifted   bool              // if so, Reduction is that of a penalised problem
 	Err       error
 	Warnings  diagnose.Warnings
 	Point     model.Point
@@ -189,6 +204,9 @@ func (r *Run) Item(i int) Item {
 		Reduction: r.others[i].reduction, Err: r.others[i].err, Warnings: diagnose.Warnings(state[stateWarnings]),
 		Point: r.Layer.point(state), Steps: int(state[stateSteps]) - 1, Residual: state[stateResidual],
 		Latest: derivative.Info{Residual: math.NaN()},
+	}
+	if s := r.others[i].shifted; s != nil {
+		item.Reduction, item.Shifted = s.Reduction(), true
 	}
 	if r.latest != nil {
 		item.Latest, item.LatestKind = r.latest[i], r.kind

@@ -87,7 +87,7 @@ func (w *worker) Deliver(item *engine.Item, result *engine.Result) {
 	if result.Workspace != nil {
 		w.takePoint(w.making, item.Index, result)
 	} else {
-		w.take(w.making, item.Index, other{result.Reduction, result.Err})
+		w.take(w.making, item.Index, other{reduction: result.Reduction, err: result.Err})
 	}
 	w.output(w.making, item.Index)
 }
@@ -96,7 +96,12 @@ func (w *worker) Deliver(item *engine.Item, result *engine.Result) {
 func (w *worker) takePoint(r *Run, i int, result *engine.Result) {
 	state := r.state(i)
 	state[stateRun], state[stateItem], state[stateStatus], state[stateWarnings] = r.serial, float64(i), 0, 0
-	state[stateValue], state[stateSmoothing] = result.Workspace.Value(w.parts.blocks[partC])+w.parts.blocks[partOffset][0], 0
+	c, offset := w.parts.blocks[partC], w.parts.blocks[partOffset][0]
+	state[statePinned], state[stateViolation] = 0, 0
+	if w.pinned {
+		c, offset, state[statePinned] = w.pins.Restated.C, w.pins.Restated.Offset, 1
+	}
+	state[stateValue], state[stateSmoothing] = result.Workspace.Value(c)+offset, 0
 	state[stateSteps], state[stateResidual] = float64(1+result.Outcome.Steps), result.Outcome.Residual
 	x, y, s := result.Workspace.Point()
 	dstX, dstY, dstS := w.solution(state)
@@ -110,10 +115,22 @@ func (w *worker) take(r *Run, i int, item other) {
 	state, status := r.state(i), w.call.Status
 	clear(state)
 	state[stateRun], state[stateItem], state[stateSmoothing] = r.serial, float64(i), w.call.Options.Smoothing
-	if item.err == nil {
+	if w.pinned {
+		state[statePinned] = 1
+	}
+	if item.err != nil {
+		item = w.shift(item)
+	}
+	if s := item.shifted; s != nil {
+		x, _, slack := w.solution(state)
+		copy(x, s.Point.X)
+		copy(slack, s.Point.S)
+		state[stateValue], state[stateViolation] = s.Value, s.Violation
+		state[stateWarnings], state[stateStatus] = float64(s.Warnings), float64(status(s.Warnings, nil))
+	} else if item.err == nil {
 		value, err := item.reduction.Solution(w.point(state))
 		warnings := item.reduction.Warnings()
-		state[stateValue], state[stateWarnings] = value+w.parts.blocks[partOffset][0], float64(warnings)
+		state[stateValue], state[stateWarnings] = value+w.posed().Offset, float64(warnings)
 		state[stateStatus], item.err = float64(status(warnings, nil)), err
 	}
 	if item.err != nil {
@@ -130,7 +147,10 @@ func (w *worker) output(r *Run, i int) {
 	}
 	after := w.after.blocks
 	after[blockX], after[blockY], after[blockS] = w.solution(state)
-	after[blockValue] = state[stateValue:][:1]
+	after[blockValue], after[blockViolation] = state[stateValue:][:1], state[stateViolation:][:1]
+	if w.pinned && state[stateStatus] >= 0 {
+		w.restorePins()
+	}
 	w.emit(w.readout, i, nil)
 }
 
@@ -141,7 +161,12 @@ func (r *Run) Adopt(c *Call, items []int, reductions []*engine.Reduction, errs [
 	defer w.Release()
 	for k, i := range items {
 		w.load(i)
-		w.take(r, i, other{reductions[k], errs[k]})
+		item := other{reduction: reductions[k], err: errs[k]}
+		if w.pinned && item.err != nil { // no other solver takes infinite costs
+			options := w.itemOptions()
+			item.reduction, item.err = w.Family.SolveOne(w.pins.Restated.Values, nil, false, &options)
+		}
+		w.take(r, i, item)
 		w.output(r, i)
 	}
 }

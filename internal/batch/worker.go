@@ -6,6 +6,7 @@ import (
 	"dopt/internal/derivative"
 	"dopt/internal/engine"
 	"dopt/internal/host/memory"
+	"dopt/internal/limit"
 	"dopt/internal/model"
 )
 
@@ -24,6 +25,8 @@ type worker struct {
 	loaded           bool  // whether the parts that all items share are in parts
 	varying          []int // the other parts
 	sharedA, sharedP bool
+	pinned           bool // whether pins has restated the loaded item
+	pins             limit.Pins
 
 	// Of a solve: the run that it makes, and that of its warm starts or nil.
 	making, previous *Run
@@ -35,7 +38,8 @@ type worker struct {
 	workspace *engine.Workspace // or nil
 	restored  bool              // whether the workspace holds its factors
 	reduction *engine.Reduction // or nil
-	owned     bool              // whether this worker made that reduction
+	shifted   *limit.Shifted    // or nil
+	owned     bool              // whether this worker made that reduction or solution
 	run       *Run              // where the last reduction was found
 }
 
@@ -69,6 +73,7 @@ func (w *worker) Release() {
 		clear(s.scratch)
 	}
 	w.arena.Release()
+	w.pins.Forget()
 	w.call, w.run, w.workspace, w.making, w.previous, w.loaded = nil, nil, nil, nil, nil, false
 	w.site, w.state, w.direction = derivative.Site{}, nil, derivative.Direction{}
 	w.workers.Put(w)
@@ -118,8 +123,13 @@ func (w *worker) load(i int) {
 		for _, part := range w.varying {
 			w.loadPart(part)
 		}
-		return
+	} else {
+		w.loadAll()
 	}
+	w.pinned = !finite(w.parts.blocks[partC]) && w.pins.Restate(w.layout, dataOf(w.parts.blocks))
+}
+
+func (w *worker) loadAll() {
 	w.loaded, w.varying = true, w.varying[:0]
 	for part, links := range w.data.links {
 		w.loadPart(part)
@@ -141,11 +151,21 @@ func (w *worker) loadPart(part int) {
 // values sets dst to the data of the loaded item. It goes field by field, since copying them
 // whole is slow so soon after.
 func (w *worker) values(dst *model.Values) {
+	if w.pinned {
+		*dst = w.pins.Restated.Values
+		return
+	}
 	parts := w.parts.blocks
 	dst.A, dst.B, dst.C, dst.P = parts[partA], parts[partB], parts[partC], parts[partP]
 }
 
-func (w *worker) key(i int) engine.Key { return w.call.keys.Of(i, w.sharedA, w.sharedP) }
+// key names the loaded item. The restated ones are numbered on from the rest, since item 0 stands for what is shared.
+func (w *worker) key(i int) engine.Key {
+	if w.pinned {
+		return w.call.keys.Of(w.call.Count+i, false, w.sharedP && w.pins.KeepsP)
+	}
+	return w.call.keys.Of(i, w.sharedA, w.sharedP)
+}
 
 // emit writes the results of item or row i from the blocks in after. A shared result is
 // added to its part of sums instead.
@@ -188,6 +208,6 @@ func (l *Layer) workerBytes(c *Call) float64 {
 
 // begin checks that so many workers fit in memory, and names the call's items.
 func (l *Layer) begin(c *Call, workers int) error {
-	c.keys = engine.NewKeys(c.Count)
+	c.keys = engine.NewKeys(2 * c.Count)
 	return memory.Check("the batch's workspaces", float64(workers)*l.workerBytes(c), 0)
 }

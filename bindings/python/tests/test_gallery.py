@@ -32,6 +32,11 @@ def test_the_filter_keeps_the_robots_safe_while_they_learn(run):
     assert distances["clearance"] >= 0
 
 
+def test_an_infeasible_filter_is_trained_back(run):
+    shares = run("infeasible_filter", STATES=64)
+    assert shares["before"] > 0.5 and shares["after"] == 0
+
+
 def test_a_tuned_short_horizon_nearly_matches_a_long_one(run):
     with pytest.importorskip("jax").enable_x64(False):
         costs = run("mpc", STEPS=6)

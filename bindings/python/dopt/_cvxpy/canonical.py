@@ -43,13 +43,33 @@ def canonicalise(
     quadratic: bool = True,
     verbose: bool = False,
     canon_backend: str | None = None,
+    relax: Any = False,
 ) -> Canonical:
     """`variables` holds variables, constraints' dual variables, and the problem's objective."""
     check_problem(problem)
     _check_lists(problem, parameters, variables)
+    relaxed = _relaxed(problem, relax)
     restated = with_constants(problem, _unlisted(problem.parameters(), parameters))
     chain = Chain(restated, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
-    return _canonical(chain, problem, parameters, variables, gp)
+    if relaxed is None:
+        return _canonical(chain, problem, parameters, variables, gp)
+    if len(chain.integers()[0]):
+        raise InputError("problem has integer variables, which relax cannot take; give the constraints slack variables")
+    interface, program = _interface(chain, problem, parameters, _readout(chain, problem, variables, gp), kept=relaxed)
+    assert program.origins is not None
+    return Canonical(*interface.relaxing(program, np.flatnonzero(np.isin(program.origins.owners, relaxed))))
+
+
+def _relaxed(problem: Any, relax: Any) -> list[int] | None:
+    """The places of the constraints to relax."""
+    if isinstance(relax, bool | np.bool_):
+        return list(range(len(problem.constraints))) if relax else None
+    if not isinstance(relax, list | tuple):
+        raise InputError(f"relax must be True, False or a list of constraints, not {type(relax).__name__}")
+    for i, constraint in enumerate(relax):
+        if not any(constraint is own for own in problem.constraints):
+            raise InputError(f"relax[{i}] is not one of problem.constraints; pass the same object, and not a copy")
+    return [k for k, own in enumerate(problem.constraints) if any(own is constraint for constraint in relax)]
 
 
 def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Canonical, list[Any]]:
@@ -112,9 +132,14 @@ def _marked_whole(readout: _Readout, integers: Any) -> _Readout:
 
 
 def _interface(
-    chain: Chain, problem: Any, parameters: Sequence[Any], readout: _Readout, bounds: Sequence[_Bounds] = ()
+    chain: Chain,
+    problem: Any,
+    parameters: Sequence[Any],
+    readout: _Readout,
+    bounds: Sequence[_Bounds] = (),
+    kept: Sequence[int] = (),
 ) -> tuple[Interface, Program]:
-    """The parameters of any further `bounds` become the last arguments."""
+    """The parameters of any further `bounds` become the last arguments. The constraints in `kept` keep their rows."""
     parameters = [*parameters, *(one.values for one in bounds if isinstance(one.values, cp.Parameter))]
     arguments = tuple(
         Argument(f"parameter {i} ({p.name()})", p.shape, p.is_complex()) for i, p in enumerate(parameters)
@@ -130,6 +155,7 @@ def _interface(
     if all(result.real is not None for result in results):  # else the objective's constant is needed
         needed = np.bincount(reading.indices, minlength=reading.shape[1]) > 0
         needed[chain.integers()[0]] = True
+        needed[chain.n :] |= bool(kept) and np.isin(chain.owners(problem.constraints, []), kept)
         form, stays = without_residuals(form, needed)
         reading = reading[:, stays]
     form, origins = form.times(selection), _origins(chain, problem, parameters, sources, stays[chain.n :])

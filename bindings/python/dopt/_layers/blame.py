@@ -40,10 +40,23 @@ def explained(program: Program, inputs: Sequence[Any], item: int, error: Excepti
     error.args = (". ".join([str(error), *sentences]),)
 
     finite = all((np.isfinite(part) | (name == "b") & (part > 0)).all() for name, part in data.items())
-    names = [name for name, value in zip(program.names, values, strict=True) if not np.isfinite(value).all()]
-    if isinstance(error, InputError) and names and not finite:
-        return InputError(f"{' and '.join(names)} must be finite; in the conic form, {error}")
-    return error
+    return error if finite or not isinstance(error, InputError) else _not_finite(program, values, error)
+
+
+def _not_finite(program: Program, values: Sequence[Any], error: InputError) -> InputError:
+    """The error with the first entry of each input that is NaN, or if none is, infinite."""
+    has_nan = any(np.isnan(value).any() for value in values)
+    named = []
+    for name, value in zip(program.names, values, strict=True):
+        for index in np.argwhere(np.atleast_1d(np.isnan(value) if has_nan else np.isinf(value)))[:1].tolist():
+            where = f" at {index}" if value.ndim else ""
+            named.append(f"{name} is {np.atleast_1d(value)[tuple(index)]}{where}")
+    if not named:
+        return error
+    rule = (
+        "" if has_nan else " unless it removes a bound, or is a cost that holds a variable at a bound that is feasible"
+    )
+    return InputError(f"{' and '.join(named)}, but must be finite{rule}; in the conic form, {error}")
 
 
 def _breach(value: Array, attribute: str) -> str:

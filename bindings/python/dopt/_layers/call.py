@@ -18,7 +18,7 @@ from dopt._errors import InputError, SolverError, ZeroGradientWarning, warn
 from dopt._layers import solver_args
 from dopt._layers.blame import explained
 from dopt._layers.engine import Engine, Notes
-from dopt._layers.native import SMOOTHING, STATUS, UNSOLVED, WARM, WARNINGS, Core, Frame
+from dopt._layers.native import PINNED, SMOOTHING, STATUS, UNSOLVED, VIOLATION, WARM, WARNINGS, Core, Frame
 from dopt._layers.operations import Operation
 from dopt._layers.plan import Plan
 from dopt._layers.program import data_of
@@ -71,6 +71,8 @@ class Call:
         self.lpgd = (args["mode"], args.get("derivative_kwargs")) if is_lpgd else None
         if is_lpgd and request.smoothed:
             raise InputError(f"smoothing and mode {args['mode']!r} both replace the exact derivative; choose one")
+        if is_lpgd and len(self.program.relaxed):
+            raise InputError(f"relax has exact derivatives only, so it cannot take mode {args['mode']!r}; choose one")
         self.in_core = own is not None
         """Whether the library's own solver comes first."""
         self.flags = (WARM if request.warm_start else 0) if self.in_core else UNSOLVED
@@ -114,6 +116,10 @@ class Call:
         program, options = self.program, self.options_at(states.item(SMOOTHING))
         search = self.choice.search(program.structure, len(states), options)
         search.standings["status"], search.standings["warnings"] = states[:, STATUS], states[:, WARNINGS]
+        # No other solver can take a limit.
+        is_limit = (states[:, PINNED] > 0) | (states[:, VIOLATION] > 0)
+        search.standings["status"][is_limit] = np.where(states[is_limit, STATUS] < 0, C.ERROR_INPUT, 0)
+        search.standings["warnings"][is_limit] = 0
         rough = np.flatnonzero(search.standings["warnings"] & _ROUGH).tolist()
         reports = {i: core.report(run, i, "dopt", ()) for i in rough}
         search.standings["stopped"][rough] = [report._stopped for report in reports.values()]
@@ -160,8 +166,13 @@ class Call:
             (changed,) = np.nonzero((found.handles != 0) | (statuses != 0))
             core.adopt(frame, np.array(numbers, np.int64)[changed], found.handles[changed], statuses[changed])
             _check_refusal(frame)
-            notes.sources = {numbers[place]: found.source[place] for place in changed}
+            notes.sources = {numbers[place]: found.source[place] for place in changed if found.handles[place]}
             errors = {numbers[place]: error for place, error in found.errors.items()}
+            errors = {
+                i: error
+                for i, error in errors.items()
+                if states[i, STATUS] == status_of(error) and not states[i, PINNED]
+            }
             warnings = {numbers[place]: text for place, text in found.warnings.items()}
             states[list(warnings), STATUS] = C.WARNING
             found.errors = dict.fromkeys(found.errors, _FAILED)  # one that is raised would hold the caller's frames

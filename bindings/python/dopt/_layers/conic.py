@@ -70,8 +70,18 @@ def check_outputs(outputs: Sequence[str]) -> tuple[str, ...]:
     return tuple(outputs)
 
 
+def check_rows(relax: Any) -> Any:
+    """The argument `relax` as True, False, or rows in rising order."""
+    if isinstance(relax, bool | np.bool_):
+        return bool(relax)
+    rows = np.asarray(relax if isinstance(relax, Sequence | np.ndarray) else None)
+    if rows.ndim != 1 or not len(rows) or rows.dtype.kind not in "iu" or rows.min() < 0:
+        raise InputError(f"relax is {relax!r}, but must be True, False, or a list of some rows' numbers")
+    return np.unique(rows)
+
+
 def conic_program(
-    cones: Mapping[str, Any], outputs: Sequence[str], A: Entries, P: Entries | None, point: str
+    cones: Mapping[str, Any], outputs: Sequence[str], relax: Any, A: Entries, P: Entries | None, point: str
 ) -> tuple[Interface, Program]:
     """The arguments are A, maybe P, b, c, and the blocks of a solution whose letters are in `point`."""
     matrices = {"A": A} if P is None else {"A": A, "P": P}
@@ -116,4 +126,8 @@ def conic_program(
         tuple(Source(k) for k in range(len(shapes))),
         tuple(Result(None if name == "value" else vectors.index(name)) for name in outputs),
     )
-    return interface, program
+    if relax is False:
+        return interface, program
+    if relax is not True and relax[-1] >= m:
+        raise InputError(f"relax has the row {relax[-1]}, but A has only {m} rows")
+    return interface.relaxing(program, np.arange(m) if relax is True else relax)

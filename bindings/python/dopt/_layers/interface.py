@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from dopt._errors import InputError
 from dopt._layers.formula import Dialect, Formula
-from dopt._layers.program import Shape
+from dopt._layers.program import Program, Shape
 
 
 class Argument(NamedTuple):
@@ -61,6 +61,10 @@ class Interface(NamedTuple):
     def has_value(self) -> bool:
         """Whether the optimal value is among the results."""
         return any(result.real is None for result in self.results)
+
+    def relaxing(self, program: Program, rows: Any) -> tuple[Interface, Program]:
+        """The layer that shifts these rows of its program, and returns the length of the shift last."""
+        return self._replace(results=(*self.results, Result(len(program.outputs)))), program.relaxing(rows)
 
     def check_count(self, values: Sequence[Any]) -> None:
         if len(values) != len(self.arguments):

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from dopt._errors import InputError
 from dopt._layers.call import Request
-from dopt._layers.conic import Entries, check_outputs, conic_program, scipy_values
+from dopt._layers.conic import Entries, check_outputs, check_rows, conic_program, scipy_values
 from dopt._layers.interface import Interface
 from dopt._layers.settings import RELAXATION, Settings
 from dopt._lpgd import LPGD_MODES
@@ -97,6 +97,7 @@ class CvxpyLayer(Layer):
         polish: bool = True,
         smoothing: float | None = None,
         straight_through: bool = False,
+        relax: Any = False,
     ) -> None:
         """Canonicalises the problem, once.
 
@@ -116,6 +117,8 @@ class CvxpyLayer(Layer):
             smoothing: A number μ > 0 in the objective's units. The layer then returns the point on the central
                 path at μ, which is smooth in the parameters even where the solution jumps or has a kink.
             straight_through: Return the exact solution, but with the derivative of the smoothed one.
+            relax: True, or a list of constraints. Where an item is infeasible, these are shifted by the least amount
+                that makes it feasible. The layer then also returns that amount, after the variables.
         """
         from dopt._cvxpy.canonical import canonicalise
 
@@ -133,6 +136,7 @@ class CvxpyLayer(Layer):
             quadratic=args.get("use_quad_obj", args.get("mode") not in LPGD_MODES),
             verbose=verbose,
             canon_backend=canon_backend,
+            relax=relax,
         )
         self._settings.use(*canonical)
         self._interface = canonical.interface if canonical.relaxations is None else canonical.relaxations.plain[0]
@@ -201,6 +205,7 @@ class ConicLayer(Layer):
         polish: bool = True,
         smoothing: float | None = None,
         straight_through: bool = False,
+        relax: Any = False,
     ) -> None:
         """The problem is: minimize ½xᵀPx + cᵀx subject to Ax + s = b, s ∈ K.
 
@@ -212,6 +217,7 @@ class ConicLayer(Layer):
             polish: Whether Newton steps refine the point, also one found elsewhere.
             smoothing: As for CvxpyLayer.
             straight_through: As for CvxpyLayer.
+            relax: As for CvxpyLayer, with the numbers of rows in the place of constraints.
         """
         super().__init__()
         if not isinstance(cones, Mapping):
@@ -219,7 +225,7 @@ class ConicLayer(Layer):
         self._settings = Settings(
             solver, solver_args, polish=polish, smoothing=smoothing, straight_through=straight_through
         )
-        self._settings.build = functools.partial(conic_program, dict(cones), check_outputs(outputs))
+        self._settings.build = functools.partial(conic_program, dict(cones), check_outputs(outputs), check_rows(relax))
 
     def _solve(
         self,

@@ -10,8 +10,9 @@ import numpy as np
 
 from dopt._arrays import Array
 from dopt._batch import Solution
+from dopt._errors import InputError
 from dopt._layers.call import Call
-from dopt._layers.native import HEADER, STATUS, VALUE
+from dopt._layers.native import HEADER, PINNED, STATUS, VALUE
 from dopt._layers.operations import Operation
 from dopt._layers.program import BLOCKS, Program, Shape, data_of, lead_of
 from dopt._lpgd import Differences, Solved, differences
@@ -34,6 +35,8 @@ def differences_of(call: Call, inputs: Sequence[Any], states: Array) -> Differen
     assert call.lpgd is not None
     lead = solved_shape(program, inputs, states)
     states = _rows(states, states.shape[-1:], lead)
+    if states[:, PINNED].any():
+        raise InputError(f"mode {call.lpgd[0]!r} cannot take infinite costs; leave the mode out, or make them finite")
     x, y, s = np.split(states[:, HEADER:], [structure.n, structure.n + structure.m], axis=1)
     solved = Solved(structure, Solution(x, y, s, states[:, VALUE]), states[:, STATUS] >= 0, bool(lead))
     blocks = [

@@ -23,12 +23,12 @@ from dopt._report import INFO, Report, SolveInfo, blank_report, unpack_report
 from dopt._structure import Data
 
 # The header of an item's state (DOPT_STATE_*). Its x, y and s follow.
-RUN, ITEM, STATUS, WARNINGS, VALUE, SMOOTHING, STEPS, RESIDUAL, HEADER = range(9)
+RUN, ITEM, STATUS, WARNINGS, VALUE, SMOOTHING, STEPS, RESIDUAL, PINNED, VIOLATION, HEADER = range(11)
 
 WARM, UNSOLVED = 1, 2  # DOPT_CALL_*
 
 _MAP = struct.Struct("qPPP")
-_PROGRAM = struct.Struct("PqqPPPP")
+_PROGRAM = struct.Struct("PqqPPPPqP")
 _ARRAY = struct.Struct("Pii")
 _GIVEN = struct.Struct("Qiiqqq8P")  # the caller's half of a dopt_private_call
 _OUTCOME = struct.Struct("qqqqIIQ")  # and the library's
@@ -149,6 +149,8 @@ class Core:
             *(keep(list(map(math.prod, shapes)), np.int64) for shapes in (program.inputs, program.results)),
             maps([program.data.get(name) for name in PARTS]),
             maps([*program.readout, Copy(len(BLOCKS), 1)]),
+            len(program.relaxed),
+            keep(program.relaxed, np.int64),
         )
         number = ctypes.c_uint64()
         C.check(self.lib, self.lib.dopt_private_layer_new(packed, ctypes.addressof(number)))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dopt._arrays import Array
-from dopt._layers.maps import Map
+from dopt._layers.maps import Copy, Map
 from dopt._structure import Data, Structure
 
 Shape = tuple[int, ...]
@@ -45,6 +45,7 @@ class Program:
     readout: tuple[Map, ...]
     point: Mapping[str, int] = field(default_factory=dict)
     origins: Origins | None = None
+    relaxed: Any = ()  # the rows that are shifted where an item is infeasible
 
     @property
     def value(self) -> int:
@@ -60,6 +61,11 @@ class Program:
     def is_linear(self) -> bool:
         """Whether it is a linear program."""
         return "P" not in self.data and all(run.key in ("z", "l", "box") for run in self.structure.cones.runs)
+
+    def relaxing(self, rows: Any) -> Program:
+        """The program that shifts these rows. Its last output is the length of the shift."""
+        violation = Copy(len(BLOCKS) + 1, 1)
+        return replace(self, outputs=(*self.outputs, ()), readout=(*self.readout, violation), relaxed=rows)
 
     def is_flat(self, inputs: Iterable[int], results: Iterable[int]) -> bool:
         """Whether these inputs are only the costs of a linear program, and these results only its vertex."""
