@@ -67,3 +67,36 @@ def test_each_direction_in_P_of_a_batch_may_be_another_triangle():
     derivative = diffcp.solve_and_derivative_batch(*data, Ps=[P] * 3)[3]
     changes = derivative([None] * 3, [np.zeros(1)] * 3, [np.zeros(2)] * 3, [upper, upper.T, upper + upper.T])[0]
     np.testing.assert_allclose(changes, [[-2, -1]] * 3, atol=1e-9)
+
+
+def test_a_problem_without_a_solution_need_not_raise():
+    A, c, cones = sp.csc_matrix([[-1.0], [1.0]]), np.ones(1), {"l": 2}
+    x, y, s, derivative, adjoint = diffcp.solve_and_derivative(A, [-2, 1], c, cones, raise_on_error=False)
+    assert derivative is adjoint is None and np.isnan([*x, *s]).all()
+    assert y[0] > 0 and np.isclose(y[0], y[1])  # the certificate
+    xs, *_ = diffcp.solve_only_batch([A, A], [[-2, 1], [-2, 3]], [c, c], [cones, cones], raise_on_error=False)
+    close(xs, [[np.nan], [2]])
+    with pytest.raises(diffcp.SolverError):
+        diffcp.solve_only(A, [-2, 1], c, cones, raise_on_error=True)
+
+
+def test_projections_make_a_problem_whose_solution_is_known():
+    rng, sizes = np.random.default_rng(0), {"s": [3, 2], "z": 2, "ep": 2, "l": 3, "q": [3, 4], "ed": 1}
+    listed, v, x = diffcp.cones.parse_cone_dict(sizes), rng.standard_normal(30), rng.standard_normal(4)
+    s, y, A = diffcp.cones.pi(v, listed), diffcp.cones.pi(-v, listed, dual=True), rng.standard_normal((30, 4))
+    close([*(s - y), s @ y], [*v, 0])
+    close(diffcp.solve_only(A, A @ x + s, -A.T @ y, sizes, solve_method="dopt")[0], x, 1e-7)
+
+
+def test_the_packing_of_symmetric_matrices():
+    matrix, root = np.array([[1.0, 2, 3], [2, 4, 5], [3, 5, 6]]), 2**0.5
+    close(diffcp.cones.vec_symm(matrix), [1, 2 * root, 3 * root, 4, 5 * root, 6])
+    close(diffcp.cones.unvec_symm(diffcp.cones.vec_symm(matrix), 3), matrix)
+    assert [diffcp.cones.psd_dim(diffcp.cones.vec_psd_dim(order)) for order in range(9)] == list(range(9))
+
+
+def test_data_from_cvxpy():
+    A, b, c, cones = diffcp.utils.least_squares_eq_scs_data(6, 3)
+    x, _, _, derivative, _ = diffcp.solve_and_derivative(A, b, c, cones)
+    dA = diffcp.utils.get_random_like(A, lambda count: 1e-7 * np.random.default_rng(0).standard_normal(count))
+    close(1e7 * (diffcp.solve_only(A + dA, b, c, cones)[0] - x), 1e7 * derivative(dA, 0 * b, 0 * c)[0], 1e-5)

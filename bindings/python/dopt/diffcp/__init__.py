@@ -24,6 +24,8 @@ from dopt._layers.solver_args import checked, translate
 from dopt._lpgd import LPGD_MODES, MODES, Differences, differences
 from dopt._pattern import Pattern, on_one_pattern, split
 from dopt._structure import Data, Structure
+from dopt.diffcp import cones, utils
+from dopt.diffcp.cones import EXP, POS, PSD, SOC, ZERO
 
 __all__ = [
     "EXP",
@@ -32,14 +34,13 @@ __all__ = [
     "SOC",
     "ZERO",
     "SolverError",
+    "cones",
     "solve_and_derivative",
     "solve_and_derivative_batch",
     "solve_only",
     "solve_only_batch",
+    "utils",
 ]
-
-ZERO, POS, SOC, PSD, EXP = "z", "l", "q", "s", "ep"
-
 
 Function = Callable[..., tuple[Any, ...]]
 
@@ -54,11 +55,12 @@ def solve_and_derivative(
     solve_method: str | None = "SCS",
     P: Any = None,
     **kwargs: Any,
-) -> tuple[Array, Array, Array, Function, Function]:
+) -> tuple[Array, Array, Array, Function | None, Function | None]:
     """Returns x, y, s and two functions.
 
     `derivative(dA, db, dc, dP=None)` returns (dx, dy, ds), and
     `adjoint_derivative(dx, dy, ds, return_dP=False)` returns (dA, db, dc) and maybe dP.
+    With `raise_on_error=False`, a problem without a solution gives None for both, and NaN but for any certificate.
     """
     _check_mode(mode)
     group = _Group([_Item(A, b, c, cone_dict, P)], [warm_start], None, solve_method, mode, kwargs)
@@ -70,7 +72,7 @@ def solve_and_derivative(
         return group.vjp([dx], [dy], [ds], return_dP=return_dP, steps=steps)[0]
 
     x, y, s = group.points()[0]
-    return x, y, s, derivative, adjoint_derivative
+    return (x, y, s, None, None) if group.batch.errors else (x, y, s, derivative, adjoint_derivative)
 
 
 def solve_and_derivative_batch(
@@ -190,7 +192,7 @@ class _Group:
             x, y, s = self._stack("warm_start's ", "xys", list(zip(*starts, strict=True)))
             anywhere = Options(lazy=True, tolerance=math.inf)
             previous = Batch.reduce(structure, data, x, y, s, anywhere, keep_going=True)
-        solver, args = translate(method, kwargs)
+        solver, args = translate(method, {key: value for key, value in kwargs.items() if key != "raise_on_error"})
         self.batch = _forward.solve(
             structure,
             data,
@@ -201,6 +203,8 @@ class _Group:
             keep_going=True,
         )
         for index, error in sorted(self.batch.errors.items()):
+            if isinstance(error, SolverError) and not kwargs.get("raise_on_error", True):
+                continue
             if places is not None:
                 error.args = (f"item {places[index]}: {error}",)
             raise error
@@ -218,7 +222,11 @@ class _Group:
         )
 
     def points(self) -> list[Any]:
-        return list(zip(*(part.copy() for part in self.batch.solution[:3]), strict=True))
+        x, y, s = (part.copy() for part in self.batch.solution[:3])
+        for i, error in self.batch.errors.items():
+            for part, ray in zip((x, y), getattr(error, "certificate", None) or (), strict=False):
+                part[i] = np.nan if ray is None else ray
+        return list(zip(x, y, s, strict=True))
 
     def jvp(self, dAs: Any, dbs: Any, dcs: Any, dPs: Any, *, steps: Mapping[str, Any]) -> list[Any]:
         m, n = self.structure.m, self.structure.n
