@@ -6,12 +6,13 @@ uses the layer's last run if the state came from it, and otherwise factors the p
 from the inputs and the state. Nothing but that last run is held.
 
 Compiled for the CPU, they call the library directly. On other devices, and with outside solvers or
-LPGD, which live in Python, they call back to the host.
+LPGD, which live in Python, they call back to the host. So they do if XLA refuses the library's handler.
 """
 
 from __future__ import annotations
 
 import functools
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -29,9 +30,21 @@ from dopt._layers.native import VALUE, state_size
 from dopt._layers.operations import SECOND_DERIVATIVE, Operation, align, spread
 from dopt._layers.program import Shape, lead_of
 from dopt._layers.run import Run
-from dopt.jax._xla import Site
+from dopt.jax._xla import Site, target
 
 _STATE = (0,)  # a state has one axis after the leading ones
+
+# JAX caches the parameters of the primitives that it has traced, which would keep a deleted layer's memory. So it is
+# told to hold a call weakly, and is given an operation without its program.
+_held_weakly: set[type] = getattr(sys.modules.get("jax._src.util"), "weakref_cache_key_types", set())
+_held_weakly.add(Call)
+
+
+def _with_program(rule: Callable[..., Any]) -> Callable[..., Any]:
+    def restored(*arguments: Any, call: Call, operation: Any) -> Any:
+        return rule(*arguments, call=call, operation=Operation(call.program, *operation))
+
+    return restored
 
 
 def _primitive(name: str, host: Callable[..., Any], direct: Callable[..., Any], types: Callable[..., Any]) -> Primitive:
@@ -56,7 +69,7 @@ def _primitive(name: str, host: Callable[..., Any], direct: Callable[..., Any], 
     anywhere = mlir.lower_fun(called_back)
 
     def on_the_cpu(context: Any, *arrays: Any, call: Call, **params: Any) -> Any:
-        if not call.in_core or call.lpgd is not None:
+        if not call.in_core or call.lpgd is not None or target(call.engine.core.lib) is None:
             return anywhere(context, *arrays, call=call, **params)
         keep = context.module_context.add_keepalive
         return mlir.lower_fun(functools.partial(direct, keep))(context, *arrays, call=call, **params)
@@ -214,15 +227,15 @@ def _linear_batch(arrays: Any, axes: Any, *, call: Call, operation: Operation) -
     return operation.unpadded(results), [0] * len(results)
 
 
-linear_p = _primitive("dopt_linear", _linear, _linear_directly, _linear_types)
-ad.primitive_jvps[linear_p] = _linear_jvp
-ad.primitive_transposes[linear_p] = _linear_transpose
-batching.primitive_batchers[linear_p] = _linear_batch
+linear_p = _primitive("dopt_linear", _with_program(_linear), _with_program(_linear_directly), _with_program(_linear_types))
+ad.primitive_jvps[linear_p] = _with_program(_linear_jvp)
+ad.primitive_transposes[linear_p] = _with_program(_linear_transpose)
+batching.primitive_batchers[linear_p] = _with_program(_linear_batch)
 
 
 def _bind(call: Call, operation: Operation, arrays: Sequence[Any]) -> list[Any]:
     if operation.wanted and (operation.given or operation.kind == "gradient"):
-        return list(linear_p.bind(*arrays, call=call, operation=operation))
+        return list(linear_p.bind(*arrays, call=call, operation=operation[1:]))
     return [ad.Zero(kind) for kind in _linear_types(jax.typeof(arrays[0]), call=call, operation=operation)]
 
 

@@ -27,7 +27,7 @@ from dopt._layers.program import Shape
 from dopt._layers.run import STATUSES, judge
 
 _lock = threading.Lock()
-_targets: dict[int, str] = {}  # by the address of a library's handler, of which a forked process has its own
+_targets: dict[int, str | None] = {}  # by the address of a library's handler, of which a forked process has its own
 _sites: weakref.WeakValueDictionary[int, Site] = weakref.WeakValueDictionary()
 _numbers = itertools.count(1)
 
@@ -64,7 +64,7 @@ class Site:
         }
         if self.call.precisions is not None:
             attributes["precisions"] = self.call.precisions
-        return list(jax.ffi.ffi_call(_target(self.core.lib), types)(*arrays, **attributes))
+        return list(jax.ffi.ffi_call(target(self.core.lib) or "", types)(*arrays, **attributes))
 
     def conclude(self, frame: Frame) -> None:
         call, plan = self.call, self.plan
@@ -76,15 +76,19 @@ class Site:
         call.conclude(self.core, frame, plan, notes, inputs, states)
 
 
-def _target(lib: ctypes.CDLL) -> str:
-    """The name under which XLA knows the library's handler."""
+def target(lib: ctypes.CDLL) -> str | None:
+    """The name under which XLA knows the library's handler, or None if it refuses that version of its interface."""
     at = ctypes.cast(lib.dopt_private_xla_handler, ctypes.c_void_p).value or 0
     with _lock:
         if at not in _targets:
             name = f"dopt_layer_{len(_targets)}"
             lib.dopt_private_xla_listen(ctypes.cast(_listen, ctypes.c_void_p))
-            jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(lib.dopt_private_xla_handler), platform="cpu")
-            _targets[at] = name
+            jax.devices("cpu")  # or else JAX would put the registration off, and a refusal would break its start
+            try:
+                jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(lib.dopt_private_xla_handler), platform="cpu")
+                _targets[at] = name
+            except RuntimeError:
+                _targets[at] = None
         return _targets[at]
 
 

@@ -306,3 +306,5 @@ solve.register_autograd(_backward, setup_context=_keep)
 if _TRACES:
     solve.register_vmap(_solve_mapped)
     choose.register_vmap(_choose_mapped)
+if hasattr(solve, "register_effect"):
+    solve.register_effect(torch._library.effects.EffectType.ORDERED)  # it may raise, so it runs even if it is unused

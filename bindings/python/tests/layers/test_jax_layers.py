@@ -1,6 +1,7 @@
 """The layers under JAX's compiler."""
 
 import gc
+import weakref
 
 import cvxpy as cp
 import jax
@@ -97,8 +98,8 @@ def test_large_values_under_jit():
 
 
 def test_no_python_runs_unless_an_item_fails_or_warns(monkeypatch):
-    heard, settle = [], _xla.Site.settle
-    monkeypatch.setattr(_xla.Site, "settle", lambda *args: heard.append(1) or settle(*args))
+    heard, settle = [], _xla.Site.conclude
+    monkeypatch.setattr(_xla.Site, "conclude", lambda *args: heard.append(1) or settle(*args))
     layer = CvxpyLayer(*models.interval())
     gradient = jax.jit(jax.grad(lambda lower: layer(lower, 2.0)[0].sum()))
     assert "callback" not in gradient.lower(jnp.ones(3)).as_text()
@@ -161,3 +162,34 @@ def test_reports_are_of_the_call_that_ran_last_whatever_was_compiled_last():
     for function, shape in ((narrow, (3, 1)), (wide, (4, 2)), (narrow, (3, 1))):
         jax.block_until_ready(function(np.ones(shape)))
         assert len(layer.reports) == shape[0]
+
+
+def test_a_handler_that_xla_refuses_is_replaced_by_a_callback(monkeypatch):
+    def refuse(*_, **__):
+        raise jax.errors.JaxRuntimeError("INVALID_ARGUMENT: the handler's API version is incompatible")
+
+    monkeypatch.setattr(jax.ffi, "register_ffi_target", refuse)
+    monkeypatch.setattr("dopt.jax._xla._targets", {})
+    layer, point = CvxpyLayer(*models.ball()), np.array([1.0, 2, 3])
+    jacobian = jax.jit(jax.jacrev(lambda p: layer(p)[0]))
+    assert "dopt_layer" not in jacobian.lower(point).as_text()
+    close(jacobian(point), models.ball_jacobian(point))
+
+
+@pytest.mark.parametrize("transform", [lambda f: f, jax.jit], ids=["eager", "jit"])
+def test_a_deleted_layer_is_freed(transform):
+    def train():
+        layer = CvxpyLayer(*models.ball())
+        jax.block_until_ready(transform(jax.grad(lambda p: layer(p)[0].sum()))(np.ones(3)))
+        return weakref.ref(layer._settings.engine.program)
+
+    program = train()
+    gc.collect()
+    assert program() is None
+
+
+def test_a_pullback_outlives_its_layer():
+    point = np.array([1.0, 2, 3])
+    _, pull = jax.vjp(lambda p: CvxpyLayer(*models.ball())(p)[0], point)
+    gc.collect()
+    close(pull(np.ones(3))[0], models.ball_jacobian(point).sum(0))

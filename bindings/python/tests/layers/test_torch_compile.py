@@ -182,3 +182,10 @@ def test_an_older_compiler_breaks_the_graph_at_a_pattern_and_warns_of_its_transf
     close(torch.compile(model, backend="aot_eager")(b, sp.eye_array(2, format="csc")), b, 1e-6)
     with pytest.warns(dopt.DerivativeWarning, match="can return zero"):
         torch.compile(torch.func.jacrev(model), backend="aot_eager")(b, torch.eye(2))
+
+
+@pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
+def test_a_solve_that_nothing_reads_still_raises(backend):
+    layer = CvxpyLayer(*models.interval())
+    with pytest.raises(dopt.SolverError, match="infeasible"):
+        whole(lambda lower: (layer(lower, 1.0), lower)[1], backend)(torch.tensor(2.0))
