@@ -125,7 +125,16 @@ func (e *sparseLDL) factor(r regularisation, env Env) error {
 		return translate(err)
 	}
 	_, worst := e.numeric.Replaced()
-	if e.P != nil && worst > tolerance.PivotRounding/r.Delta {
+	if e.P == nil || worst <= tolerance.PivotRounding/r.Delta {
+		return nil
+	}
+	// P is indefinite, but may be positive along the constraints. Each pivot's sign then depends
+	// on the order, and only their count tells.
+	numbers.Positive = nil
+	if err := e.numeric.Compute(e.symbolic, numbers, env.Backend, env.Workers, env.Cancelled); err != nil {
+		return translate(err)
+	}
+	if e.numeric.Positives() != n+len(diagonal)-order {
 		return ErrIndefinite
 	}
 	return nil
