@@ -57,6 +57,9 @@ _SIGNATURES = {
     "dopt_private_layer_last": "hp",
     "dopt_private_layer_states": "hpp",
     "dopt_private_layer_item": "hnppp",
+    "dopt_private_nonlinear_state": "nnp",
+    "dopt_private_nonlinear_advance": "npppnpp",
+    "dopt_private_nonlinear_reduce": "npppppp",
     "dopt_private_xla_listen": "p",
 }
 _ARGUMENTS = {"p": c_void_p, "n": c_int64, "h": c_uint64, "u": c_uint32, "d": c_double}
