@@ -80,18 +80,11 @@ class Batch:
         options: Options = DEFAULTS,
         *,
         keep_going: bool = False,
-        nonlinear: bool = False,
     ) -> "Batch":
-        """Reduce given solutions. Unless keep_going is set, raise the first item's error.
-
-        The data of nonlinear programs are the Jacobian, the constraints, the gradient and the Hessian.
-        """
+        """Reduce given solutions. Unless keep_going is set, raise the first item's error."""
         data = structure.check(data)
         batch = cls(structure, leading({**data._asdict(), "x": x, "y": y, "s": s}))
-        if nonlinear:
-            batch.fill_nonlinear(data, x, y, options)
-        else:
-            batch.fill(data, x, y, s, options)
+        batch.fill(data, x, y, s, options)
         if not keep_going:
             batch.raise_first()
         return batch
@@ -104,20 +97,17 @@ class Batch:
         self._create(self.lib.dopt_reduce_batch, before, data, options)
 
     def fill_nonlinear(self, data: Data, z: Array, y: Array | None, options: Options) -> None:
-        """Reduce every item of a new batch of nonlinear programs. The gradient may be None."""
-        for i in range(self.count):
-            point = [part if part is None or part.ndim == 1 else part[i] for part in (z, y)]
-            self._reduce_nonlinear(i, data.take(i), point, options)
+        """Reduce the one item of a new batch, which is a nonlinear program.
 
-    def _reduce_nonlinear(self, index: int, item: Data, point: list[Any], options: Options) -> None:
-        before = self.structure.nlp(item.P, item.A, item.b, item.c), *map(address, point)
-        out = self._address + index * self.handles.itemsize
-        function = self.lib.dopt_reduce_nlp
+        Its data are the Jacobian, the constraints, the gradient or None, and the Hessian.
+        """
+        before = self.structure.nlp(data.P, data.A, data.b, data.c), address(z), address(y)
+        function, out = self.lib.dopt_reduce_nlp, self._address
         status, text = call(self.lib, self.structure.work, options, lambda packed: function(*before, packed, out))
         if status < 0:
-            self.errors[index] = C.exception(status, text)
+            self.errors[0] = C.exception(status, text)
         elif status:
-            self.warnings[index] = text
+            self.warnings[0] = text
 
     def solve(self, data: Data, options: Options) -> None:
         """Solve every item of a new batch by dOPT's own solver, from checked data."""

@@ -40,7 +40,6 @@ class Solver(NamedTuple):
     name: Any  # or a function, or None
     args: dict[str, Any]
     polish: bool
-    nonlinear: bool = False  # whether A, b, c and P are a Jacobian, constraints, a gradient and a Hessian
     warns: bool = True
 
 
@@ -96,7 +95,7 @@ class Call:
         if program.point:
             point = {name: blocks[k][0] if len(blocks[k]) == 1 else blocks[k] for name, k in program.point.items()}
             x, y, s = point["x"], point.get("y"), point.get("s")
-            return Batch.reduce(program.structure, data, x, y, s, options, keep_going=True, nonlinear=solver.nonlinear)
+            return Batch.reduce(program.structure, data, x, y, s, options, keep_going=True)
         previous = last.batch if self.request.warm_start and last is not None else None
         return _forward.solve(
             program.structure,

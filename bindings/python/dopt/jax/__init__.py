@@ -5,5 +5,6 @@ from dopt._versions import require
 require("jax")
 
 from dopt.jax._layers import ConicLayer, CvxpyLayer
+from dopt.jax._nonlinear import NonlinearLayer
 
-__all__ = ["ConicLayer", "CvxpyLayer"]
+__all__ = ["ConicLayer", "CvxpyLayer", "NonlinearLayer"]
