@@ -23,7 +23,7 @@ const PUBLIC = (
     :HermitianPSD, :Exponential, :DualExponential, :Power, :DualPower, :GeneralizedPower, :Box,
 )
 
-# Older parsers do not know the keyword.
+# Julia 1.10 does not know the keyword.
 VERSION >= v"1.11" && eval(Expr(:public, PUBLIC...))
 
 include("errors.jl")
@@ -41,6 +41,7 @@ include("batch.jl")
 include("batch_derivatives.jl")
 include("solve.jl")
 include("balance.jl")
+include("search.jl")
 include("layer.jl")
 include("extensions.jl")
 

@@ -64,11 +64,8 @@ function stored(M::Union{Symmetric{<:Any,<:SparseMatrixCSC},Hermitian{<:Any,<:Sp
     return stored(sparse([i[kept]; j[off]], [j[kept]; i[off]], [v[kept]; v[off]], size(M)...))
 end
 
-"The relative rounding of the least precise of these arrays, or 0 if none is below Float64."
-function rounding(arrays...)
-    types = [eltype(array) for array in arrays if array !== nothing && eltype(array) in (Float16, Float32)]
-    return mapreduce(T -> Float64(eps(T)) / 2, max, types; init = 0.0)
-end
+"The relative rounding of an array's entries, or 0 if they are no less exact than Float64."
+rounding(array) = array !== nothing && eltype(array) in (Float16, Float32) ? Float64(eps(eltype(array))) / 2 : 0.0
 
 "Float32 if all the floating-point data are, and otherwise Float64."
 function result_type(arrays...)

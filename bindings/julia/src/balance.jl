@@ -1,4 +1,4 @@
-# A second attempt for an outside solver, in the units that the library would choose.
+# The units in which the library would give a problem to an outside solver.
 
 """
 The problem W A D, W b, cost D c and cost D P D, whose data are near 1, with its `D`, `W` and `cost`;
@@ -17,32 +17,4 @@ function balanced(problem::Problem)
     D, W = Diagonal(columns), sparse(repeat(1:m; inner = 2)[used], places[used] .+ 1, weights[used], m, m)
     quadratic = problem.P === nothing ? nothing : cost[] * (D * problem.P * D)
     return (problem = Problem(W * problem.A * D, W * problem.b, cost[] * (D * problem.c), problem.cones, quadratic), D = D, W = W, cost = cost[])
-end
-
-"""
-The reduction at `answer(problem)`, which is an `(x, y)`. If there is none, or it is rough, `answer` is
-asked about the balanced problem. The first outcome stands unless the second is better.
-"""
-function reduce_answer(answer::Function, problem::Problem, previous::UInt64, options::Options)
-    function attempt(point::Function)
-        try
-            return reduce_at(problem, point()..., nothing, options, previous)
-        catch failure
-            failure isa Union{SolverError,InputError} || rethrow()
-            return failure
-        end
-    end
-    residual(outcome) = outcome isa Reduction ? outcome.report.kkt_residual : Inf
-    return checking_claims(problem, options) do
-        best = attempt(() -> answer(problem))
-        units = best isa Exception || :rough in best.report.warnings ? balanced(problem) : nothing
-        if units !== nothing
-            second = attempt() do
-                x, y = answer(units.problem)
-                return units.D * x, y === nothing ? nothing : units.W' * y / units.cost
-            end
-            residual(second) < residual(best) && (best = second)
-        end
-        return best isa Exception ? throw(best) : best
-    end
 end

@@ -141,9 +141,9 @@ function solve_items_in_core!(handles::Handles, batch::Batch, previous::Vector{U
     A, P, cones = describe(first.A, values.A), describe(first.P, values.P), map(CCone, first.cones)
     shared = sum(batch.forms[i] == :shared ? 1 << (i - 1) : 0 for i in 1:4)
     description = CProblem(sizeof(CProblem), shared, m, n, address(A), address(values.b), address(values.c), address(P), address(cones), length(cones))
-    settings, statuses = COptions(options; warm_start = pointer(previous), data_precision = first.rounding), zeros(Int32, count)
+    settings, statuses = CPrivateOptions(options, pointer(previous), first.rounding), zeros(Int32, count)
     return call_batch(() -> statuses, :dopt_solve_batch, (m, n), batch, A, P, cones, previous) do f
-        ccall(f, Int32, (Int64, Ref{CProblem}, Ref{COptions}, Ptr{UInt64}, Ptr{Int32}), count, description, settings, handles, statuses)
+        ccall(f, Int32, (Int64, Ref{CProblem}, Ref{CPrivateOptions}, Ptr{UInt64}, Ptr{Int32}), count, description, settings, handles, statuses)
     end
 end
 

@@ -14,13 +14,14 @@ and `value` is the change of the objective.
 """
 jvp(red::Reduction; directions...) = scoped_jvp(red, nothing; directions...)
 
-function scoped_jvp(red::Reduction{T}, scope::Union{Nothing,Scope}; dA = nothing, db = nothing, dc = nothing, dP = nothing) where {T}
+"If it is `quiet`, its warnings stand only in its `info`."
+function scoped_jvp(red::Reduction{T}, scope::Union{Nothing,Scope}, quiet::Bool = false; dA = nothing, db = nothing, dc = nothing, dP = nothing) where {T}
     m, n = red.A.shape
     matrices = (as_matrix("dA", dA, (m, n)), as_matrix("dP", dP, (n, n)))
     A, P = map(describe, matrices)
     b, c = as_vector("db", db, m), as_vector("dc", dc, n)
     x, y, s = zeros(n), zeros(m), zeros(m)
-    info = linear_solve(red, scope, :dopt_jvp, matrices, A, b, c, P) do f, options, out
+    info = linear_solve(red, scope, :dopt_jvp, matrices, A, b, c, P; quiet) do f, options, out
         ccall(
             f, Int32,
             (UInt64, Int64, Ptr{CMatrix}, Doubles, Doubles, Ptr{CMatrix},
@@ -103,12 +104,12 @@ function allocate_gradient(red, wrt)
 end
 
 "Runs `body(address, options, out)`, the ccall of a JVP or a VJP, and passes on its warnings."
-function linear_solve(body::Function, red::Reduction, scope::Union{Nothing,Scope}, name::Symbol, roots...)
+function linear_solve(body::Function, red::Reduction, scope::Union{Nothing,Scope}, name::Symbol, roots...; quiet::Bool = false)
     described, out = describe(scope), blank(CSolveInfo)
     options = COptions(red.options; scope = address(described))
     outcome = call(f -> body(f, options, out), name, scope, described, roots...)
     info = solve_info(out[])
-    outcome.status == STATUS_WARNING && warn(outcome, info.warnings, red.options.strict)
+    outcome.status == STATUS_WARNING && !quiet && warn(outcome, info.warnings, red.options.strict)
     return info
 end
 

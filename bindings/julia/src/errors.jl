@@ -45,6 +45,8 @@ const WARNINGS = (:rough, :no_derivative, :kink, :inaccurate, :y_guessed)
 
 warning_names(bits::UInt32) = Symbol[w for (i, w) in enumerate(WARNINGS) if isodd(bits >> (i - 1))]
 
+warning_bits(names::Vector{Symbol}) = UInt32(sum(2^(i - 1) * (w in names) for (i, w) in enumerate(WARNINGS)))
+
 const STATUS_OK = 0
 const STATUS_WARNING = 1
 const STATUS_INPUT = -1
@@ -70,6 +72,9 @@ end
 
 const CLOSED = "the reduction is closed, or came from another process; reduce the problem again"
 
+"Whether a call failed on its problem, its point or its warm start, so that another attempt might succeed."
+is_setback(outcome::Outcome) = outcome.status in (STATUS_INPUT, STATUS_NOT_SOLUTION, STATUS_HANDLE) || haskey(SOLVER_STATUSES, outcome.status)
+
 "Throws the exception that stands for a failed call."
 function check(outcome::Outcome)
     status, message = outcome.status, outcome.message
@@ -82,8 +87,10 @@ function check(outcome::Outcome)
     error("DOpt: ", message)
 end
 
-function warn(outcome::Outcome, warnings::Vector{Symbol}, strict::Bool)
-    warning = DerivativeWarning(outcome.message, warnings)
+warn(outcome::Outcome, warnings::Vector{Symbol}, strict::Bool) = warn(outcome.message, warnings, strict)
+
+function warn(message::String, warnings::Vector{Symbol}, strict::Bool)
+    warning = DerivativeWarning(message, warnings)
     strict && throw(warning)
     @warn warning _group = :DerivativeWarning
     return nothing
@@ -101,5 +108,5 @@ function warn_of_items(warnings::Function, outcomes::Vector{Pair{Int,Outcome}}, 
     i, outcome = outcomes[1]
     label = length(outcomes) == 1 ? "item $i" : "item $i, the first of $(length(outcomes)) with warnings"
     reasons = mapreduce(pair -> warnings(pair[1]), union, outcomes)
-    return warn(Outcome(outcome.status, "$label: $(outcome.message)", nothing), reasons, strict)
+    return warn("$label: $(outcome.message)", reasons, strict)
 end

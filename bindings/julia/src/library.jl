@@ -14,6 +14,18 @@ function entry(name::Symbol)
     return Libdl.dlsym(Ptr{Cvoid}(LIBRARY[]), name)
 end
 
+"Runs an extension's `workload` without its log. If the library cannot be had, the extension loads all the same, and the first call says why."
+function with_library(workload::Function)
+    try
+        entry(:dopt_version)
+    catch failure
+        failure isa InterruptException && rethrow()
+        return nothing
+    end
+    Base.CoreLogging.with_logger(workload, Base.CoreLogging.NullLogger())
+    return nothing
+end
+
 function load_library(path::String)
     library = Libdl.dlopen(path)
     version = unsafe_string(ccall(Libdl.dlsym(library, :dopt_version), Cstring, ()))
@@ -29,26 +41,14 @@ end
 
 "Gives libdopt Julia's own BLAS and LAPACK, so that the process has one pool of BLAS threads."
 function lend_blas(library::Ptr{Cvoid})
-    # From Julia 1.7 both are libblastrampoline, which forwards to the BLAS of the moment.
-    blas = Libdl.dlopen(isdefined(BLAS, :libblastrampoline) ? BLAS.libblastrampoline : BLAS.libblas)
-    lapack = VERSION >= v"1.7" ? blas : Libdl.dlopen(LinearAlgebra.LAPACK.liblapack)
+    blas = Libdl.dlopen(BLAS.libblastrampoline) # which forwards to the BLAS and LAPACK of the moment
     suffix = chop(String(BLAS.@blasfunc(dgemm_)); head = length("dgemm_"), tail = 0)
-    routine(home, name) = Libdl.dlsym(home, name * "_" * suffix)
-    routines = (
-        map(name -> routine(blas, name), ("dgemm", "dsyrk", "dtrsm", "dgemv", "dtrsv"))...,
-        map(name -> routine(lapack, name), ("dpotrf", "dsyevd"))...,
-    )
+    routines = [Libdl.dlsym(blas, name * "_" * suffix) for name in ("dgemm", "dsyrk", "dtrsm", "dgemv", "dtrsv", "dpotrf", "dsyevd")]
     name = "julia"
     table = CBlas(sizeof(CBlas), sizeof(LinearAlgebra.BlasInt), pointer(name), routines...)
     status = GC.@preserve name ccall(Libdl.dlsym(library, :dopt_set_blas), Int32, (Ref{CBlas},), table)
     status == STATUS_OK || @warn "libdopt refused Julia's BLAS, and chooses its own"
     return nothing
-end
-
-@static if isdefined(GC, :enable_finalizers)
-    enable_finalizers(on::Bool) = GC.enable_finalizers(on)
-else
-    enable_finalizers(on::Bool) = ccall(:jl_gc_enable_finalizers, Cvoid, (Ptr{Cvoid}, Int32), Core.getptls(), on)
 end
 
 const INTERRUPT_FLAG = Ref{Ptr{Int32}}(C_NULL)
@@ -75,21 +75,22 @@ waits too, while the library sees `interrupt_flag()` and returns early.
 function undisturbed(body::Function, name::Symbol, roots)
     address = entry(name)
     return disable_sigint() do
-        enable_finalizers(false)
+        GC.enable_finalizers(false)
         try
             GC.@preserve roots body(address)
         finally
-            enable_finalizers(true)
+            GC.enable_finalizers(true)
         end
     end
 end
 
 "Runs `body(address)`, which makes the ccall of `name`, and throws if that fails. `shape` is that of A."
-function call(body::Function, name::Symbol, roots...; shape::Dims{2} = (0, 0))
-    return check(undisturbed(address -> last_outcome(body(address), shape), name, roots))
-end
+call(body::Function, name::Symbol, roots...; shape::Dims{2} = (0, 0)) = check(try_call(body, name, roots, shape))
 
-"The same for a batch, whose `statuses()` are read after the call. It returns the outcomes of the items that warn."
+"The same, which returns its Outcome also if it fails."
+try_call(body::Function, name::Symbol, roots::Tuple, shape::Dims{2}) = undisturbed(address -> last_outcome(body(address), shape), name, roots)
+
+"`call` for a batch, whose `statuses()` are read after the call. It returns the outcomes of the items that warn."
 function call_batch(body::Function, statuses::Function, name::Symbol, shape::Dims{2}, roots...)
     whole, items = undisturbed(name, roots) do address
         status = body(address)

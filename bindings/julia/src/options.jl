@@ -23,7 +23,7 @@ function Options(options::Options; changes...)
 end
 
 "The result points to whatever `warm_start` and `scope` point to."
-function COptions(options::Options; warm_start = C_NULL, scope = C_NULL, data_precision::Float64 = 0.0)
+function COptions(options::Options; warm_start = C_NULL, scope = C_NULL, size::Integer = sizeof(COptions))
     method = findfirst(==(options.method), METHODS)
     method === nothing && throw(InputError("method is $(repr(options.method)); choose one of $METHODS"))
     for name in (:threads, :max_iterations)
@@ -31,10 +31,17 @@ function COptions(options::Options; warm_start = C_NULL, scope = C_NULL, data_pr
         0 <= count <= typemax(Int32) || throw(InputError("$name is $count; give a count, or 0 for the default"))
     end
     return COptions(
-        sizeof(COptions), method - 1, options.polish, options.lazy, false, options.threads, options.tolerance,
-        options.memory_limit, interrupt_flag(), warm_start, scope, data_precision, options.smoothing, options.time_limit,
+        size, method - 1, options.polish, options.lazy, false, options.threads, options.tolerance,
+        options.memory_limit, interrupt_flag(), warm_start, scope, 0, options.smoothing, options.time_limit,
         options.max_iterations, options.verbose,
     )
+end
+
+const PRIVATE_OPTIONS = 0x70726976
+
+"The options of a call that takes data, whose A, b, c and P have this `rounding`."
+function CPrivateOptions(options::Options, warm_start::Ptr{UInt64}, rounding::NTuple{4,Float64})
+    return CPrivateOptions(COptions(options; warm_start, size = PRIVATE_OPTIONS), rounding)
 end
 
 """

@@ -36,15 +36,15 @@ struct Problem
     c::Union{Nothing,Vector{Float64}}
     P::Union{Nothing,Stored}
     cones::Vector{Cone}
-    precision::DataType # of the results
-    rounding::Float64   # of the data
+    precision::DataType         # of the results
+    rounding::NTuple{4,Float64} # of A, b, c and P
 end
 
 function Problem(A, b, c, cones, P)
     m, n = shape_of("A", A)
     return Problem(
         as_matrix("A", A, (m, n)), as_vector("b", required("b", b), m), as_vector("c", required("c", c), n),
-        as_matrix("P", P, (n, n)), cone_list(cones), result_type(A, b, c, P), rounding(A, b, c, P),
+        as_matrix("P", P, (n, n)), cone_list(cones), result_type(A, b, c, P), map(rounding, (A, b, c, P)),
     )
 end
 
@@ -52,13 +52,13 @@ patterns(problem::Problem) = (Pattern(problem.A), problem.P === nothing ? nothin
 default_parts(problem::Problem) = problem.P === nothing ? (:A, :b, :c) : (:A, :b, :c, :P)
 
 """
-Makes a reduction by the library's function `name`, and leaves its warnings to `announce`.
+Makes a reduction by the library's function `name`, and leaves its warnings to `announce`. A setback is returned as its Outcome.
 `body(address, description, options, out)` makes the ccall, with the problem described as a `C`,
 which is `CProblem` or `CNlp`. `previous` is the handle of the warm start, or 0.
 """
 function create(body::Function, name::Symbol, C::Type, problem::Problem, options::Options, previous::UInt64 = UInt64(0))
     start, out = [previous], Ref{UInt64}(0)
-    settings = COptions(options; warm_start = pointer(start), data_precision = problem.rounding)
+    settings = CPrivateOptions(options, pointer(start), problem.rounding)
     m, n = size(problem.A)
     A, P, cones = describe(problem.A), describe(problem.P), map(CCone, problem.cones)
     b, c = address(problem.b), address(problem.c)
@@ -67,7 +67,9 @@ function create(body::Function, name::Symbol, C::Type, problem::Problem, options
     layout = patterns(problem)
 
     collect_dropped()
-    outcome = call(f -> body(f, description, settings, out), name, problem, A, P, cones, start; shape = (m, n))
+    outcome = try_call(f -> body(f, description, settings, out), name, (problem, A, P, cones, start), (m, n))
+    is_setback(outcome) && return outcome
+    check(outcome)
     handle = Handle(out[], estimated_bytes(layout..., problem.cones))
 
     x, y, s, value = zeros(n), zeros(m), zeros(m), Ref(0.0)
@@ -77,6 +79,9 @@ function create(body::Function, name::Symbol, C::Type, problem::Problem, options
     parts = C === CNlp ? (:b, :c) : default_parts(problem)
     return Reduction{problem.precision}(x, y, s, value[], handle, problem.cones, layout..., parts, options, outcome)
 end
+
+"A reduction that `create` has made. Its setback is thrown."
+check(red::Reduction) = red
 
 "Passes on the warnings about a new reduction's point, and returns the reduction."
 function announce(red::Reduction, strict::Bool = red.options.strict)
@@ -116,13 +121,15 @@ function reduce(A, b, c, cones, x, y = nothing, s = nothing; P = nothing, option
     return announce(reduce_at(Problem(A, b, c, cones, P), x, y, s, Options(; options...)))
 end
 
+reduce_at(problem::Problem, x, y, s, options::Options, previous::UInt64 = UInt64(0)) = check(try_reduce(problem, x, y, s, options, previous))::Reduction
+
 "`previous` is the handle of a warm start that did not serve, or 0. The library keeps count of those."
-function reduce_at(problem::Problem, x, y, s, options::Options, previous::UInt64 = UInt64(0))
+function try_reduce(problem::Problem, x, y, s, options::Options, previous::UInt64)
     m, n = size(problem.A)
     point = (as_vector("x", required("x", x), n), as_vector("y", y, m), as_vector("s", s, m))
     return create(:dopt_reduce, CProblem, problem, options, previous) do f, description, settings, out
         GC.@preserve point ccall(
-            f, Int32, (Ref{CProblem}, Doubles, Doubles, Doubles, Ref{COptions}, Ref{UInt64}),
+            f, Int32, (Ref{CProblem}, Doubles, Doubles, Doubles, Ref{CPrivateOptions}, Ref{UInt64}),
             description, address(point[1]), address(point[2]), address(point[3]), settings, out,
         )
     end
@@ -144,7 +151,7 @@ function reduce_nlp(hessian, jacobian, constraints, cones, z, y = nothing; gradi
     problem = Problem(
         as_matrix("jacobian", jacobian, (m, n)), as_vector("constraints", required("constraints", constraints), m),
         as_vector("gradient", gradient, n), as_matrix("hessian", hessian, (n, n)), cone_list(cones),
-        result_type(hessian, jacobian, constraints, gradient), rounding(hessian, jacobian, constraints, gradient),
+        result_type(hessian, jacobian, constraints, gradient), map(rounding, (jacobian, constraints, gradient, hessian)),
     )
     return announce(reduce_local_model(problem, z, y, Options(; options...)))
 end
@@ -153,12 +160,13 @@ end
 function reduce_local_model(problem::Problem, z, y, options::Options)
     m, n = size(problem.A)
     point = (as_vector("z", required("z", z), n), as_vector("y", y, m))
-    return create(:dopt_reduce_nlp, CNlp, problem, options) do f, description, settings, out
+    made = create(:dopt_reduce_nlp, CNlp, problem, options) do f, description, settings, out
         GC.@preserve point ccall(
-            f, Int32, (Ref{CNlp}, Doubles, Doubles, Ref{COptions}, Ref{UInt64}),
+            f, Int32, (Ref{CNlp}, Doubles, Doubles, Ref{CPrivateOptions}, Ref{UInt64}),
             description, address(point[1]), address(point[2]), settings, out,
         )
     end
+    return check(made)::Reduction
 end
 
 """

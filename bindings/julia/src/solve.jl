@@ -41,60 +41,41 @@ function solve_one(problem::Problem, solver, previous::UInt64, options::Options)
     return red === nothing ? solve_outside(problem, solver, previous, options) : red
 end
 
-function solve_in_core(problem::Problem, previous::UInt64, options::Options)
+solve_in_core(problem::Problem, previous::UInt64, options::Options) = check(try_solve(problem, previous, options))::Reduction
+
+function try_solve(problem::Problem, previous::UInt64, options::Options)
     return create(:dopt_solve, CProblem, problem, options, previous) do f, description, settings, out
-        ccall(f, Int32, (Ref{CProblem}, Ref{COptions}, Ref{UInt64}), description, settings, out)
+        ccall(f, Int32, (Ref{CProblem}, Ref{CPrivateOptions}, Ref{UInt64}), description, settings, out)
     end
 end
 
 "The problem solved by Newton's method from `previous`, or `nothing` if the library declines or gives up."
 function resolve(problem::Problem, previous::UInt64, options::Options)
     previous == 0 && return nothing
-    try
-        return create(:dopt_resolve, CProblem, problem, options) do f, description, settings, out
-            ccall(f, Int32, (UInt64, Ref{CProblem}, Ref{COptions}, Ref{UInt64}), previous, description, settings, out)
-        end
-    catch failure
-        # A fault in the data, rather than in the warm start, is found again by the next step.
-        failure isa Union{SolverError,InputError} || rethrow()
-        return nothing
+    made = create(:dopt_resolve, CProblem, problem, options) do f, description, settings, out
+        ccall(f, Int32, (UInt64, Ref{CProblem}, Ref{CPrivateOptions}, Ref{UInt64}), previous, description, settings, out)
     end
+    # A fault in the data, rather than in the warm start, is found again by the next step.
+    return made isa Reduction ? made : nothing
 end
 
 function solve_outside(problem::Problem, solver, previous::UInt64, options::Options)
     check_solvable(problem)
     if is_optimizer_type(solver) || !applicable(solver, problem.A, problem.b, problem.c, problem.cones)
         applicable(call_optimizer, solver, problem, options) || refuse_solver(solver)
-        return reduce_answer(posed -> call_optimizer(solver, posed, options), problem, previous, options)
+        return reduce_answer(posed -> call_optimizer(solver, posed, options), SOLVER_OTHER, problem, previous, options)
     end
-    # A function gets copies, since some solvers scale their data in place.
+    return reduce_answer(posed -> call_function(solver, posed), SOLVER_FUNCTION, problem, previous, options)
+end
+
+# A function gets copies, since some solvers scale their data in place.
+function call_function(solver, problem::Problem)
     A, b, c, cones, P = deepcopy((problem.A, problem.b, problem.c, problem.cones, problem.P))
-    answer = checking_claims(() -> solver(A, b, c, cones; P = P), problem, options)
+    answer = solver(A, b, c, cones; P = P)
     if !(answer isa Union{Tuple,NamedTuple} && length(answer) in (2, 3))
         throw(InputError("solver returned a $(typeof(answer)); it must return (x, y) or (x, y, s)"))
     end
-    return reduce_at(problem, answer[1], answer[2], length(answer) == 3 ? answer[3] : nothing, options, previous)
-end
-
-"Runs an outside solver. Its claim that the problem is infeasible or unbounded is passed on only with the library's certificate."
-function checking_claims(body::Function, problem::Union{Nothing,Problem}, options::Options)
-    try
-        return body()
-    catch claim
-        claim isa SolverError && claim.status in (:infeasible, :unbounded) || rethrow()
-        rethrow(problem === nothing ? SolverError(claim.msg) : judge(claim, problem, options))
-    end
-end
-
-function judge(claim::SolverError, problem::Problem, options::Options)
-    try
-        close(solve_in_core(problem, UInt64(0), Options(options; smoothing = 0, lazy = true)))
-    catch failure
-        failure isa SolverError || rethrow()
-        failure.certificate === nothing && return SolverError("$(claim.msg), but no certificate bears that out")
-        return SolverError("$(claim.msg); $(failure.msg)", failure.status, failure.certificate)
-    end
-    return SolverError("$(claim.msg), but dOPT's own solver solves the problem; pass solver = DOpt.Optimizer")
+    return Tuple(answer)
 end
 
 function check_no_limits(options::Options)

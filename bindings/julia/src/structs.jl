@@ -1,4 +1,4 @@
-# The structs of dopt.h, field for field. The tests hold their layouts against the header.
+# The structs of dopt.h and capi/private.h, field for field. The tests hold their layouts against the headers.
 
 const Doubles = Ptr{Float64}
 
@@ -74,6 +74,35 @@ struct COptions
     time_limit::Float64
     max_iterations::Int32
     verbose::Int32
+end
+
+struct CPrivateOptions
+    options::COptions
+    precision::NTuple{4,Float64}
+end
+
+Base.@kwdef mutable struct CSearch
+    asked::Int32
+    available::UInt32 = 0
+    tuned::Int32 = 0
+    polish::Int32
+    coarse::Int32
+    position::Int32 = 0
+    block::Int64 = 0
+    solver::Int32 = 0
+    balanced::Int32 = 0
+    max_iterations::Int32 = 0
+    reserved::Int32 = 0
+    tolerance::Float64 = 0
+end
+
+Base.@kwdef mutable struct CStanding
+    status::Int32
+    warnings::UInt32 = 0
+    stopped::Int32 = 0
+    ruled_out::UInt32 = 0
+    stage::Int32 = 0
+    has_point::Int32 = 0
 end
 
 struct CSolveInfo

@@ -40,6 +40,7 @@ end
         "matrix" => DOpt.CMatrix, "cone" => DOpt.CCone, "problem" => DOpt.CProblem, "nlp" => DOpt.CNlp,
         "scope" => DOpt.CScope,
         "options" => DOpt.COptions, "solve_info" => DOpt.CSolveInfo, "report" => DOpt.CReport, "blas" => DOpt.CBlas,
+        "private_options" => DOpt.CPrivateOptions, "private_search" => DOpt.CSearch, "private_standing" => DOpt.CStanding,
     ]
         push!(expected, "sizeof(dopt_$name)" => sizeof(S))
         for (i, field) in enumerate(fieldnames(S))
@@ -53,9 +54,10 @@ end
     for name in ("INPUT", "NOT_SOLUTION", "HANDLE", "CANCELLED", "NOT_CONVERGED", "INFEASIBLE", "UNBOUNDED", "NO_CENTRAL_POINT")
         push!(expected, "DOPT_ERROR_$name" => getfield(DOpt, Symbol("STATUS_", name)))
     end
-    push!(expected, "DOPT_COL_MAJOR" => DOpt.LAYOUT_COL_MAJOR, "DOPT_CSC" => DOpt.LAYOUT_CSC)
+    push!(expected, "DOPT_COL_MAJOR" => DOpt.LAYOUT_COL_MAJOR, "DOPT_CSC" => DOpt.LAYOUT_CSC, "DOPT_PRIVATE_OPTIONS" => DOpt.PRIVATE_OPTIONS)
+    append!(expected, ["DOPT_SOLVER_$name" => getfield(DOpt, Symbol("SOLVER_", name)) for name in ("OWN", "OTHER", "FUNCTION")])
 
     assertions = ["_Static_assert($expression == $value, \"$expression\");" for (expression, value) in expected]
-    source = IOBuffer(join(["#include <stddef.h>"; "#include <dopt.h>"; assertions], "\n"))
-    @test success(pipeline(`cc -fsyntax-only -I $CHECKOUT/include -x c -`; stdin = source, stderr = stderr))
+    source = IOBuffer(join(["#include <stddef.h>"; "#include <private.h>"; assertions], "\n"))
+    @test success(pipeline(`cc -fsyntax-only -I $CHECKOUT/include -I $CHECKOUT/capi -x c -`; stdin = source, stderr = stderr))
 end

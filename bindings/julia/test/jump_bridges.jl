@@ -58,10 +58,8 @@ bridged = Any[
     MOI.NormOneCone(3) => [9, 1, -2], # not active, so that its auxiliary variables are loose
     MOI.NormOneCone(3) => [-9, 1, -2], # at the apex
 ]
-if runs(isdefined(MOI, :NormCone), "p-norms and square determinant cones", "needs a newer MathOptInterface")
-    push!(bridged, MOI.NormCone(3, 4) => [1, 2, -0.5, 1.5])
-    push!(bridged, MOI.LogDetConeSquare(2) => [2, 1, 1.5, 0.4, 0.2, 1], MOI.RootDetConeSquare(2) => [3, 1.5, 0.4, 0.1, 1])
-end
+push!(bridged, MOI.NormCone(3, 4) => [1, 2, -0.5, 1.5])
+push!(bridged, MOI.LogDetConeSquare(2) => [2, 1, 1.5, 0.4, 0.2, 1], MOI.RootDetConeSquare(2) => [3, 1.5, 0.4, 0.1, 1])
 
 @testset "$set at $given, solved $(optimizer === DOpt.Optimizer ? "inside" : "outside")" for (set, given) in bridged, optimizer in Any[DOpt.Optimizer; outside_solvers]
     rng, target = MersenneTwister(14), Vector{Float64}(given)
@@ -99,7 +97,7 @@ end
     @test DOpt.jvp(red; parameters = weight => 1).x[X] ≈ -F.U * Diagonal(F.S .> 1) * F.Vt
 end
 
-runs(isdefined(JuMP, :ComplexPlane), "complex constraints", "needs a newer JuMP") && @testset "complex constraints" begin
+@testset "complex constraints" begin
     for optimizer in Any[DOpt.Optimizer; outside_solvers], vector in (false, true)
         model, a, b, db = Model(optimizer), [1 + 2im, 3 - 1im], 2.0 + 1im, 0.3 - 0.4im
         z = @variable(model, [1:2], set = JuMP.ComplexPlane())

@@ -148,7 +148,7 @@ end
     @test DOpt.vjp(red; dy = bound => 1).rhs[bound] ≈ 1
 end
 
-has_set(:HermitianPositiveSemidefiniteConeTriangle) && @testset "complex data" begin
+@testset "complex data" begin
     model, rng = new_model(), MersenneTwister(8)
     ρ, dρ = [(M = randn(rng, ComplexF64, 3, 3); M + M') for _ in 1:2]
     pack(M) = [[real(M[i, j]) for j in 1:3 for i in 1:j]; [imag(M[i, j]) for j in 1:3 for i in 1:j-1]]
@@ -162,7 +162,7 @@ has_set(:HermitianPositiveSemidefiniteConeTriangle) && @testset "complex data" b
     @test DOpt.jvp(red; objective = x => weights .* pack(dρ)).x[x] ≈ central(step -> pack(projector(ρ + step * dρ))) rtol = 1e-7
 end
 
-runs(isdefined(JuMP, :GenericModel), "Float32 models", "needs a newer JuMP") && @testset "Float32" begin
+@testset "Float32" begin
     model = answered_model(Float32[0.5, 0.5])
     @variable(model, x[1:2])
     row = @constraint(model, sum(x) == 1)

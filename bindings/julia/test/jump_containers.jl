@@ -56,7 +56,7 @@ end
     @test occursin("its change is not", message(() -> DOpt.jvp(red; rhs = con => triu(D))))
 end
 
-runs(isdefined(JuMP, :HermitianPSDCone), "Hermitian matrices", "needs a newer JuMP") && @testset "Hermitian matrices" begin
+@testset "Hermitian matrices" begin
     rng = MersenneTwister(16)
     V, D, W = ((M = randn(rng, ComplexF64, 3, 3); M + M') for _ in 1:3)
     for equality in (false, true)

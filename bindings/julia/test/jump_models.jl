@@ -43,7 +43,7 @@ end
     test_products(model, p, q, FixRef(p))
 end
 
-has_set(:Parameter) && @testset "parameters" begin
+@testset "parameters" begin
     model = new_model()
     @variable(model, x)
     p = @variable(model, set = JuMP.Parameter(2.0))
@@ -109,9 +109,7 @@ end
     end
     @test occursin("Integer", refusal((model, x) -> set_integer(x[1])))
     @test occursin(r"either.*SOS1", refusal((model, x) -> @constraint(model, either, x in MOI.SOS1([1.0, 2.0]))))
-    if runs(isdefined(JuMP, :GenericModel), "several objectives", "needs a newer JuMP")
-        @test occursin("objective of type", refusal((model, x) -> @objective(model, Min, x)))
-    end
+    @test occursin("objective of type", refusal((model, x) -> @objective(model, Min, x)))
 end
 
 @testset "bad keys and values are refused by name" begin
@@ -128,5 +126,6 @@ end
     @test occursin("finite", message(() -> DOpt.jvp(red; objective = x => NaN)))
     @test occursin("(constraint, variable)", message(() -> DOpt.jvp(red; coefficients = row => 1)))
     @test occursin("give pairs", message(() -> DOpt.vjp(red; dx = [1.0])))
-    @test DOpt.vjp(red; dx = x => 1, wrt = :rhs).objective === nothing
+    @test occursin("wrt = (:rhs, :objective)", message(() -> DOpt.vjp(red; dx = x => 1, wrt = :rhs).objective[x]))
+    @test occursin("wrt = (:rhs, :coefficients)", message(() -> DOpt.value_gradient(red; wrt = :rhs).coefficients[row, [x]]))
 end

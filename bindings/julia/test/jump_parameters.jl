@@ -40,66 +40,64 @@ has_hypatia = available("parameters with another solver", ["Hypatia"])
 outside = has_hypatia ? Any[Hypatia.Optimizer] : []
 has_ipopt = available("parameters with a nonlinear solver", ["Ipopt"])
 
-if runs(isdefined(MOI, :ScalarNonlinearFunction), "parameters anywhere", "needs a newer MathOptInterface")
-    solvers = Any[nothing; outside]
+solvers = Any[nothing; outside]
 
-    @testset "a parameter times a variable, and times a square" begin
-        quiet = Any[optimizer_with_attributes(solver, MOI.Silent() => true) for solver in outside]
-        if has_ipopt
-            push!(quiet, optimizer_with_attributes(Ipopt.Optimizer, MOI.Silent() => true, "sb" => "yes"))
-        end
-        for optimizer in Any[nothing; DOpt.Optimizer; quiet]
-            @test slope((model, x, p) -> (@constraint(model, p * x >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ -0.75
-            @test slope((model, x, p) -> @objective(model, Min, (x - 2)^2 + p * x^2), optimizer, 1.0) ≈ -0.5
-            @test slope((model, x, p) -> (@constraint(model, p * p * x >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ -0.75
-            @test slope((model, x, p) -> (@constraint(model, x / p >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ 3
-            @test slope(optimizer, 25.0) do model, x, p
-                z = @variable(model)
-                @constraint(model, x^2 + z^2 <= p)
-                @objective(model, Max, 3x + 4z)
-            end ≈ 0.06
-        end
+@testset "a parameter times a variable, and times a square" begin
+    quiet = Any[optimizer_with_attributes(solver, MOI.Silent() => true) for solver in outside]
+    if has_ipopt
+        push!(quiet, optimizer_with_attributes(Ipopt.Optimizer, MOI.Silent() => true, "sb" => "yes"))
     end
+    for optimizer in Any[nothing; DOpt.Optimizer; quiet]
+        @test slope((model, x, p) -> (@constraint(model, p * x >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ -0.75
+        @test slope((model, x, p) -> @objective(model, Min, (x - 2)^2 + p * x^2), optimizer, 1.0) ≈ -0.5
+        @test slope((model, x, p) -> (@constraint(model, p * p * x >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ -0.75
+        @test slope((model, x, p) -> (@constraint(model, x / p >= 3); @objective(model, Min, x)), optimizer, 2.0) ≈ 3
+        @test slope(optimizer, 25.0) do model, x, p
+            z = @variable(model)
+            @constraint(model, x^2 + z^2 <= p)
+            @objective(model, Max, 3x + 4z)
+        end ≈ 0.06
+    end
+end
 
-    @testset "products, quotients and functions of parameters" begin
-        test_parameters((p, q) -> 3 / (p * q), [2.0, 3.0], solvers) do model, x, p, q
-            @constraint(model, p * q * x >= 3)
-            @objective(model, Min, x)
-        end
-        test_parameters((p, q) -> p * exp(q), [2.0, 0.5], solvers) do model, x, p, q
-            @constraint(model, x / p <= exp(q))
-            @objective(model, Max, q * x)
-        end
-        test_parameters((p, q) -> sin(q) / (1 + sqrt(p)), [4.0, 1.0], solvers) do model, x, p, q
-            @objective(model, Max, -(x - sin(q))^2 - sqrt(p) * x * x)
-        end
+@testset "products, quotients and functions of parameters" begin
+    test_parameters((p, q) -> 3 / (p * q), [2.0, 3.0], solvers) do model, x, p, q
+        @constraint(model, p * q * x >= 3)
+        @objective(model, Min, x)
     end
+    test_parameters((p, q) -> p * exp(q), [2.0, 0.5], solvers) do model, x, p, q
+        @constraint(model, x / p <= exp(q))
+        @objective(model, Max, q * x)
+    end
+    test_parameters((p, q) -> sin(q) / (1 + sqrt(p)), [4.0, 1.0], solvers) do model, x, p, q
+        @objective(model, Max, -(x - sin(q))^2 - sqrt(p) * x * x)
+    end
+end
 
-    @testset "parameters in a quadratic constraint, and in a cone" begin
-        test_parameters((p, q) -> q + sqrt(5 / p), [2.0, 3.0], solvers) do model, x, p, q
-            @constraint(model, p * (x - q)^2 <= 5)
-            @objective(model, Max, x)
-        end
-        test_parameters((p, q) -> p * sqrt(25 - q^4), [2.0, 1.5], solvers) do model, x, p, q
-            @constraint(model, [5, x / p, q^2] in SecondOrderCone())
-            @objective(model, Max, x)
-        end
+@testset "parameters in a quadratic constraint, and in a cone" begin
+    test_parameters((p, q) -> q + sqrt(5 / p), [2.0, 3.0], solvers) do model, x, p, q
+        @constraint(model, p * (x - q)^2 <= 5)
+        @objective(model, Max, x)
     end
+    test_parameters((p, q) -> p * sqrt(25 - q^4), [2.0, 1.5], solvers) do model, x, p, q
+        @constraint(model, [5, x / p, q^2] in SecondOrderCone())
+        @objective(model, Max, x)
+    end
+end
 
-    @testset "a solver that fails on a parameter times a variable gets the parameter's value" begin
-        mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{Float64}())
-        MOI.Utilities.set_mock_optimize!(
-            mock, mock -> MOI.set(mock, MOI.TerminationStatus(), MOI.NUMERICAL_ERROR), mock -> MOI.Utilities.mock_optimize!(mock, [-1.0]),
-        )
-        @test slope((model, x, p) -> @objective(model, Min, x^2 + p * x), () -> mock, 2.0) ≈ -0.5
-    end
+@testset "a solver that fails on a parameter times a variable gets the parameter's value" begin
+    mock = MOI.Utilities.MockOptimizer(MOI.Utilities.Model{Float64}())
+    MOI.Utilities.set_mock_optimize!(
+        mock, mock -> MOI.set(mock, MOI.TerminationStatus(), MOI.NUMERICAL_ERROR), mock -> MOI.Utilities.mock_optimize!(mock, [-1.0]),
+    )
+    @test slope((model, x, p) -> @objective(model, Min, x^2 + p * x), () -> mock, 2.0) ≈ -0.5
+end
 
-    @testset "a parameter outside a function's domain, or at its edge, is refused" begin
-        @test occursin("check their values", message(() -> slope((model, x, p) -> @constraint(model, x / p == 1), nothing, 0.0)))
-        @test occursin("no derivative", message(() -> slope((model, x, p) -> @constraint(model, x == sqrt(p)), nothing, 0.0)))
-    end
+@testset "a parameter outside a function's domain, or at its edge, is refused" begin
+    @test occursin("check their values", message(() -> slope((model, x, p) -> @constraint(model, x / p == 1), nothing, 0.0)))
+    @test occursin("no derivative", message(() -> slope((model, x, p) -> @constraint(model, x == sqrt(p)), nothing, 0.0)))
+end
 
-    @testset "a parameter that is zero still has its derivative" begin
-        @test slope((model, x, p) -> (@constraint(model, x + p * x^2 <= 2); @objective(model, Max, x)), nothing, 0.0) ≈ -4
-    end
+@testset "a parameter that is zero still has its derivative" begin
+    @test slope((model, x, p) -> (@constraint(model, x + p * x^2 <= 2); @objective(model, Max, x)), nothing, 0.0) ≈ -4
 end

@@ -57,15 +57,14 @@ end
 cones = Any[
     MOI.Zeros(2), MOI.Nonnegatives(4), MOI.Nonpositives(4), MOI.SecondOrderCone(4), MOI.RotatedSecondOrderCone(4),
     MOI.NormInfinityCone(4), MOI.ExponentialCone(), MOI.DualExponentialCone(), MOI.PowerCone(0.3), MOI.DualPowerCone(0.3),
-    MOI.PositiveSemidefiniteConeTriangle(3),
+    MOI.PositiveSemidefiniteConeTriangle(3), MOI.HermitianPositiveSemidefiniteConeTriangle(3),
+    MOI.Scaled(MOI.PositiveSemidefiniteConeTriangle(3)),
 ]
-has_set(:HermitianPositiveSemidefiniteConeTriangle) && push!(cones, MOI.HermitianPositiveSemidefiniteConeTriangle(3))
-has_set(:Scaled) && push!(cones, MOI.Scaled(MOI.PositiveSemidefiniteConeTriangle(3)))
 
 sets = Any[(_ -> cone, MOI.dimension(cone), MOI.dimension(cone)) for cone in cones]
 push!(sets, (r -> MOI.EqualTo(r[1]), 1, 1), (r -> MOI.GreaterThan(9 + r[1]), 1, 1), (r -> MOI.LessThan(r[1] - 9), 1, 1))
 push!(sets, (r -> MOI.Interval(9 + r[1], 10 + r[2]), 1, 2), (r -> MOI.Interval(r[1] - 10, r[2] - 9), 1, 2))
-has_set(:HyperRectangle) && push!(sets, (r -> MOI.HyperRectangle(r[1:3] .- 1, r[4:6] .+ 1), 3, 6))
+push!(sets, (r -> MOI.HyperRectangle(r[1:3] .- 1, r[4:6] .+ 1), 3, 6))
 
 @testset "$(make_set(zeros(bounds)))" for (make_set, entries, bounds) in sets
     active = [test_set(make_set, entries, bounds, sense, seed) for (seed, sense) in enumerate([MOI.MIN_SENSE, MOI.MAX_SENSE])]

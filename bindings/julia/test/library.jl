@@ -1,3 +1,5 @@
+import Pkg
+
 @testset "the library is built from the checkout, once" begin
     withenv("DOPT_LIBRARY" => nothing) do
         path = DOpt.locate_library()
@@ -42,7 +44,7 @@ end
     end
 end
 
-@testset "Pkg can load libgit2, which Pkg.add needs" begin
-    git = Base.require(Base.PkgId(Base.UUID("76f85450-5226-5b5a-8eaa-529ad045b433"), "LibGit2"))
-    @test mktempdir(folder -> (close(git.init(folder)); isdir(joinpath(folder, ".git"))))
+@testset "Pkg reads the project, and every optional package has bounds" begin
+    project = Pkg.Types.read_project(joinpath(PACKAGE, "Project.toml"))
+    @test keys(project.weakdeps) ⊆ intersect(keys(project.compat), keys(project.extras))
 end

@@ -2,9 +2,8 @@
 for page in ("julia.md", "diffopt.md"), section in split(read(joinpath(CHECKOUT, "docs", page), String), "\n## ")
     title = "$page, " * first(split(section, '\n'))
     code = join(block[1] for block in eachmatch(r"```julia\n(.*?)```"s, section))
-    packages = [String(name) for line in eachmatch(r"^(?:using|import) (.*)$"m, code) for name in split(line[1], ", ")]
-    has_parameters() = isdefined(Base.invokelatest(getfield, Main, :JuMP), :Parameter)
-    if !isempty(code) && available(title, packages) && runs(!occursin("Parameter(", code) || has_parameters(), title, "needs a newer JuMP")
+    packages = unique(String(name) for line in eachmatch(r"^(?:using|import) (.*)$"m, code) for name in split(line[1], ", "))
+    if !isempty(code) && available(title, packages)
         @testset "$title" begin
             # The examples check themselves, with @assert.
             @test occursin("@assert", code)

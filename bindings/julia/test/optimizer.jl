@@ -7,9 +7,7 @@ end
 
 @testset "every cone that has a set is posed rightly" begin
     f = fixture("all_cones_sparse")
-    without = isdefined(MathOptInterface, :HermitianPositiveSemidefiniteConeTriangle) ? [] : [:HermitianPSD]
-    runs(isempty(without), "Hermitian cones through an optimizer", "needs a newer MathOptInterface")
-    posed = [!(cone.kind in [:GeneralizedPower; without]) for cone in f.cones]
+    posed = [cone.kind != :GeneralizedPower for cone in f.cones]
     kept = vcat(fill.(posed, DOpt.rows.(f.cones))...)
     # The multipliers of the other cones move to the objective, so the solution stays.
     c = f.data.c + f.data.A[.!kept, :]' * f.point.y[.!kept]

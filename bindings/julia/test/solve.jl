@@ -71,11 +71,21 @@ end
     # The projection of (1, 3, 4) onto the second-order cone, in other units for each variable.
     units, asked = Diagonal([1e-7, 1.0, 1e8]), Float64[]
     problem = DOpt.Problem(-sparse(units), zeros(3), -units * [1, 3, 4], [DOpt.SecondOrder(3)], units^2)
-    red = DOpt.reduce_answer(problem, UInt64(0), DOpt.Options()) do posed
+    red = DOpt.reduce_answer(DOpt.SOLVER_OTHER, problem, UInt64(0), DOpt.Options(polish = true)) do posed
         push!(asked, cond(Matrix(posed.P)))
         asked[end] > 1e6 && throw(DOpt.SolverError("it looks infeasible", :infeasible))
         found = DOpt.solve(posed.A, posed.b, posed.c, posed.cones; P = posed.P)
         return found.x, found.y
     end
     @test length(asked) == 2 && units * red.x ≈ [3, 1.8, 2.4] && red.y ≈ [2, -1.2, -1.6]
+end
+
+@testset "where an outside solver finds no point, the library's own takes coarse data only" begin
+    function attempt(T::Type, asked::Int)
+        problem = DOpt.Problem(-ones(T, 1, 1), T[-2], T[1], [DOpt.Nonnegative(1)], nothing)
+        return DOpt.reduce_answer(_ -> throw(DOpt.SolverError("it diverged")), asked, problem, UInt64(0), DOpt.Options(polish = true))
+    end
+    @test attempt(Float32, DOpt.SOLVER_OTHER).x ≈ [2]
+    @test occursin("it diverged", message(() -> attempt(Float64, DOpt.SOLVER_OTHER), DOpt.SolverError))
+    @test occursin("it diverged", message(() -> attempt(Float32, DOpt.SOLVER_FUNCTION), DOpt.SolverError))
 end

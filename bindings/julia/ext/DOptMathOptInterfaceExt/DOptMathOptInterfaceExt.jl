@@ -5,9 +5,10 @@ module DOptMathOptInterfaceExt
 
 import DOpt
 import MathOptInterface
+import PrecompileTools
 using DOpt: Cone, InputError, Options, SolverError
 using LinearAlgebra: Diagonal, Hermitian, I, Symmetric, cholesky, diag, dot, eigen, isdiag, issuccess, norm
-using SparseArrays: SparseMatrixCSC, blockdiag, dropzeros, findnz, nnz, nonzeros, rowvals, sparse, spzeros
+using SparseArrays: SparseMatrixCSC, blockdiag, dropzeros, findnz, nnz, nonzeros, nzrange, rowvals, sparse, spzeros
 
 const MOI = MathOptInterface
 const Sparse = SparseMatrixCSC{Float64,Int}
@@ -16,15 +17,22 @@ include("sets.jl")
 include("bridges.jl")
 include("terms.jl")
 include("functions.jl")
+include("switches.jl")
 include("program.jl")
+include("names.jl")
 include("oracle.jl")
+include("maps.jl")
 include("conic.jl")
+include("kinks.jl")
 include("reduction.jl")
 include("solutions.jl")
 include("lookup.jl")
+include("certificates.jl")
+include("conflict.jl")
 include("derivatives.jl")
 include("outside.jl")
 include("optimizer.jl")
 include("results.jl")
+include("workload.jl")
 
 end

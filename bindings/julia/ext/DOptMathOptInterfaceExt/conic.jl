@@ -15,6 +15,7 @@ struct ConicForm
     rows::Rows
     selection::Sparse # takes the program's rows to these
     lifts::Vector{Lift}
+    maps::Maps
     constant::Float64 # of the objective that is minimised
 end
 
@@ -38,9 +39,9 @@ function unit_diagonal(Q::Sparse)
 end
 
 function is_semidefinite(Q::Sparse, precision::Type)
+    isdiag(Q) && return all(>=(0), nonzeros(Q))
     scaled = unit_diagonal(Q)
-    scaled === nothing && return false
-    return isdiag(scaled[3]) || issuccess(cholesky(Symmetric(scaled[3] + negative_allowance(precision) * I); check = false))
+    return scaled !== nothing && issuccess(cholesky(Symmetric(scaled[3] + negative_allowance(precision) * I); check = false))
 end
 
 "A matrix R with R'R = Q, for a semidefinite Q."
@@ -58,32 +59,63 @@ function unit_square_root(C::Sparse)
     return sparse(sqrt.(values[kept]) .* vectors[:, kept]')
 end
 
-"The program's ConicForm, or a NotConic."
-function conic_form(program::Program)
-    F, v, rows, spread = program.F, program.values, program.rows, spreading(program)
+"""
+The program's ConicForm, or a NotConic. `previous` may be the form of the same program with other fixed values and
+other finite bounds. Whatever those cannot change is then taken from it.
+"""
+function conic_form(program::Program, previous::Union{Nothing,ConicForm} = nothing)
+    F, v = program.F, program.values
     is_quadratic(F) || return NotConic(first_nonlinear(F), "is nonlinear")
-    parts, n = quadratic_parts(F, program.fixed, v), size(spread, 2)
-    columns = cumsum(.!program.fixed)
-    curvature(entry) = dropzeros(assemble(Triplet[(columns[a], columns[b], q) for (a, b, q) in get(parts, entry, Triplet[])], n, n))
-    values, J = evaluate(F, v), jacobian(F, v) * spread
+    moving = moving_quadratics(F)
+    parts = previous === nothing || !isempty(moving) ? quadratic_parts(program.quadratic, program.fixed, v) : Dict{Int,Vector{Triplet}}()
+    values, evaluated = evaluate(program.constant, v), evaluated_slopes(F, v)
     # A constant may be infinite, as a bound is. The library judges those.
-    check_finite("at its parameters; check their values", nonzeros(J), filter(isnan, values), Float64[e[3] for (_, part) in parts for e in part])
+    check_finite(AT_PARAMETERS, filter(isnan, values), Float64[e[3] for (_, part) in parts for e in part])
 
-    P = program.sense * curvature(1)
-    is_semidefinite(P, program.precision) || return NotConic(1, program.sense > 0 ? "is not convex" : "is not concave")
+    if previous === nothing || 1 in moving
+        P = program.sense * curvature(program, parts, 1)
+        is_semidefinite(P, program.precision) || return NotConic(1, program.sense > 0 ? "is not convex" : "is not concave")
+    else
+        P = previous.problem.P
+    end
+    if previous === nothing || any(>(1), moving)
+        roots = constraint_roots(program, parts)
+        roots isa NotConic && return roots
+        rows, selection, lifts = lift(program.rows, roots)
+        maps = Maps(program, rows, evaluated)
+    else
+        (; selection, lifts, maps) = previous
+        (; T, E, B, cones) = previous.rows
+        rows = Rows(T, E, B, lifted_offset(program.rows.offset, selection, lifts), cones)
+    end
+
+    at_zero = sources(v, evaluated)
+    A, c = apply(maps.A, at_zero), maps.c * at_zero
+    check_finite(AT_PARAMETERS, nonzeros(A), c)
+    problem = problem_data(program, A, rows.T * values + rows.offset, c, P, rows.cones)
+    return ConicForm(problem, rows, selection, lifts, maps, program.sense * values[1])
+end
+
+const AT_PARAMETERS = "at its parameters; check their values"
+
+"The Hessian of an entry of F in the library's variable, from the `quadratic_parts`."
+function curvature(program::Program, parts::Dict{Int,Vector{Triplet}}, entry::Int)
+    n, columns = size(program.rows.E, 2), cumsum(.!program.fixed)
+    return dropzeros(assemble(Triplet[(columns[a], columns[b], q) for (a, b, q) in get(parts, entry, Triplet[])], n, n))
+end
+
+"Each row that is a quadratic inequality, with its R; or a NotConic."
+function constraint_roots(program::Program, parts::Dict{Int,Vector{Triplet}})
+    rows = program.rows
     roots, inequality = Pair{Int,Sparse}[], inequalities(rows)
-    for entry in sort!(filter!(>(1), collect(keys(parts)))), k in rows.T.colptr[entry]:rows.T.colptr[entry+1]-1
-        row, Q = rows.T.rowval[k], -rows.T.nzval[k] * curvature(entry)
+    for entry in sort!(filter!(>(1), collect(keys(parts)))), k in nzrange(rows.T, entry)
+        row, Q = rows.T.rowval[k], -rows.T.nzval[k] * curvature(program, parts, entry)
         (nnz(Q) == 0 || rows.offset[row] == Inf) && continue
         liftable = inequality[row] && block_of(program, entry).embedding.U === nothing
         liftable && is_semidefinite(Q, program.precision) || return NotConic(entry, "is not a convex quadratic inequality")
         push!(roots, row => square_root(Q))
     end
-
-    lifted, selection, lifts = lift(rows, roots)
-    A, b = -(lifted.T * J + lifted.E), lifted.T * values + lifted.offset
-    problem = problem_data(program, A, b, program.sense * Vector(J[1, :]), P, lifted.cones)
-    return ConicForm(problem, lifted, selection, lifts, program.sense * values[1])
+    return roots
 end
 
 function first_nonlinear(F::Functions)
@@ -98,13 +130,9 @@ block_of(program::Program, entry::Int) = program.blocks[block_number(program, en
 function lift(rows::Rows, roots::Vector{Pair{Int,Sparse}})
     m, n = size(rows.E)
     isempty(roots) && return rows, identity_matrix(m), Lift[]
-    kept, cones, before = trues(m), Cone[], 0
+    kept = trues(m)
     kept[map(first, roots)] .= false
-    for cone in rows.cones
-        own = before .+ (1:DOpt.rows(cone))
-        append_cone!(cones, cone.kind == :Nonnegative ? DOpt.Nonnegative(count(kept[own])) : cone)
-        before += length(own)
-    end
+    cones = kept_cones(rows.cones, kept)
 
     chosen, E, lifts, total = Triplet[(i, row, 1.0) for (i, row) in enumerate(findall(kept))], Triplet[], Lift[], count(kept)
     for (row, R) in roots
@@ -115,9 +143,13 @@ function lift(rows::Rows, roots::Vector{Pair{Int,Sparse}})
         total += cones[end].dim
     end
     S = assemble(chosen, total, m)
-    offset = S * rows.offset
-    offset[[first(lift.rows) for lift in lifts]] .= 1
-    return Rows(S * rows.T, S * rows.E + assemble(E, total, n), S * rows.B, offset, cones), S, lifts
+    return Rows(S * rows.T, S * rows.E + assemble(E, total, n), S * rows.B, lifted_offset(rows.offset, S, lifts), cones), S, lifts
+end
+
+function lifted_offset(offset::Vector{Float64}, selection::Sparse, lifts::Vector{Lift})
+    lifted = selection * offset
+    foreach(lift -> lifted[first(lift.rows)] = 1, lifts)
+    return lifted
 end
 
 "The multipliers of the conic problem at x, from those of the program's rows."
@@ -130,13 +162,8 @@ function lifted_multipliers(form::ConicForm, x::Vector{Float64}, y::Vector{Float
     return lifted
 end
 
-"The index of the constraint that is not conic, or `nothing` if it is the objective."
-function culprit(program::Program, fault::NotConic)
-    return fault.entry == 1 ? nothing : findfirst(==(block_number(program, fault.entry)), program.keys.constraints)
-end
-
 function explain(program::Program, fault::NotConic)
-    index = culprit(program, fault)
+    index = entry_owner(program.keys, program, fault.entry)
     subject = index === nothing ? "an objective" : index isa MOI.ConstraintIndex ? label(program.keys.model, index) : "a constraint"
     return "model has $subject that $(fault.reason). State it with cones, or give the model a nonlinear solver, " *
            "such as Ipopt, whose solution DOpt then differentiates"

@@ -17,12 +17,12 @@ end
 "Stands for every degree above 2, and for what is no polynomial."
 const NONLINEAR = 3
 
-is_nonlinear(F::Type) = isdefined(MOI, :ScalarNonlinearFunction) && F <: Union{MOI.ScalarNonlinearFunction,MOI.VectorNonlinearFunction}
+is_nonlinear(@nospecialize(F::Type)) = F <: Union{MOI.ScalarNonlinearFunction,MOI.VectorNonlinearFunction}
 
 degree(t::Term, fixed::BitVector) = (t.a != 0 && !fixed[t.a]) + (t.b != 0 && !fixed[t.b])
 
 "The degree of a scalar function in the variables that are not fixed, by its form alone."
-function degree(f, places, fixed::BitVector)
+function degree(@nospecialize(f), places, fixed::BitVector)
     f isa Number && return 0
     is_nonlinear(typeof(f)) || return mapreduce(t -> degree(t, fixed), max, terms(f, places); init = 0)
     inner = Int[degree(argument, places, fixed) for argument in f.args]
@@ -47,17 +47,35 @@ function check_has_hessian(part::Evaluated)
 end
 
 "The evaluator of `expressions`, which pairs entries of F with scalar functions."
-function evaluate_expressions(model::MOI.ModelLike, expressions::Vector{Pair{Int,Any}}, variables, places, fixed::BitVector)
+Base.@nospecializeinfer function evaluate_expressions(@nospecialize(model::MOI.ModelLike), expressions::Vector{Pair{Int,Any}}, variables::Vector{MOI.VariableIndex}, degrees::Vector{Int})
     nonlinear = MOI.Nonlinear.Model()
     for attribute in MOI.get(model, MOI.ListOfModelAttributesSet())
         if attribute isa MOI.UserDefinedFunction
             MOI.Nonlinear.register_operator(nonlinear, attribute.name, attribute.arity, MOI.get(model, attribute)...)
         end
     end
-    foreach(pair -> MOI.Nonlinear.add_constraint(nonlinear, pair[2], MOI.EqualTo(0.0)), expressions)
+    for (_, f) in expressions
+        MOI.Nonlinear.add_constraint(nonlinear, with_flat_extrema!(nonlinear, f), MOI.EqualTo(0.0))
+    end
     evaluator = MOI.Nonlinear.Evaluator(nonlinear, MOI.Nonlinear.SparseReverseMode(), variables)
-    degrees = Int[degree(f, places, fixed) for (_, f) in expressions]
     return Evaluated(initialized(evaluator), map(first, expressions), false, degrees)
+end
+
+"""
+An expression whose `min` and `max` are operators that are registered in `nonlinear`.
+MathOptInterface's own have a second derivative of 1, rather than 0, in the argument that they choose.
+"""
+function with_flat_extrema!(nonlinear::MOI.Nonlinear.Model, @nospecialize(f))
+    f isa MOI.ScalarNonlinearFunction || return f
+    arguments = Any[with_flat_extrema!(nonlinear, argument) for argument in f.args]
+    f.head in (:min, :max) || return MOI.ScalarNonlinearFunction(f.head, arguments)
+    name, extremum, prefers = f.head == :min ? (:dopt_min, min, <=) : (:dopt_max, max, >=)
+    if !(name in nonlinear.operators.multivariate_operators)
+        gradient!(g, a, b) = (g[1] = prefers(a, b); g[2] = 1 - g[1]; nothing)
+        MOI.Nonlinear.register_operator(nonlinear, name, 2, extremum, gradient!, Returns(nothing))
+    end
+    halves(list) = length(list) == 1 ? list[1] : MOI.ScalarNonlinearFunction(name, Any[halves(list[1:end÷2]), halves(list[end÷2+1:end])])
+    return halves(arguments)
 end
 
 function evaluate(F::Functions, v::Vector{Float64})
@@ -71,10 +89,11 @@ function evaluate(F::Functions, v::Vector{Float64})
     return values
 end
 
-function jacobian(F::Functions, v::Vector{Float64})
-    entries = slopes(F.terms, v)
+"The entries of the evaluators' Jacobians at v, always in one order."
+function evaluated_slopes(F::Functions, v::Vector{Float64})
+    entries = Triplet[]
     for part in F.evaluated
-        structure = MOI.jacobian_structure(part.evaluator)
+        structure = convert(Vector{Tuple{Int,Int}}, MOI.jacobian_structure(part.evaluator))
         own = zeros(length(structure))
         MOI.eval_constraint_jacobian(part.evaluator, own, v)
         append!(entries, Triplet[(part.entries[i], a, slope) for ((i, a), slope) in zip(structure, own)])
@@ -83,12 +102,21 @@ function jacobian(F::Functions, v::Vector{Float64})
         MOI.eval_objective_gradient(part.evaluator, gradient, v)
         append!(entries, Triplet[(1, a, slope) for (a, slope) in enumerate(gradient)])
     end
-    return assemble(entries, F.count, length(v))
+    return entries
 end
+
+all_slopes(F::Functions, v::Vector{Float64}) = append!(slopes(F.terms, v), evaluated_slopes(F, v))
+
+jacobian(F::Functions, v::Vector{Float64}) = assemble(all_slopes(F, v), F.count, length(v))
 
 "The Hessian of `weights'F` at v."
 function hessian(F::Functions, weights::Vector{Float64}, v::Vector{Float64})
-    entries = curvatures(F.terms, weights)
+    return assemble(append!(curvatures(F.terms, weights), evaluated_curvatures(F, weights, v)), length(v), length(v))
+end
+
+"The entries of that Hessian which the evaluators give."
+function evaluated_curvatures(F::Functions, weights::Vector{Float64}, v::Vector{Float64})
+    entries = Triplet[]
     for part in F.evaluated
         check_has_hessian(part)
         structure = MOI.hessian_lagrangian_structure(part.evaluator)
@@ -96,7 +124,7 @@ function hessian(F::Functions, weights::Vector{Float64}, v::Vector{Float64})
         MOI.eval_hessian_lagrangian(part.evaluator, own, v, part.objective ? weights[1] : 0.0, weights[part.entries])
         append_symmetric!(entries, structure, own)
     end
-    return assemble(entries, length(v), length(v))
+    return entries
 end
 
 "Appends an evaluator's Hessian, in which an entry off the diagonal stands for its mirror image too."
@@ -107,6 +135,12 @@ function append_symmetric!(entries::Vector{Triplet}, structure, values::Vector{F
     end
     return entries
 end
+
+"F with only those of its terms that have the degree `wanted`."
+of_degree(F::Functions, wanted::Int, fixed::BitVector) = Functions(F.count, filter(t -> degree(t, fixed) == wanted, F.terms), F.evaluated)
+
+"The entries of F whose quadratic parts may depend on the parameters."
+moving_quadratics(F::Functions) = Int[part.entries[i] for part in F.evaluated for i in findall(==(2), part.degrees)]
 
 is_quadratic(F::Functions) = all(part -> !part.objective && all(<(NONLINEAR), part.degrees), F.evaluated)
 

@@ -3,7 +3,7 @@
 "A result that is read by indexing. A container of keys gives the same container of results."
 struct Lookup
     read::Function
-    keys::String
+    description::String
 end
 
 Base.getindex(lookup::Lookup, keys...) = lookup.read(keys...)
@@ -11,8 +11,14 @@ Base.getindex(lookup::Lookup, keys::AbstractArray) = (key -> lookup[key]).(keys)
 Base.getindex(lookup::Lookup, key, keys::AbstractArray) = (last -> lookup[key, last]).(keys)
 Base.getindex(lookup::Lookup, keys::AbstractArray, key) = (first -> lookup[first, key]).(keys)
 Base.getindex(lookup::Lookup, rows::AbstractArray, columns::AbstractArray) = DOpt.outer((i, j) -> lookup[i, j], rows, columns)
-Base.show(io::IO, lookup::Lookup) = print(io, "<index by ", lookup.keys, ">")
+Base.show(io::IO, lookup::Lookup) = print(io, "<index by ", lookup.description, ">")
 Base.broadcastable(lookup::Lookup) = Ref(lookup)
+
+"Stands for a part of a gradient that was not computed."
+function left_out(name::Symbol, parts::Vector{Symbol})
+    remedy = "pass wrt = $(repr((parts..., name))), or leave wrt out to get every part"
+    return Lookup((_...) -> throw(InputError("the gradient has no $name, because wrt left that part out; $remedy")), "no key, because wrt left this part out")
+end
 
 "The place in v of a variable."
 function place(keys::Keys, key)

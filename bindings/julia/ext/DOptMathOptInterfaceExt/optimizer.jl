@@ -10,12 +10,15 @@ Base.@kwdef mutable struct Optimizer <: MOI.AbstractOptimizer
     bridges::Union{Nothing,MOI.ModelLike} = nothing              # asked which sets are supported
     program::Union{Nothing,Program} = nothing
     form::Union{Nothing,ConicForm} = nothing
+    changed::Bool = false                                        # whether the program has other data than the form
+    forwarded::Union{Nothing,Keys} = nothing                     # the keys of the model that wraps this optimizer
+    conflict::Union{Nothing,Conflict} = nothing
     outcome::Union{Nothing,ModelReduction,SolverError,InputError} = nothing
     status::MOI.TerminationStatusCode = MOI.OPTIMIZE_NOT_CALLED
     iterations::Int = 0
     seconds::Float64 = NaN
     lookups::Union{Nothing,NamedTuple{(:x, :y)}} = nothing       # of the solution or the certificate
-    values::Vector{Float64} = Float64[]                          # of F, at the solution or along the ray
+    values::Union{Nothing,Vector{Float64}} = nothing             # of F along the ray, or at the solution once they are asked for
 end
 
 function DOpt.Optimizer(; attributes...)
@@ -76,12 +79,12 @@ end
 
 const Coefficient = Union{Float32,Float64}
 
-function is_readable(F::Type)
+function is_readable(@nospecialize(F::Type))
     polynomial = F <: Polynomial{<:Union{Coefficient,Complex{<:Coefficient}}}
     return polynomial || is_nonlinear(F) || F <: Union{MOI.VariableIndex,MOI.VectorOfVariables}
 end
 
-function MOI.supports_constraint(optimizer::Optimizer, F::Type{<:MOI.AbstractFunction}, S::Type{<:MOI.AbstractSet})
+function MOI.supports_constraint(optimizer::Optimizer, @nospecialize(F::Type{<:MOI.AbstractFunction}), @nospecialize(S::Type{<:MOI.AbstractSet}))
     scalar, complex = S <: MOI.AbstractScalarSet, is_complex(F)
     is_readable(F) && scalar == (F <: MOI.AbstractScalarFunction) || return false
     scalar || return has_embedding(S, complex) || can_bridge(optimizer, S, complex)
@@ -97,14 +100,18 @@ end
 MOI.supports(::Optimizer, ::MOI.ObjectiveSense) = true
 MOI.supports(::Optimizer, ::MOI.ObjectiveFunction{F}) where {F} = F <: MOI.AbstractScalarFunction && is_readable(F) && !is_complex(F)
 
-if isdefined(MOI, :UserDefinedFunction)
-    MOI.supports(::Optimizer, ::MOI.UserDefinedFunction) = true
-end
+MOI.supports(::Optimizer, ::MOI.UserDefinedFunction) = true
 
 MOI.is_empty(optimizer::Optimizer) = optimizer.program === nothing
 
 function MOI.empty!(optimizer::Optimizer)
-    optimizer.program = optimizer.form = optimizer.outcome = optimizer.lookups = nothing
+    optimizer.program = optimizer.form = optimizer.forwarded = nothing
+    optimizer.changed = false
+    return forget_results!(optimizer)
+end
+
+function forget_results!(optimizer::Optimizer)
+    optimizer.outcome = optimizer.lookups = optimizer.conflict = nothing
     optimizer.status = MOI.OPTIMIZE_NOT_CALLED
     return nothing
 end
@@ -113,21 +120,52 @@ function MOI.copy_to(optimizer::Optimizer, source::MOI.ModelLike)
     MOI.empty!(optimizer)
     check_supported(optimizer, source)
     program = Program(source)
-    form = conic_form(program)
-    if form isa NotConic
-        index, message = culprit(program, form), explain(program, form)
-        index === nothing && throw(MOI.UnsupportedAttribute(MOI.ObjectiveFunction{MOI.get(source, MOI.ObjectiveFunctionType())}(), message))
-        throw(MOI.UnsupportedConstraint{typeof(index).parameters...}(message))
-    end
-    optimizer.program, optimizer.form = program, form
+    optimizer.program, optimizer.form = program, supported_form(program, nothing)
     return MOI.Utilities.identity_index_map(source)
+end
+
+"The program's ConicForm. A program that has none is refused in MathOptInterface's terms."
+function supported_form(program::Program, previous::Union{Nothing,ConicForm})
+    form = conic_form(program, previous)
+    form isa ConicForm && return form
+    index, message = entry_owner(program.keys, program, form.entry), explain(program, form)
+    index === nothing || throw(MOI.UnsupportedConstraint{typeof(index).parameters...}(message))
+    throw(MOI.UnsupportedAttribute(MOI.ObjectiveFunction{MOI.get(program.keys.model, MOI.ObjectiveFunctionType())}(), message))
+end
+
+# A new value of a parameter, a bound or a scalar right-hand side goes into the program as it was read. To refuse it would
+# cost a new copy of the model, and an exception, on which Julia's profiler can deadlock.
+function MOI.set(optimizer::Optimizer, ::MOI.ConstraintSet, index::MOI.ConstraintIndex{<:MOI.AbstractScalarFunction,S}, set::S) where {S<:MOI.AbstractScalarSet}
+    number = MOI.is_empty(optimizer) ? 0 : get(optimizer.program.keys.constraints, index, 0)
+    number == 0 && throw(MOI.InvalidIndex(index))
+    # Earlier reductions keep the program that they were made from.
+    optimizer.changed || (optimizer.program = with_own_data(optimizer.program))
+    optimizer.changed = true
+    program = optimizer.program::Program
+    if number < 0
+        program.values[-number] = set.value
+    else
+        block = program.blocks[number]
+        offset = offsets(block.complex ? embed_complex(set) : embed(set))
+        # A quadratic inequality with an infinite bound is not lifted.
+        isinf.(offset) == isinf.(program.rows.offset[block.rows]) || (optimizer.form = nothing)
+        program.rows.offset[block.rows] = offset
+    end
+    return forget_results!(optimizer)
+end
+
+"Brings the form up to date with the program."
+function update_form!(optimizer::Optimizer)
+    optimizer.changed && (optimizer.form = supported_form(optimizer.program, optimizer.form))
+    optimizer.changed = false
+    return nothing
 end
 
 "The attributes that do not change the problem, and so may be dropped."
 const Ignored = Union{MOI.Name,MOI.VariableName,MOI.ConstraintName,MOI.VariablePrimalStart,MOI.ConstraintPrimalStart,MOI.ConstraintDualStart}
 
-function check_supported(optimizer::Optimizer, source::MOI.ModelLike)
-    function check_attributes(list, index_type...)
+function check_supported(optimizer::Optimizer, @nospecialize(source::MOI.ModelLike))
+    function check_attributes(@nospecialize(list), @nospecialize(index_type...))
         for attribute in MOI.get(source, list)
             attribute isa Ignored || MOI.supports(optimizer, attribute, index_type...) || throw(MOI.UnsupportedAttribute(attribute))
         end
@@ -142,6 +180,7 @@ end
 
 function MOI.optimize!(optimizer::Optimizer)
     MOI.is_empty(optimizer) && MOI.copy_to(optimizer, MOI.Utilities.Model{Float64}())
+    update_form!(optimizer)
     options, start = something(optimizer.call, (solver_options(optimizer), nothing))
     start === nothing && optimizer.warm_start && (start = optimizer.previous)
     began = time()
@@ -161,7 +200,7 @@ function record!(optimizer::Optimizer, red::ModelReduction)
     report = red.report
     limit = 0 < red.conic.options.max_iterations <= report.iterations ? MOI.ITERATION_LIMIT : MOI.TIME_LIMIT
     optimizer.status = report.stopped ? limit : :rough in report.warnings ? MOI.ALMOST_OPTIMAL : MOI.OPTIMAL
-    optimizer.iterations, optimizer.values = report.iterations, evaluate(red.program.F, red.v)
+    optimizer.iterations, optimizer.values = report.iterations, nothing
     optimizer.lookups = (x = red.x, y = red.y)
     optimizer.previous = optimizer.warm_start ? red.conic : nothing
 end
@@ -172,7 +211,7 @@ function record!(optimizer::Optimizer, failure::Exception)
     optimizer.lookups = nothing
     if failure isa SolverError && failure.certificate !== nothing
         program = optimizer.program
-        optimizer.lookups = keyed(failure, program.keys, program, optimizer.form).certificate
+        optimizer.lookups = certificate_lookups(failure.certificate, program.keys, program, optimizer.form)
         optimizer.values = jacobian(program.F, program.values) * (spreading(program) * failure.certificate.x)
     end
 end

@@ -1,6 +1,6 @@
 # A VectorNonlinearOracle bounds a function that the user gives by callbacks. Its outputs are entries of F.
 
-is_oracle(S::Type) = isdefined(MOI, :VectorNonlinearOracle) && S <: MOI.VectorNonlinearOracle
+is_oracle(@nospecialize(S::Type)) = S <: MOI.VectorNonlinearOracle
 
 "The evaluator of an oracle whose inputs lie at `places` of v."
 struct Oracle <: MOI.AbstractNLPEvaluator

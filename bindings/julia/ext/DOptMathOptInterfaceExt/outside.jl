@@ -21,9 +21,7 @@ function matching_set(cone::Cone)
     kind == :DualExponential && return MOI.DualExponentialCone()
     kind == :Power && return MOI.PowerCone(cone.parameters[1])
     kind == :DualPower && return MOI.DualPowerCone(cone.parameters[1])
-    if kind == :HermitianPSD && isdefined(MOI, :HermitianPositiveSemidefiniteConeTriangle)
-        return MOI.HermitianPositiveSemidefiniteConeTriangle(n)
-    end
+    kind == :HermitianPSD && return MOI.HermitianPositiveSemidefiniteConeTriangle(n)
     throw(InputError("cones has a $kind, for which MathOptInterface has no set; give a function as the solver"))
 end
 
@@ -89,7 +87,8 @@ function solve_with(optimizer::MOI.ModelLike, problem::DOpt.Problem)
     end
 
     MOI.optimize!(model)
-    check_solved(model)
+    failure = solver_failure(model)
+    failure === nothing || throw(failure)
     y = has_point(model, MOI.DualStatus()) ? zeros(m) : nothing
     for (index, rows, M, weights) in posed
         y === nothing || (y[rows] = M' * (weights .* MOI.get(model, MOI.ConstraintDual(), index)))

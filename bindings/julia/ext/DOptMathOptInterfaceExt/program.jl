@@ -33,10 +33,19 @@ struct Program
     values::Vector{Float64}  # of the fixed variables, and zero for the others
     sense::Float64           # the objective times this is minimised
     F::Functions
+    constant::Functions      # has the value of F at x = 0
+    quadratic::Functions     # has its Hessians in x
+    switches::Union{Nothing,Switches}
     weights::Vector{Float64} # of the inner product between F and the duals
     blocks::Vector{Block}
     rows::Rows
     precision::DataType
+end
+
+"A program whose fixed values and bounds can be changed without changing this one's."
+function with_own_data(p::Program)
+    rows = Rows(p.rows.T, p.rows.E, p.rows.B, copy(p.rows.offset), p.rows.cones)
+    return Program(p.keys, p.fixed, copy(p.values), p.sense, p.F, p.constant, p.quadratic, p.switches, p.weights, p.blocks, rows, p.precision)
 end
 
 "A program while it is being read."
@@ -51,12 +60,12 @@ Base.@kwdef mutable struct Reader
     bridged::Dict{Any,Union{Nothing,Embedding}} = Dict()
 end
 
-function Program(model::MOI.ModelLike)
-    variables = MOI.get(model, MOI.ListOfVariableIndices())
+Base.@nospecializeinfer function Program(@nospecialize(model::MOI.ModelLike))
+    variables = MOI.get(model, MOI.ListOfVariableIndices())::Vector{MOI.VariableIndex}
     keys = Keys(model, Dict{MOI.VariableIndex,Int}(x => i for (i, x) in enumerate(variables)), Dict{Any,Int}())
     reader, fixed, values = Reader(keys = keys), falses(length(variables)), zeros(length(variables))
     # Sorted, so that two readings of one model give the same rows.
-    types = sort(MOI.get(model, MOI.ListOfConstraintTypesPresent()); by = string)
+    types = sort!(Tuple{Type,Type}[MOI.get(model, MOI.ListOfConstraintTypesPresent())...]; by = pair -> (string(pair[1]), string(pair[2])))
     for (F, S) in types, index in MOI.get(model, MOI.ListOfConstraintIndices{F,S}())
         if F == MOI.VariableIndex && fixes(S)
             place = keys.places[MOI.get(model, MOI.ConstraintFunction(), index)]
@@ -64,7 +73,7 @@ function Program(model::MOI.ModelLike)
         elseif F == MOI.VectorOfVariables && is_oracle(S)
             read_oracle!(reader, index)
         else
-            read_constraint!(reader, index)
+            read_constraint!(reader, index, is_complex(F))
         end
     end
 
@@ -74,30 +83,29 @@ function Program(model::MOI.ModelLike)
     if direction != MOI.FEASIBILITY_SENSE && !any(part -> part.objective, evaluated)
         push!(stated, read_objective!(reader))
     end
-    isempty(reader.expressions) || push!(evaluated, evaluate_expressions(model, reader.expressions, variables, keys.places, fixed))
+    if !isempty(reader.expressions)
+        degrees = Int[degree(f, keys.places, fixed) for (_, f) in reader.expressions]
+        push!(evaluated, evaluate_expressions(model, reader.expressions, variables, degrees))
+    end
 
     weights = foldl(append!, (block.embedding.weights for block in reader.blocks); init = [1.0])
     precision = any(T -> Float32 in T.parameters, stated) ? Float32 : Float64
     sense = direction == MOI.MAX_SENSE ? -1.0 : 1.0
     F = Functions(reader.count, reader.terms, evaluated)
-    return Program(keys, fixed, values, sense, F, weights, reader.blocks, Rows(reader.blocks, count(!, fixed)), precision)
-end
-
-function label(model::MOI.ModelLike, index::MOI.ConstraintIndex{F,S}) where {F,S}
-    named = F != MOI.VariableIndex && MOI.supports(model, MOI.ConstraintName(), typeof(index))
-    name = named ? MOI.get(model, MOI.ConstraintName(), index) : ""
-    return (isempty(name) ? "a constraint" : "the constraint $name") * " of type $F-in-$S"
+    switches = find_switches(model, reader.expressions, reader.count, variables)
+    constant, quadratic = of_degree(F, 0, fixed), of_degree(F, 2, fixed)
+    return Program(keys, fixed, values, sense, F, constant, quadratic, switches, weights, reader.blocks, Rows(reader.blocks, count(!, fixed)), precision)
 end
 
 "Adds a function to F, after its first `before` entries. It returns whether the function is of a known kind."
-function add_function!(reader::Reader, f::MOI.AbstractFunction, before::Int)
+Base.@nospecializeinfer function add_function!(reader::Reader, @nospecialize(f::MOI.AbstractFunction), before::Int)
     if is_nonlinear(typeof(f))
         for (i, entry) in enumerate(f isa MOI.AbstractScalarFunction ? Any[f] : f.rows)
             push!(reader.expressions, before + i => entry)
         end
         return true
     end
-    found = terms(f, reader.keys.places)
+    found = terms(f, reader.keys.places)::Union{Nothing,Vector{Term}}
     found === nothing || append!(reader.terms, Term[Term(before + t.row, t.a, t.b, t.coefficient) for t in found])
     return found !== nothing
 end
@@ -111,8 +119,8 @@ function read_objective!(reader::Reader)
     return F
 end
 
-function read_constraint!(reader::Reader, index::MOI.ConstraintIndex{F,S}) where {F,S}
-    model, complex = reader.keys.model, is_complex(F)
+Base.@nospecializeinfer function read_constraint!(reader::Reader, @nospecialize(index::MOI.ConstraintIndex), complex::Bool)
+    model = reader.keys.model
     f, set = MOI.get(model, MOI.ConstraintFunction(), index), MOI.get(model, MOI.ConstraintSet(), index)
     embedding = complex ? embed_complex(set) : embed(set)
     if embedding === nothing
@@ -130,8 +138,8 @@ function read_constraint!(reader::Reader, index::MOI.ConstraintIndex{F,S}) where
 end
 
 "Records the constraint `key`, whose function takes the next entries of F."
-function add_block!(reader::Reader, key, embedding::Embedding, scalar::Bool, complex::Bool)
-    next(field, count) = (1:count) .+ (isempty(reader.blocks) ? 0 : last(getfield(reader.blocks[end], field)))
+function add_block!(reader::Reader, @nospecialize(key), embedding::Embedding, scalar::Bool, complex::Bool)
+    next(field::Symbol, count::Int) = (1:count) .+ (isempty(reader.blocks) ? 0 : last(getfield(reader.blocks[end], field)::UnitRange{Int}))
     rows, entries = size(embedding.T)
     auxiliaries = embedding.U === nothing ? 0 : size(embedding.U, 2)
     rhs = isempty(embedding.bounds) ? entries : rows
@@ -176,11 +184,11 @@ function Rows(blocks::Vector{Block}, free::Int)
             append!(offset, zeros(length(block.rows)))
         else
             append!(B, Triplet[(i, j, -side) for (i, j, side) in zip(block.rows, block.rhs, embedding.sides)])
-            append!(offset, -embedding.sides .* embedding.bounds)
+            append!(offset, offsets(embedding))
         end
         foreach(cone -> append_cone!(cones, cone), embedding.cones)
     end
-    total(field) = mapreduce(block -> length(getfield(block, field)), +, blocks; init = 0)
+    total(field) = mapreduce(block -> length(getfield(block, field)::UnitRange{Int}), +, blocks; init = 0)
     m, n = length(offset), max(1, free + total(:auxiliaries))
     return Rows(assemble(T, m, 1 + total(:entries)), assemble(E, m, n), assemble(B, m, total(:rhs)), offset, cones)
 end
@@ -201,6 +209,18 @@ function append_cone!(cones::Vector{Cone}, cone::Cone)
     elseif cone.dim > 0
         push!(cones, cone)
     end
+end
+
+"The cones of the rows that are `kept`. Only zero and nonnegative cones may be kept in part."
+function kept_cones(cones::Vector{Cone}, kept::BitVector)
+    remaining, before = Cone[], 0
+    for cone in cones
+        total = DOpt.rows(cone)
+        own = count(view(kept, before+1:before+total))
+        append_cone!(remaining, own == total ? cone : Cone(cone.kind, own))
+        before += total
+    end
+    return remaining
 end
 
 "Whether each row is an inequality."
@@ -226,7 +246,7 @@ function lagrangian_weights(program::Program, rows::Rows, y::Vector{Float64})
 end
 
 "The problem's data, with the rounding of the model's own."
-function problem_data(program::Program, A::Sparse, b::Vector{Float64}, c::Vector{Float64}, P::Sparse, cones::Vector{Cone})
+function problem_data(program::Program, A::Sparse, b::Vector{Float64}, c::Vector{Float64}, P::Union{Nothing,Sparse}, cones::Vector{Cone})
     has_placeholder(program) && (P = identity_matrix(1)) # which holds it at 0
-    return DOpt.Problem(A, b, c, nnz(P) == 0 ? nothing : P, cones, Float64, DOpt.rounding(program.precision[]))
+    return DOpt.Problem(A, b, c, P === nothing || nnz(P) == 0 ? nothing : P, cones, Float64, ntuple(Returns(DOpt.rounding(program.precision[])), 4))
 end

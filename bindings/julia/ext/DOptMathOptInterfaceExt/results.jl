@@ -28,6 +28,7 @@ MOI.get(optimizer::Optimizer, attribute::MOI.ConstraintDual, index::MOI.Constrai
 function MOI.get(optimizer::Optimizer, attribute::MOI.ConstraintPrimal, index::MOI.ConstraintIndex)
     found, program = result(optimizer, attribute), optimizer.program
     block = constraint(program.keys, program, index)
+    optimizer.values === nothing && (optimizer.values = evaluate(program.F, optimizer.outcome.v))
     return block isa Block ? shaped(program, block, optimizer.values[block.entries]) : found.x[MOI.VariableIndex(index.value)]
 end
 
@@ -47,6 +48,22 @@ function MOI.get(optimizer::Optimizer, attribute::MOI.DualObjectiveValue)
     return sense * (linear - quadratic + optimizer.form.constant)
 end
 
+function MOI.compute_conflict!(optimizer::Optimizer)
+    MOI.is_empty(optimizer) && throw(InputError("model is not solved, or has changed since; call optimize! before compute_conflict!"))
+    update_form!(optimizer)
+    optimizer.conflict = find_conflict(optimizer.program, optimizer.form, solver_options(optimizer))
+    return nothing
+end
+
+MOI.get(optimizer::Optimizer, ::MOI.ConflictStatus) = optimizer.conflict === nothing ? MOI.COMPUTE_CONFLICT_NOT_CALLED : optimizer.conflict.status
+MOI.get(optimizer::Optimizer, ::MOI.ConflictCount) = MOI.get(optimizer, MOI.ConflictStatus()) == MOI.CONFLICT_FOUND ? 1 : 0
+
+function MOI.get(optimizer::Optimizer, attribute::MOI.ConstraintConflictStatus, index::MOI.ConstraintIndex)
+    MOI.check_conflict_index_bounds(optimizer, attribute)
+    conflict, number = optimizer.conflict, MOI.get(optimizer, Location(), index)
+    return number > 0 ? conflict.blocks[number] : conflict.places[-number] ? MOI.IN_CONFLICT : MOI.NOT_IN_CONFLICT
+end
+
 # Caches and bridges give the optimizer other indices than the model has. These two attributes pass
 # through them, and tell where each of the model's own variables and constraints has ended up.
 
@@ -57,12 +74,15 @@ MOI.is_set_by_optimize(::Union{Place,Location}) = true
 MOI.get(optimizer::Optimizer, ::Place, x::MOI.VariableIndex) = optimizer.program.keys.places[x]
 MOI.get(optimizer::Optimizer, ::Location, index::MOI.ConstraintIndex) = optimizer.program.keys.constraints[index]
 
-function forwarded_keys(model::MOI.ModelLike)
-    model isa Optimizer && return model.program.keys
+"The keys of a model whose innermost solver is an Optimizer. They last until it is emptied, which any new variable or constraint does."
+function forwarded_keys(@nospecialize(model::MOI.ModelLike))
+    optimizer = innermost(model)::Optimizer
+    model === optimizer && return optimizer.program.keys
+    optimizer.forwarded !== nothing && optimizer.forwarded.model === model && return optimizer.forwarded
     places = Dict{MOI.VariableIndex,Int}(x => MOI.get(model, Place(), x) for x in MOI.get(model, MOI.ListOfVariableIndices()))
     constraints = Dict{Any,Int}()
     for (F, S) in MOI.get(model, MOI.ListOfConstraintTypesPresent()), index in MOI.get(model, MOI.ListOfConstraintIndices{F,S}())
         constraints[index] = MOI.get(model, Location(), index)
     end
-    return Keys(model, places, constraints)
+    return optimizer.forwarded = Keys(model, places, constraints)
 end

@@ -20,6 +20,9 @@ end
 
 Embedding(cones, T, weights, bounds, sides) = Embedding(cones, T, weights, bounds, sides, nothing)
 
+"What a set's bounds add to its rows."
+offsets(embedding::Embedding) = -embedding.sides .* embedding.bounds
+
 identity_matrix(n::Int) = sparse(1.0I, n, n)
 
 "A set that is these cones after the change of coordinates T, whose columns are orthogonal."
@@ -30,7 +33,10 @@ end
 
 same(cone::Cone) = isometric([cone], identity_matrix(DOpt.rows(cone)))
 
-one_sided(cone::Cone, bound::Real, side::Float64) = Embedding([cone], side * identity_matrix(1), [1.0], [bound], [side])
+# Models have scalar constraints by the thousand, so these share their matrices.
+const PLUS_ONE, MINUS_ONE = identity_matrix(1), -identity_matrix(1)
+
+one_sided(cone::Cone, bound::Real, side::Float64) = Embedding([cone], side > 0 ? PLUS_ONE : MINUS_ONE, [1.0], [bound], [side])
 
 function between(lower::Vector, upper::Vector)
     n = length(lower)
@@ -87,43 +93,35 @@ function embed(set::MOI.PositiveSemidefiniteConeSquare)
     return isometric([DOpt.PSDUpper(n), DOpt.Zero(n^2 - triangle)], sparse(rows, columns, values, n^2, n^2))
 end
 
-# The sets below are newer than MathOptInterface 1.0.
-
-if isdefined(MOI, :HermitianPositiveSemidefiniteConeTriangle)
-    # It lists the upper triangle's real parts, and then its imaginary parts.
-    function embed(set::MOI.HermitianPositiveSemidefiniteConeTriangle)
-        n = set.side_dimension
-        columns, values = Int[], Float64[]
-        for i in 1:n, j in i:n
-            push!(columns, upper_place(i, j))
-            push!(values, i == j ? 1 : √2)
-            i == j && continue
-            push!(columns, upper_place(n, n) + upper_place(i, j - 1))
-            push!(values, -√2)
-        end
-        return isometric([DOpt.HermitianPSD(n)], sparse(1:n^2, columns, values, n^2, n^2))
+# It lists the upper triangle's real parts, and then its imaginary parts.
+function embed(set::MOI.HermitianPositiveSemidefiniteConeTriangle)
+    n = set.side_dimension
+    columns, values = Int[], Float64[]
+    for i in 1:n, j in i:n
+        push!(columns, upper_place(i, j))
+        push!(values, i == j ? 1 : √2)
+        i == j && continue
+        push!(columns, upper_place(n, n) + upper_place(i, j - 1))
+        push!(values, -√2)
     end
+    return isometric([DOpt.HermitianPSD(n)], sparse(1:n^2, columns, values, n^2, n^2))
 end
 
-if isdefined(MOI, :Scaled)
-    # Its entries are √W times those of the set inside.
-    function embed(set::MOI.Scaled)
-        inner = embed(set.set)
-        (inner === nothing || all(isone, inner.weights)) && return inner
-        return isometric(inner.cones, inner.T * sparse(Diagonal(1 ./ sqrt.(inner.weights))))
-    end
+# Its entries are √W times those of the set inside.
+function embed(set::MOI.Scaled)
+    inner = embed(set.set)
+    (inner === nothing || all(isone, inner.weights)) && return inner
+    return isometric(inner.cones, inner.T * sparse(Diagonal(1 ./ sqrt.(inner.weights))))
 end
 
-if isdefined(MOI, :HyperRectangle)
-    embed(set::MOI.HyperRectangle) = between(set.lower, set.upper)
-end
+embed(set::MOI.HyperRectangle) = between(set.lower, set.upper)
 
 "Whether a variable in this kind of set is held at the set's `value`."
-fixes(S::Type) = S <: MOI.EqualTo || (isdefined(MOI, :Parameter) && S <: MOI.Parameter)
+fixes(@nospecialize(S::Type)) = S <: Union{MOI.EqualTo,MOI.Parameter}
 
 "Whether `embed`, or `embed_complex`, takes this kind of set."
-function has_embedding(S::Type, complex::Bool)
-    isdefined(MOI, :Scaled) && S <: MOI.Scaled && !complex && return has_embedding(fieldtype(S, :set), false)
+function has_embedding(@nospecialize(S::Type), complex::Bool)
+    S <: MOI.Scaled && !complex && return has_embedding(fieldtype(S, :set), false)
     f = complex ? embed_complex : embed
     return which(f, Tuple{S}) != which(f, Tuple{MOI.AbstractSet})
 end

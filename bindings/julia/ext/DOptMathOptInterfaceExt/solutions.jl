@@ -1,15 +1,16 @@
 # Reduces a model at the solution that its own optimizer has found.
 
-"Throws unless the optimizer stopped at a point worth checking. One that ran out of iterations may have."
-function check_solved(model::MOI.ModelLike)
+"The error to give unless the optimizer stopped at a point worth checking. One that ran out of iterations may have."
+function solver_failure(model::MOI.ModelLike)
     status = MOI.get(model, MOI.TerminationStatus())
     status == MOI.OPTIMIZE_NOT_CALLED && throw(InputError("model is not solved; call optimize! first"))
     infeasible = status in (MOI.INFEASIBLE, MOI.ALMOST_INFEASIBLE, MOI.LOCALLY_INFEASIBLE)
     unbounded = status in (MOI.DUAL_INFEASIBLE, MOI.ALMOST_DUAL_INFEASIBLE)
     if infeasible || unbounded || status == MOI.INFEASIBLE_OR_UNBOUNDED || !has_point(model, MOI.PrimalStatus())
         kind = infeasible ? :infeasible : unbounded ? :unbounded : :failed
-        throw(SolverError("the optimizer found no solution, and stopped with the status $status", kind))
+        return SolverError("the optimizer found no solution, and stopped with the status $status", kind)
     end
+    return nothing
 end
 
 function has_point(model::MOI.ModelLike, side::Union{MOI.PrimalStatus,MOI.DualStatus})
@@ -17,19 +18,20 @@ function has_point(model::MOI.ModelLike, side::Union{MOI.PrimalStatus,MOI.DualSt
     return MOI.get(model, MOI.ResultCount()) > 0 && !(MOI.get(model, side) in no_point)
 end
 
-function reduce_solved(model::MOI.ModelLike, program::Program, form, previous::UInt64, options::Options)
-    DOpt.checking_claims(() -> check_solved(model), form isa ConicForm ? form.problem : nothing, options)
-    x, y = read_solution(model, program)
+function reduce_solved(program::Program, form, previous::UInt64, options::Options)
+    failure = solver_failure(program.keys.model)
+    failure === nothing || DOpt.check(DOpt.judge(failure, form isa ConicForm ? form.problem : nothing, options))
+    x, y = read_solution(program)
     form isa NotConic && return reduce_nonlinear(program, x, y, options)
     multipliers = y === nothing ? nothing : lifted_multipliers(form, x, y)
     return ModelReduction(program, form, DOpt.reduce_at(form.problem, x, multipliers, nothing, options, previous))
 end
 
 "The duals of the entries of F, or `nothing` if the optimizer lacks any, as it does behind some bridges."
-function available_duals(model::MOI.ModelLike, program::Program)
-    has_point(model, MOI.DualStatus()) || return nothing
+function available_duals(program::Program)
+    has_point(program.keys.model, MOI.DualStatus()) || return nothing
     try
-        return read_duals(model, program)
+        return read_duals(program)
     catch failure
         failure isa MOI.NotAllowedError || rethrow()
         return nothing
@@ -37,8 +39,8 @@ function available_duals(model::MOI.ModelLike, program::Program)
 end
 
 # Their signs do not depend on the sense, so they are also those of minimising −objective.
-function read_duals(model::MOI.ModelLike, program::Program)
-    duals = zeros(program.F.count)
+function read_duals(program::Program)
+    model, duals = program.keys.model, zeros(program.F.count)
     nlp = any(key -> key isa NLPRow, keys(program.keys.constraints)) ? MOI.get(model, MOI.NLPBlockDual()) : nothing
     for (key, number) in program.keys.constraints
         number > 0 && key isa Union{MOI.ConstraintIndex,NLPRow} || continue
@@ -54,9 +56,10 @@ function read_dual(model::MOI.ModelLike, index::MOI.ConstraintIndex{F,S}) where 
 end
 
 "The library's variable x, and the multipliers of the program's rows if the optimizer has duals."
-function read_solution(model::MOI.ModelLike, program::Program)
+function read_solution(program::Program)
+    model = program.keys.model
     v = MOI.get(model, MOI.VariablePrimal(), MOI.get(model, MOI.ListOfVariableIndices()))
-    x, given = Vector{Float64}(v[.!program.fixed]), available_duals(model, program)
+    x, given = Vector{Float64}(v[.!program.fixed]), available_duals(program)
     duals = something(given, zeros(program.F.count))
     # The dual of two bounds goes to one of them, by its sign.
     y = program.rows.T * duals
@@ -118,5 +121,6 @@ function reduce_nonlinear(program::Program, x::Vector{Float64}, y::Union{Nothing
         push!(steps, step)
     end
     conic = local_model(program, x, y, final)
-    return ModelReduction(program, program.rows, conic, evaluate(program.F, all_values(program, conic.x))[1])
+    v = all_values(program, conic.x)
+    return ModelReduction(program, program.rows, Maps(program, program.rows, evaluated_slopes(program.F, v)), conic, evaluate(program.F, v)[1])
 end

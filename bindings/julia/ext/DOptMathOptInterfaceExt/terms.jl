@@ -14,7 +14,7 @@ const Polynomial{T} = Union{
     MOI.ScalarAffineFunction{T},MOI.VectorAffineFunction{T},MOI.ScalarQuadraticFunction{T},MOI.VectorQuadraticFunction{T},
 }
 
-is_complex(F::Type) = F <: Polynomial{<:Complex}
+is_complex(@nospecialize(F::Type)) = F <: Polynomial{<:Complex}
 
 """
 The terms of a function, or `nothing` if it is neither affine nor quadratic.

@@ -15,8 +15,6 @@ end
 
 solved(model::JuMP.AbstractModel) = DOpt.solve(model; strict = true)
 
-has_set(name::Symbol) = runs(isdefined(MOI, name), "MOI.$name", "needs a newer MathOptInterface")
-
 "The Jacobian of the variables x in their linear objective coefficients, by both modes, which must agree."
 function jacobian_in_objective(red, x::Vector)
     columns = mapreduce(variable -> DOpt.jvp(red; objective = variable => 1).x[x], hcat, x)

@@ -2,13 +2,6 @@ const PACKAGE = dirname(@__DIR__) |> dirname
 const CHECKOUT = normpath(PACKAGE, "..", "..")
 const SKIPPED = String[]
 
-const EXTENSIONS = [
-    "ChainRulesCore" => "DOptChainRulesCoreExt.jl",
-    "Functors" => "DOptFunctorsExt.jl",
-    "MathOptInterface" => "DOptMathOptInterfaceExt/DOptMathOptInterfaceExt.jl",
-    "JuMP" => "DOptJuMPExt.jl",
-]
-
 "Returns `condition`, and notes the skip if it does not hold."
 function runs(condition::Bool, what::String, reason::String)
     condition || push!(SKIPPED, "$what: $reason")
@@ -21,13 +14,6 @@ function available(what::String, packages)
     runs(isempty(absent), what, "needs " * join(absent, " and ")) || return false
     for name in packages
         @eval Main import $(Symbol(name))
-    end
-    isdefined(Base, :get_extension) && return true
-    loaded = [id.name for id in keys(Base.loaded_modules)]
-    for (name, file) in EXTENSIONS
-        if name in loaded && !isdefined(Main, Symbol("DOpt", name, "Ext"))
-            Base.include(Main, joinpath(PACKAGE, "ext", file))
-        end
     end
     return true
 end

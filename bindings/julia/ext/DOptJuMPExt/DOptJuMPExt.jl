@@ -3,6 +3,7 @@ module DOptJuMPExt
 
 import DOpt
 import JuMP
+import PrecompileTools
 using DOpt: InputError
 using LinearAlgebra: I
 
@@ -17,8 +18,7 @@ function DOpt.reduce(model::JuMP.AbstractModel; options...)
 end
 
 function DOpt.solve(model::JuMP.AbstractModel; solver = nothing, warm_start = nothing, options...)
-    legacy = isdefined(JuMP, :nonlinear_model) ? JuMP.nonlinear_model(model) : model.nlp_data
-    if legacy === nothing
+    if JuMP.nonlinear_model(model) === nothing
         return DOpt.solve_model(() -> JuMP.optimize!(model), JuMP.backend(model); solver = solver, warm_start = warm_start, options...)
     end
     # The back end learns of @NLconstraint and @NLobjective only when it is optimised.
@@ -55,10 +55,8 @@ end
 
 DOpt.labelled(container::JuMP.Containers.SparseAxisArray) = container.data
 
-if isdefined(JuMP.Containers, :DenseAxisArrayView)
-    function DOpt.labelled(container::JuMP.Containers.DenseAxisArrayView)
-        return Dict(labels => container[labels...] for labels in Iterators.product(axes(container)...))
-    end
+function DOpt.labelled(container::JuMP.Containers.DenseAxisArrayView)
+    return Dict(labels => container[labels...] for labels in Iterators.product(axes(container)...))
 end
 
 function DOpt.labelled_outer(f::Function, rows, columns)
@@ -70,8 +68,7 @@ function DOpt.labelled_outer(f::Function, rows, columns)
     return JuMP.Containers.DenseAxisArray([elements[label] for label in Iterators.product(labels...)], labels...)
 end
 
-is_hermitian(shape) = isdefined(JuMP, :HermitianMatrixShape) && shape isa JuMP.HermitianMatrixShape
-is_triangle(shape) = shape isa JuMP.SymmetricMatrixShape || is_hermitian(shape)
+is_triangle(shape) = shape isa Union{JuMP.SymmetricMatrixShape,JuMP.HermitianMatrixShape}
 
 "Whether `value` is an array of the size of a matrix constraint, rather than the vector of its entries."
 function is_shaped(con::JuMP.ConstraintRef, value)
@@ -96,5 +93,7 @@ function DOpt.seed_entries(con::JuMP.ConstraintRef, value::AbstractArray)
     symmetric = Matrix(value + value') / 2
     return JuMP.vectorize(halved ? symmetric : symmetric .* (2 .- Matrix(I, size(value))), con.shape)
 end
+
+include("workload.jl")
 
 end
