@@ -53,7 +53,7 @@ class Layer:
     def __init__(self, batch: Batch) -> None:
         self.batch, self.names = batch, [name for name in "APbc" if name in batch.data]
         forms = [Entries.of(batch.patterns.get(k, batch.shape(k))) if k in batch.data else None for k in "AP"]
-        self.engine = Engine(*conic_program(batch.cones, ["x"], *forms, ""))
+        self.engine = Engine(*conic_program(batch.cones, ["x"], False, *forms, ""))
 
     def step(self, data: dict[str, Any] | None = None, **request: Any) -> Callable[[], object]:
         """A forward and a backward pass."""
