@@ -85,10 +85,9 @@ func (w *worker) deriveLimit(p *pass, i int) (info derivative.Info, err error) {
 	seed := pointOf(before)
 	restated := w.pins.PullPoint(seed)
 	before[blockX], before[blockY], before[blockS] = restated.X, restated.Y, restated.S
-	for _, part := range [...]int{partB, partC, partOffset} {
-		if after[part] == nil {
+	for _, part := range [...]int{partB, partC, partOffset} { // which the chain rule needs, wanted or not
+		if !p.wanted[part] {
 			w.scratch(&w.after, part, w.data.targets[part])
-			defer func() { after[part] = nil }()
 		}
 	}
 	if info, err = w.deriveRestated(p, i); err == nil {
@@ -97,6 +96,11 @@ func (w *worker) deriveLimit(p *pass, i int) (info derivative.Info, err error) {
 			gradient.P = nil
 		}
 		w.pins.PullData(gradient, seed, x)
+	}
+	for part, isWanted := range p.wanted {
+		if !isWanted {
+			after[part] = nil
+		}
 	}
 	return info, err
 }

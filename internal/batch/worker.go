@@ -126,7 +126,7 @@ func (w *worker) load(i int) {
 	} else {
 		w.loadAll()
 	}
-	w.pinned = !finite(w.parts.blocks[partC]) && w.pins.Restate(w.layout, dataOf(w.parts.blocks))
+	w.pinned = !finite(w.parts.blocks[partC]) && w.pins.Restate(w.layout, dataOf(w.parts.blocks), w.sharedA)
 }
 
 func (w *worker) loadAll() {

@@ -51,25 +51,20 @@ func NewElastic(l *Layout, rows []int) (*Elastic, error) {
 	return e, err
 }
 
-func widen(name string, original entries, height, width int, added []int) widened {
+func widen(name string, original *entries, height, width int, added []int) widened {
 	count := len(original.rows)
 	w := widened{
 		matrix.Input{
 			Name: name, Rows: height, Cols: width + len(added), Layout: matrix.CSC,
-			ColPtr: make([]int, width+1), RowIdx: make([]int32, count),
+			ColPtr: make([]int, 1, width+len(added)+1), RowIdx: make([]int32, 0, count+len(added)),
 		},
 		make([]int32, count),
 	}
-	for _, j := range original.cols {
-		w.ColPtr[j+1]++
-	}
-	for j := range width {
-		w.ColPtr[j+1] += w.ColPtr[j]
-	}
-	next := slices.Clone(w.ColPtr)
-	for k, j := range original.cols {
-		w.places[k], w.RowIdx[next[j]] = int32(next[j]), original.rows[k]
-		next[j]++
+	for _, column := range original.byColumn {
+		for _, k := range column {
+			w.places[k], w.RowIdx = int32(len(w.RowIdx)), append(w.RowIdx, original.rows[k])
+		}
+		w.ColPtr = append(w.ColPtr, len(w.RowIdx))
 	}
 	for k, row := range added {
 		w.ColPtr, w.RowIdx = append(w.ColPtr, count+k+1), append(w.RowIdx, int32(row))

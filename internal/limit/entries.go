@@ -20,23 +20,45 @@ type Data struct {
 // Layout says where each value of A and P stands. It works that out at its first need.
 type Layout struct {
 	*model.Structure
-	entries func() (a, p entries)
+	entries func() (a, p *entries)
 }
 
-// entries has the row and the column of each value of a matrix.
-type entries struct{ rows, cols []int32 }
+// entries has the row and the column of each value of a matrix, and the values of each row and column.
+type entries struct {
+	rows, cols      []int32
+	byRow, byColumn [][]int32
+}
 
 // NewLayout takes the patterns of A and P, which must have no repeats and must not change.
 func NewLayout(s *model.Structure, a, p matrix.Input) *Layout {
-	return &Layout{s, sync.OnceValues(func() (entries, entries) {
-		if !s.HasP {
-			return entriesOf(a), entries{}
-		}
-		return entriesOf(a), entriesOf(p)
-	})}
+	if !s.HasP {
+		p = matrix.Input{Rows: s.N, Cols: s.N, Layout: matrix.CSC, ColPtr: make([]int, s.N+1)}
+	}
+	return &Layout{s, sync.OnceValues(func() (*entries, *entries) { return entriesOf(a), entriesOf(p) })}
 }
 
-func entriesOf(in matrix.Input) (e entries) {
+func entriesOf(in matrix.Input) *entries {
+	e := placesOf(in)
+	e.byRow, e.byColumn = grouped(e.rows, in.Rows), grouped(e.cols, in.Cols)
+	return &e
+}
+
+// grouped returns the positions that have each key.
+func grouped(keys []int32, count int) [][]int32 {
+	sizes, groups, all := make([]int, count), make([][]int32, count), make([]int32, len(keys))
+	for _, key := range keys {
+		sizes[key]++
+	}
+	for key, size := range sizes {
+		groups[key], all = all[:0:size], all[size:]
+	}
+	for k, key := range keys {
+		groups[key] = append(groups[key], int32(k))
+	}
+	return groups
+}
+
+func placesOf(in matrix.Input) (e entries) {
 	if in.Layout == matrix.CSC {
 		e.rows, e.cols = in.RowIdx, make([]int32, len(in.RowIdx))
 		for j := range in.Cols {

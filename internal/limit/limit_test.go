@@ -58,7 +58,7 @@ func TestAMaskedEntropyIsPinnedWithItsVariable(t *testing.T) {
 	v := entropy(0.5, math.Inf(-1))
 	family, layout := problem(t, v, cones.Zero(1), cones.Exponential(), cones.Exponential())
 	var pins Pins
-	if !pins.Restate(layout, Data{Values: v}) {
+	if !pins.Restate(layout, Data{Values: v}, false) {
 		t.Fatal("the problem was not restated")
 	}
 	r, err := family.SolveOne(pins.Restated.Values, nil, false, &engine.Options{Polish: true})
@@ -79,7 +79,7 @@ func TestACostWithoutALimitIsLeftAlone(t *testing.T) {
 	entropyCosts.C[3] = 1
 	for name, v := range map[string]model.Values{"finite": entropy(1, 2), "no bound": pushesUp, "an entropy that may fall": entropyCosts} {
 		_, layout := problem(t, v, cones.Zero(1), cones.Exponential(), cones.Exponential())
-		if new(Pins).Restate(layout, Data{Values: v}) {
+		if new(Pins).Restate(layout, Data{Values: v}, false) {
 			t.Errorf("%s: the problem was restated", name)
 		}
 	}
@@ -101,7 +101,7 @@ func TestPullingIsTheAdjointOfPushing(t *testing.T) {
 		d.C[0], d.C[2] = math.Inf(1), math.Inf(-1)
 		_, layout := problem(t, d.Values, cones.Nonnegative(m))
 		var pins Pins
-		if !pins.Restate(layout, d) {
+		if !pins.Restate(layout, d, false) {
 			t.Fatal("the problem was not restated")
 		}
 		x, direction, gradient := random(r, n), data(), data()

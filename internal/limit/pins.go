@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"dopt/cones"
+	"dopt/internal/linalg/matrix"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
 )
@@ -25,19 +26,24 @@ type Pins struct {
 	// KeepsP says that its P is the original's own.
 	KeepsP bool
 
+	a, quadratic *entries
+	// exponentials has the first row of each exponential cone, and canBound marks the rows that can be bounds.
+	exponentials []int32
+	canBound     []bool
+
 	original Data
 	pins     []pin
 	// place has each variable's place in pins, or −1.
 	place []int32
-	// count has each row's nonzeros, and in the end those on variables that are not pinned.
-	count []int32
-	// exponentials has the first row of each exponential cone.
-	exponentials []int
+	// nonzeros counts those of each row, and free those on variables that are not pinned.
+	nonzeros, free []int32
 	// A spare row holds only pinned variables, or belongs to the cone of one. Its multiplier is
 	// infinite or arbitrary, and is given as 0.
-	spare []bool
+	spare []int32
 	// slack is b − Ax over the pinned variables, which in a spare row is all of s.
 	slack []float64
+	// terms are the values of P that have a pinned variable.
+	terms []term
 
 	buffers, changes [4][]float64
 	seeds            [3][]float64
@@ -46,32 +52,59 @@ type Pins struct {
 
 type pin struct {
 	column, row int32
-	entry       int // of A
+	entry       int32 // of A
 	value       float64
 	// change is that of the value along a direction, or the gradient in it.
 	change float64
 }
 
+// term is weight·P[entry]·xᵢ·xⱼ in the objective. The variable i is pinned, and j may be.
+type term struct {
+	entry, i, j int32
+	weight      float64
+}
+
 // Restate reports whether a problem has infinite costs, and all of them have their bounds.
-func (p *Pins) Restate(l *Layout, d Data) bool {
-	if !slices.ContainsFunc(d.C, isInfinite) {
-		return false
-	}
+// With sameA, the caller promises that A is as in the last call since Forget, if there was one.
+func (p *Pins) Restate(l *Layout, d Data, sameA bool) bool {
 	if p.Layout != l {
-		*p = Pins{Layout: l, place: make([]int32, l.N), count: make([]int32, l.M), spare: make([]bool, l.M)}
-		for k, cone := range l.Cones {
-			if cone == cones.Exponential() {
-				p.exponentials = append(p.exponentials, l.Offsets[k])
+		p.adopt(l)
+	}
+	if !sameA || p.original.C == nil {
+		clear(p.nonzeros)
+		for k, value := range d.A {
+			if value != 0 {
+				p.nonzeros[p.a.rows[k]]++
 			}
 		}
 	}
 	p.original = d
-	if !p.findBounds() || !p.findEntropies() {
+	if !p.findBounds() {
 		return false
 	}
-	p.substitute()
+	r := &p.Restated
+	r.A, r.C, r.P, r.Offset = copyOf(&p.buffers[0], d.A, len(d.A)), copyOf(&p.buffers[2], d.C, p.N), d.P, d.Offset
+	p.slack, p.spare = copyOf(&p.slack, d.B, p.M), p.spare[:0]
+	copy(p.free, p.nonzeros)
+	for _, one := range p.pins {
+		p.substitute(one)
+	}
+	if !p.pinEntropies() {
+		return false
+	}
+	p.substituteCosts()
 	p.makePlaceholders()
 	return true
+}
+
+func (p *Pins) adopt(l *Layout) {
+	*p = Pins{Layout: l, place: make([]int32, l.N), nonzeros: make([]int32, l.M), free: make([]int32, l.M), canBound: slices.Clone(l.Inequality)}
+	p.a, p.quadratic = l.entries()
+	for k, cone := range l.Cones {
+		if cone == cones.Exponential() {
+			p.exponentials, p.canBound[l.Offsets[k]+1] = append(p.exponentials, int32(l.Offsets[k])), true
+		}
+	}
 }
 
 // Forget lets go of the caller's memory.
@@ -81,138 +114,114 @@ func isInfinite(value float64) bool { return math.Abs(value) > math.MaxFloat64 }
 
 // findBounds pins each variable that has an infinite cost to its tightest bound.
 func (p *Pins) findBounds() bool {
-	a, _ := p.entries()
 	d := &p.original
 	p.pins = p.pins[:0]
 	for j, cost := range d.C {
-		p.place[j] = -1
-		if isInfinite(cost) {
-			p.place[j], p.pins = int32(len(p.pins)), append(p.pins, pin{column: int32(j), row: -1})
-		}
-	}
-	clear(p.count)
-	clear(p.spare)
-	for k, value := range d.A {
-		if value != 0 {
-			p.count[a.rows[k]]++
-		}
-	}
-	for _, group := range p.exponentials {
-		p.spare[group+1] = true // for now, it marks the rows that can be bounds
-	}
-	for k, value := range d.A {
-		i, j := a.rows[k], a.cols[k]
-		if p.place[j] < 0 || p.count[i] != 1 || !(value*d.C[j] < 0) || !p.Inequality[i] && !p.spare[i] || isInfinite(d.B[i]) {
+		if p.place[j] = -1; !isInfinite(cost) {
 			continue
 		}
-		bound, found := d.B[i]/value, &p.pins[p.place[j]]
-		if found.row < 0 || (bound-found.value)*d.C[j] > 0 {
-			found.row, found.entry, found.value = i, k, bound
-		}
-	}
-	clear(p.spare)
-	return !slices.ContainsFunc(p.pins, func(one pin) bool { return one.row < 0 || math.IsNaN(one.value) })
-}
-
-// subtractPins sets slack and count to what is left of each row without the pins from this one on.
-func (p *Pins) subtractPins(first int32) {
-	a, _ := p.entries()
-	d := &p.original
-	for k, value := range d.A {
-		if at, i := p.place[a.cols[k]], a.rows[k]; at >= first && value != 0 {
-			term := value * p.pins[at].value
-			p.slack[i] -= term
-			if p.count[i]--; p.count[i] == 0 && math.Abs(p.slack[i]) <= tolerance.PinnedSlack*math.Abs(term) {
-				p.slack[i] = 0
+		found := pin{column: int32(j), row: -1}
+		for _, k := range p.a.byColumn[j] {
+			if i := p.a.rows[k]; p.canBound[i] && p.nonzeros[i] == 1 && d.A[k]*cost < 0 && math.Abs(d.B[i]) <= matrix.Largest {
+				if bound := d.B[i] / d.A[k]; found.row < 0 || (bound-found.value)*cost > 0 {
+					found.row, found.entry, found.value = i, k, bound
+				}
 			}
 		}
-	}
-}
-
-// findEntropies pins the first row of each exponential cone whose middle row the pins make zero. What
-// is left of the cone says that this row is at most 0. It is 0 if nothing stands against raising it.
-func (p *Pins) findEntropies() bool {
-	a, quadratic := p.entries()
-	d, first := &p.original, int32(len(p.pins))
-	p.slack = copyOf(&p.slack, d.B, p.M)
-	p.subtractPins(0)
-	wanted := 0
-	for _, i := range p.exponentials {
-		if p.count[i+1] == 0 && p.slack[i+1] == 0 {
-			if p.count[i] != 1 || p.count[i+2] != 0 || !(p.slack[i+2] >= 0) {
-				return false
-			}
-			p.spare[i], p.spare[i+1], p.spare[i+2] = true, true, true
-			wanted++
-		}
-	}
-	if wanted == 0 {
-		return true
-	}
-	for k, value := range d.A {
-		if i, j := a.rows[k], a.cols[k]; p.spare[i] && value != 0 && p.place[j] < 0 {
-			p.place[j], p.pins = int32(len(p.pins)), append(p.pins, pin{column: j, row: i, entry: k, value: p.slack[i] / value})
-		}
-	}
-	if len(p.pins) != int(first)+wanted || slices.ContainsFunc(p.pins[first:], func(one pin) bool {
-		return p.slack[one.row] != d.B[one.row] || !(d.C[one.column]*d.A[one.entry] >= 0)
-	}) {
-		return false
-	}
-	for k, value := range d.A {
-		if at := p.place[a.cols[k]]; at >= first && value != 0 && k != p.pins[at].entry {
-			if !p.Inequality[a.rows[k]] || value*d.A[p.pins[at].entry] < 0 {
-				return false
-			}
-		}
-	}
-	for k, value := range d.P {
-		if value != 0 && max(p.place[quadratic.rows[k]], p.place[quadratic.cols[k]]) >= first {
+		if found.row < 0 {
 			return false
 		}
+		p.place[j], p.pins = int32(len(p.pins)), append(p.pins, found)
 	}
-	p.subtractPins(first)
+	return len(p.pins) > 0
+}
+
+// substitute takes a pinned variable out of the constraints.
+func (p *Pins) substitute(one pin) {
+	for _, k := range p.a.byColumn[one.column] {
+		i, value := p.a.rows[k], p.original.A[k]
+		if value == 0 {
+			continue
+		}
+		part := value * one.value
+		p.slack[i] -= part // a value that is not finite lives on here, for the solver to refuse
+		p.Restated.A[k] = 0
+		if p.free[i]--; p.free[i] > 0 {
+			continue
+		}
+		if math.Abs(p.slack[i]) <= tolerance.PinnedSlack*math.Abs(part) {
+			p.slack[i] = 0
+		}
+		if p.Inequality[i] && p.slack[i] >= 0 {
+			p.spare = append(p.spare, i)
+		}
+	}
+}
+
+// pinEntropies pins the first row of each exponential cone whose middle row the pins make zero. What
+// is left of the cone says that this row is at most 0. It is 0 if nothing stands against raising it.
+func (p *Pins) pinEntropies() bool {
+	d := &p.original
+	for _, i := range p.exponentials {
+		if p.free[i+1] > 0 || p.slack[i+1] != 0 {
+			continue
+		}
+		if p.nonzeros[i] != 1 || p.free[i] != 1 || p.free[i+2] != 0 || !(p.slack[i+2] >= 0) {
+			return false
+		}
+		k := p.a.byRow[i][slices.IndexFunc(p.a.byRow[i], func(k int32) bool { return d.A[k] != 0 })]
+		one := pin{column: p.a.cols[k], row: i, entry: k, value: d.B[i] / d.A[k]}
+		if !p.canRise(one) {
+			return false
+		}
+		p.place[one.column], p.pins = int32(len(p.pins)), append(p.pins, one)
+		p.substitute(one)
+		p.spare = append(p.spare, i, i+1, i+2)
+	}
 	return true
 }
 
-// substitute puts the pinned values into the constraints and the objective.
-func (p *Pins) substitute() {
-	a, quadratic := p.entries()
+// canRise reports whether neither the objective nor another row suffers when a variable raises its row's slack.
+func (p *Pins) canRise(one pin) bool {
+	d, j := &p.original, one.column
+	entry := d.A[one.entry]
+	tightens := func(k int32) bool {
+		return k != one.entry && d.A[k] != 0 && (!p.Inequality[p.a.rows[k]] || d.A[k]*entry < 0)
+	}
+	curves := func(k int32) bool { return d.P[k] != 0 }
+	return d.C[j]*entry >= 0 && !slices.ContainsFunc(p.a.byColumn[j], tightens) &&
+		!slices.ContainsFunc(p.quadratic.byColumn[j], curves) && !slices.ContainsFunc(p.quadratic.byRow[j], curves)
+}
+
+// substituteCosts takes the pinned variables out of the objective, but for P's diagonal.
+func (p *Pins) substituteCosts() {
 	d, r := &p.original, &p.Restated
-	*r = Data{model.Values{A: copyOf(&p.buffers[0], d.A, len(d.A)), B: copyOf(&p.buffers[1], p.slack, p.M), C: copyOf(&p.buffers[2], d.C, p.N), P: d.P}, d.Offset}
-	for k, j := range a.cols {
-		if p.place[j] >= 0 {
-			r.A[k] *= 0 // which leaves a NaN for the solver to refuse
+	p.terms, p.KeepsP = p.terms[:0], true
+	for _, one := range p.pins {
+		r.Offset += p.cost(one) * one.value
+		i := one.column
+		for _, k := range p.quadratic.byRow[i] {
+			j := p.quadratic.cols[k]
+			p.terms = append(p.terms, term{k, i, j, p.weight(i, j)})
+		}
+		for _, k := range p.quadratic.byColumn[i] {
+			if j := p.quadratic.rows[k]; p.place[j] < 0 {
+				p.terms = append(p.terms, term{k, i, j, p.weight(i, j)})
+			}
 		}
 	}
-	p.KeepsP = true
-	for k, value := range d.P {
-		i, j := quadratic.rows[k], quadratic.cols[k]
-		if value == 0 || p.place[i] < 0 && p.place[j] < 0 {
-			continue
+	for _, t := range p.terms {
+		if factor := t.weight * d.P[t.entry] * p.pins[p.place[t.i]].value; p.place[t.j] < 0 {
+			r.C[t.j] += factor
+		} else {
+			r.Offset += factor * p.pins[p.place[t.j]].value
 		}
-		p.addTerm(r, i, j, p.weight(i, j)*value)
-		if i != j {
+		if t.i != t.j && d.P[t.entry] != 0 {
 			if p.KeepsP {
 				p.KeepsP, r.P = false, copyOf(&p.buffers[3], d.P, len(d.P))
 			}
-			r.P[k] *= 0
+			r.P[t.entry] *= 0 // which leaves a NaN for the solver to refuse
 		}
-	}
-	for _, one := range p.pins {
-		r.Offset += p.cost(one) * one.value
-	}
-}
-
-// addTerm adds factor·xᵢ·xⱼ to the objective, where one of the two or both are pinned.
-func (p *Pins) addTerm(dst *Data, i, j int32, factor float64) {
-	if p.place[i] < 0 {
-		i, j = j, i
-	}
-	if factor *= p.pins[p.place[i]].value; p.place[j] < 0 {
-		dst.C[j] += factor
-	} else {
-		dst.Offset += factor * p.pins[p.place[j]].value
 	}
 }
 
@@ -226,65 +235,62 @@ func (p *Pins) cost(one pin) float64 {
 
 // makePlaceholders gives each pinned variable its own row back, with data that make 0 its solution.
 func (p *Pins) makePlaceholders() {
-	_, quadratic := p.entries()
 	d, r := &p.original, &p.Restated
-	price := 0.0 // of the rows' slack: as large as the other costs, so as not to change the problem's scale
-	for j, cost := range d.C {
-		if p.place[j] < 0 {
-			price = max(price, math.Abs(cost))
-		}
+	r.B = copyOf(&p.buffers[1], p.slack, p.M)
+	for _, i := range p.spare {
+		r.B[i] = 1
 	}
+	for _, one := range p.pins {
+		r.C[one.column] = 0
+	}
+	// The rows' slack has a price as large as the other costs, so that the problem keeps its scale.
+	price := largest(r.C)
 	if price == 0 {
 		price = 1
-	}
-	for _, i := range p.exponentials {
-		if p.spare[i] {
-			r.B[i], r.B[i+1], r.B[i+2] = 0, 1, 1
-		}
-	}
-	for i, isInequality := range p.Inequality {
-		if isInequality && p.count[i] == 0 && p.slack[i] >= 0 {
-			p.spare[i], r.B[i] = true, 1
-		}
 	}
 	for _, one := range p.pins {
 		entry := math.Copysign(1, d.A[one.entry])
 		r.A[one.entry], r.C[one.column] = entry, price*entry
 		if p.Inequality[one.row] {
-			r.B[one.row], r.C[one.column] = 0, -price*entry
+			r.C[one.column] = -price * entry
+		}
+		if p.Inequality[one.row] || !p.canBound[one.row] { // all but the middle row of a cone
+			r.B[one.row] = 0
 		}
 	}
 	// A placeholder that has curvature can stay off its bound, which spares the solver a step.
-	for k, value := range d.P {
-		if j := quadratic.cols[k]; value > 0 && j == quadratic.rows[k] && p.place[j] >= 0 {
-			if row := p.pins[p.place[j]].row; p.Inequality[row] {
-				r.B[row], r.C[j] = price/value, 0
-			}
+	for _, t := range p.terms {
+		if row := p.pins[p.place[t.i]].row; t.i == t.j && d.P[t.entry] > 0 && p.Inequality[row] {
+			r.B[row], r.C[t.i] = price/d.P[t.entry], 0
 		}
 	}
 }
 
 // Restore turns the restated problem's solution into the original's. Its parts may be nil.
 func (p *Pins) Restore(at model.Point) {
-	p.replace(at, p.slack, func(one pin) float64 { return one.value + 0 }) // which makes −0 plain 0
-}
-
-// replace sets a point's pinned variables and its spare rows.
-func (p *Pins) replace(at model.Point, slack []float64, x func(pin) float64) {
 	if at.X != nil {
 		for _, one := range p.pins {
-			at.X[one.column] = x(one)
+			at.X[one.column] = one.value + 0 // which makes −0 plain 0
 		}
 	}
-	if at.Y == nil && at.S == nil {
-		return
-	}
-	for i, isSpare := range p.spare {
-		if isSpare && at.Y != nil {
-			at.Y[i] = 0
+	p.setSpare(at.Y, nil)
+	p.setSpare(at.S, p.slack)
+}
+
+// setSpare copies the spare rows of a vector, which may be nil for zeros, to one that may be nil.
+func (p *Pins) setSpare(dst, src []float64) {
+	if dst != nil {
+		for _, i := range p.spare {
+			dst[i] = entry(src, i)
 		}
-		if isSpare && at.S != nil {
-			at.S[i] = entry(slack, i)
+	}
+}
+
+// clearPinned sets the pinned entries of a vector, which may be nil, to zero.
+func (p *Pins) clearPinned(x []float64) {
+	if x != nil {
+		for _, one := range p.pins {
+			x[one.column] = 0
 		}
 	}
 }

@@ -14,18 +14,15 @@ func (p *Pins) whole(restated []float64) []float64 {
 
 // PushData returns the change of the restated problem, whose solution is x, for one of the original.
 func (p *Pins) PushData(d Data, x []float64) Data {
-	a, quadratic := p.entries()
 	x = p.whole(x)
 	r := Data{model.Values{C: copyOf(&p.changes[2], d.C, p.N)}, d.Offset}
 	residual := copyOf(&p.residual, d.B, p.M)
 	if d.A != nil {
 		r.A = copyOf(&p.changes[0], d.A, len(d.A))
-	}
-	for k, change := range d.A {
-		if i, j := a.rows[k], a.cols[k]; p.spare[i] || p.place[j] >= 0 {
-			residual[i] -= change * x[j]
+		p.eachRemoved(func(k int32) {
+			residual[p.a.rows[k]] -= r.A[k] * x[p.a.cols[k]]
 			r.A[k] = 0
-		}
+		})
 	}
 	for k := range p.pins {
 		one := &p.pins[k]
@@ -35,62 +32,76 @@ func (p *Pins) PushData(d Data, x []float64) Data {
 			r.Offset += entry(d.C, one.column) * one.value
 		}
 	}
-	for k, value := range p.original.A {
-		if at := p.place[a.cols[k]]; at >= 0 {
-			residual[a.rows[k]] -= value * p.pins[at].change
+	for _, one := range p.pins {
+		for _, k := range p.a.byColumn[one.column] {
+			residual[p.a.rows[k]] -= p.original.A[k] * one.change
 		}
 	}
 	r.B = copyOf(&p.changes[1], residual, p.M)
-	p.replace(model.Point{Y: r.B}, nil, nil)
+	p.setSpare(r.B, nil)
 
 	if d.P != nil {
 		r.P = copyOf(&p.changes[3], d.P, len(d.P))
 	}
-	for k, value := range p.original.P {
-		i, j := quadratic.rows[k], quadratic.cols[k]
-		if p.place[i] < 0 {
-			i, j = j, i
-		}
-		if p.place[i] < 0 {
-			continue
-		}
-		weight := p.weight(i, j)
-		factor := weight * (entry(d.P, k)*x[i] + value*p.pins[p.place[i]].change)
-		if p.place[j] < 0 {
-			r.C[j] += factor
+	for _, t := range p.terms {
+		value := p.original.P[t.entry]
+		factor := t.weight * (entry(d.P, t.entry)*x[t.i] + value*p.pins[p.place[t.i]].change)
+		if p.place[t.j] < 0 {
+			r.C[t.j] += factor
 		} else {
-			r.Offset += factor*x[j] + weight*value*x[i]*p.pins[p.place[j]].change
+			r.Offset += factor*x[t.j] + t.weight*value*x[t.i]*p.pins[p.place[t.j]].change
 		}
 		if r.P != nil {
-			r.P[k] = 0
+			r.P[t.entry] = 0
 		}
 	}
-	p.replace(model.Point{X: r.C}, nil, zero)
+	p.clearPinned(r.C)
 	return r
+}
+
+// eachRemoved visits the values of A in the spare rows and in the pinned columns. It visits those in both twice.
+func (p *Pins) eachRemoved(visit func(k int32)) {
+	for _, i := range p.spare {
+		for _, k := range p.a.byRow[i] {
+			visit(k)
+		}
+	}
+	for _, one := range p.pins {
+		for _, k := range p.a.byColumn[one.column] {
+			visit(k)
+		}
+	}
 }
 
 // PushPoint turns the restated solution's change, along what PushData returned, into the original's.
 func (p *Pins) PushPoint(change model.Point) {
-	p.replace(change, p.residual, func(one pin) float64 { return one.change })
+	if change.X != nil {
+		for _, one := range p.pins {
+			change.X[one.column] = one.change
+		}
+	}
+	p.setSpare(change.Y, nil)
+	p.setSpare(change.S, p.residual)
 }
 
 // PullPoint returns the seed for the restated problem.
 func (p *Pins) PullPoint(seed model.Point) model.Point {
-	for k, part := range []*[]float64{&seed.X, &seed.Y, &seed.S} {
-		if *part != nil {
-			*part = copyOf(&p.seeds[k], *part, len(*part))
+	own := func(k int, part []float64) []float64 {
+		if part == nil {
+			return nil
 		}
+		return copyOf(&p.seeds[k], part, len(part))
 	}
-	p.replace(seed, nil, zero)
+	seed = model.Point{X: own(0, seed.X), Y: own(1, seed.Y), S: own(2, seed.S)}
+	p.clearPinned(seed.X)
+	p.setSpare(seed.Y, nil)
+	p.setSpare(seed.S, nil)
 	return seed
 }
-
-func zero(pin) float64 { return 0 }
 
 // PullData turns the gradient in the restated problem, whose solution is x, into that in the original.
 // The gradient has B and C, and the seed is the one that PullPoint was given.
 func (p *Pins) PullData(g Data, seed model.Point, x []float64) {
-	a, quadratic := p.entries()
 	x = p.whole(x)
 	for k := range p.pins {
 		one := &p.pins[k]
@@ -99,41 +110,29 @@ func (p *Pins) PullData(g Data, seed model.Point, x []float64) {
 			g.C[one.column] = g.Offset * one.value
 		}
 	}
-	for k, value := range p.original.P {
-		i, j := quadratic.rows[k], quadratic.cols[k]
-		if p.place[i] < 0 {
-			i, j = j, i
+	for _, t := range p.terms {
+		value, onFactor := p.original.P[t.entry], g.C[t.j]
+		if p.place[t.j] >= 0 {
+			onFactor = g.Offset * x[t.j]
+			p.pins[p.place[t.j]].change += g.Offset * t.weight * value * x[t.i]
 		}
-		if p.place[i] < 0 {
-			continue
-		}
-		weight, onFactor := p.weight(i, j), g.C[j]
-		if p.place[j] >= 0 {
-			onFactor = g.Offset * x[j]
-			p.pins[p.place[j]].change += g.Offset * weight * value * x[i]
-		}
-		p.pins[p.place[i]].change += onFactor * weight * value
+		p.pins[p.place[t.i]].change += onFactor * t.weight * value
 		if g.P != nil {
-			g.P[k] = onFactor * weight * x[i]
+			g.P[t.entry] = onFactor * t.weight * x[t.i]
 		}
 	}
 
-	for i, isSpare := range p.spare {
-		if isSpare {
-			g.B[i] = entry(seed.S, i)
-		}
-	}
-	for k, value := range p.original.A {
-		if at := p.place[a.cols[k]]; at >= 0 {
-			p.pins[at].change -= value * g.B[a.rows[k]]
+	p.setSpare(g.B, seed.S)
+	for at := range p.pins {
+		one := &p.pins[at]
+		for _, k := range p.a.byColumn[one.column] {
+			one.change -= p.original.A[k] * g.B[p.a.rows[k]]
 		}
 	}
 	for _, one := range p.pins {
 		g.B[one.row] += one.change / p.original.A[one.entry]
 	}
-	for k := range g.A {
-		if i, j := a.rows[k], a.cols[k]; p.spare[i] || p.place[j] >= 0 {
-			g.A[k] = -g.B[i] * x[j]
-		}
+	if g.A != nil {
+		p.eachRemoved(func(k int32) { g.A[k] = -g.B[p.a.rows[k]] * x[p.a.cols[k]] })
 	}
 }
