@@ -104,10 +104,11 @@ def warm_starts(seconds: float) -> None:
         for move in MOVES:
             moved = given * np.exp(move * movable * rng.standard_normal(given.shape))
             data = batch.data | {part: moved}
-            calls += [layer.step(), layer.step(data, warm_start=True), layer.step(data)]
+            # Both follow a step on the other data, since a repeated batch finds its sparse analyses kept.
+            calls += [layer.step(), layer.step(data, warm_start=True), layer.step(), layer.step(data)]
         times = in_turns(calls, 2 * seconds)
-        ratios = [f"{warm / cold:.2f}" for warm, cold in zip(times[1::3], times[2::3], strict=True)]
-        print_row([row, milliseconds(times[2]), *ratios])
+        ratios = [f"{warm / cold:.2f}" for warm, cold in zip(times[1::4], times[3::4], strict=True)]
+        print_row([row, milliseconds(times[3]), *ratios])
 
 
 def handles(seconds: float) -> None:
