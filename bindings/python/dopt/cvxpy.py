@@ -17,7 +17,7 @@ from dopt._arrays import Array, precision
 from dopt._call import checked_smoothing
 from dopt._cvxpy.canonical import canonicalise_all, check_problem
 from dopt._cvxpy.chain import set_outcome
-from dopt._cvxpy.rewrite import value_of
+from dopt._cvxpy.rewrite import parameters_of, value_of
 from dopt._errors import InputError, SolverError
 from dopt._layers.call import Call, Request
 from dopt._layers.engine import Engine
@@ -37,7 +37,7 @@ class _Compiled:
     """What the solves of one problem share. It does not keep the problem alive."""
 
     def __init__(self, problem: Any, gp: bool) -> None:
-        self.gp, self.parameters = gp, problem.parameters()
+        self.gp, self.parameters = gp, parameters_of(problem)
         self.primal_count = len(problem.variables())
         (self.interface, program, self.relaxations), self.variables = canonicalise_all(problem, gp=gp)
         self.engine = Engine(self.interface, program)

@@ -118,3 +118,9 @@ def test_manual_in_go_and_the_command(released, tmp_path):
     run(sys.executable, "-c", "\n".join(blocks(page, "python")), cwd=tmp_path, env=environment)
     for line in blocks(page, "sh")[0].splitlines():
         run(tmp_path / "dopt", *shlex.split(line)[1:], cwd=tmp_path)
+
+
+def test_the_solver_of_a_pickled_layer():
+    from dopt._layers.call import Solver
+
+    assert Solver(None, {}, True, False, True).warns  # the five fields of b511126

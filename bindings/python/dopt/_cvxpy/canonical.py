@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from dopt._cvxpy.atoms import formula_of
 from dopt._cvxpy.chain import Chain
 from dopt._cvxpy.form import without_residuals
-from dopt._cvxpy.rewrite import shortened, value_of, with_constants
+from dopt._cvxpy.rewrite import parameters_of, shortened, value_of, with_constants
 from dopt._errors import InputError
 from dopt._layers.blame import SIGNS
 from dopt._layers.integers import Relaxations
@@ -49,7 +49,7 @@ def canonicalise(
     check_problem(problem)
     _check_lists(problem, parameters, variables)
     relaxed = _relaxed(problem, relax)
-    restated = with_constants(problem, _unlisted(problem.parameters(), parameters))
+    restated = with_constants(problem, _unlisted(parameters_of(problem), parameters))
     chain = Chain(restated, gp=gp, quadratic=quadratic, verbose=verbose, backend=canon_backend)
     if relaxed is None:
         return _canonical(chain, problem, parameters, variables, gp)
@@ -78,7 +78,7 @@ def canonicalise_all(problem: Any, *, gp: bool) -> tuple[Canonical, list[Any]]:
     recovered = chain.duals(np.ones(chain.m), problem.constraints, mirror=False)
     duals = [v for c in problem.constraints for v in c.dual_variables if v.id in recovered]
     variables = problem.variables() + duals
-    return _canonical(chain, problem, problem.parameters(), [*variables, problem.objective], gp), variables
+    return _canonical(chain, problem, parameters_of(problem), [*variables, problem.objective], gp), variables
 
 
 def check_problem(problem: Any) -> None:
@@ -146,7 +146,7 @@ def _interface(
     )
     derived, expressions = ([pair[k] for pair in chain.derived] for k in range(2))
     formula = formula_of(expressions, [p.name() for p in derived], parameters)
-    labels = [*(argument.name for argument in arguments), *(f"the term {shortened(p)}" for p in derived)]
+    labels = [*(argument.name for argument in arguments), *(f"the term {p.name()}" for p in derived)]
     parameters = [*parameters, *derived]
     sources, selection = _select_listed(chain, parameters, formula.arguments)
     inputs = tuple(parameters[source.argument].shape for source in sources)
@@ -209,7 +209,7 @@ def _check_lists(problem: Any, parameters: Sequence[Any], variables: Sequence[An
     for name, items in (("parameters", parameters), ("variables", variables)):
         if not isinstance(items, list | tuple):
             raise InputError(f"{name} must be a list or tuple, not {type(items).__name__}")
-    own = problem.parameters()
+    own = parameters_of(problem)
     listed = [getattr(p, "id", None) for p in parameters]
     missing = [p.name() for p in _unlisted(own, parameters) if value_of(p) is None]
     if missing or len(set(listed)) < len(listed) or not set(listed) <= {p.id for p in own}:

@@ -97,20 +97,22 @@ class Chain:
         """The parameters that stand for functions of the problem's own, each with its expression."""
         # A copy keeps the caller's problem, and what it has cached, as they are.
         own = cp.Problem(problem.objective, problem.constraints) if gp else with_auxiliaries(problem)
+        originals = {parameter.id: parameter for parameter in own.parameters()}  # which have their values
         as_it_is = quadratic and not gp and _suits_quadratic_form(own.objective.expr)
         reduce = functools.partial(_reduced, gp=gp, verbose=verbose, backend=backend)
         if gp or own.is_dpp(quad_form_dpp="qp" if as_it_is else None) and not hides_parameters(own):
             chain, data, inverses = reduce(own, as_it_is)
         else:
             for keeps_matrix in dict.fromkeys([quadratic, False]):
-                own, self.derived = with_derived(problem, keeps_matrix)
+                derived, self.derived = with_derived(problem, keeps_matrix)
+                own = with_auxiliaries(derived)
                 with contextlib.suppress(NotQuadratic):
-                    chain, data, inverses = reduce(_Vouched(*with_auxiliaries(own).args), keeps_matrix)
+                    chain, data, inverses = reduce(_Vouched(*own.args), keeps_matrix)
                     break
         self._conic = data[cp.settings.PARAM_PROB]
         self._steps = list(zip(chain.reductions[:-1], inverses[:-1], strict=True))
         self._constraint_ids, self._variable_ids = chain.compose_constr_id_map(), chain.compose_var_id_map()
-        self.parameters: list[Any] = own.parameters()
+        self.parameters: list[Any] = [originals.get(parameter.id, parameter) for parameter in own.parameters()]
         self.n: int = self._conic.x.size
         self.m: int = self._conic.constr_size
 

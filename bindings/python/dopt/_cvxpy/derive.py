@@ -8,6 +8,8 @@ left until the problem is conic, when most have gone: γ‖Ax − b‖ is then �
 from __future__ import annotations
 
 import functools
+import itertools
+import re
 from typing import Any
 
 import cvxpy as cp
@@ -27,7 +29,7 @@ from cvxpy.expressions.constants.parameter import is_param_affine
 from cvxpy.transforms.indicator import indicator
 
 from dopt._cvxpy.atoms import Factor
-from dopt._cvxpy.rewrite import nodes, rebuilt
+from dopt._cvxpy.rewrite import nodes, rebuilt, shortened
 
 _NOT_LINEAR = (DivExpression, cp.cumprod, cp.kron, cp.conv, cp.convolve)  # by the DPP rules
 
@@ -170,7 +172,9 @@ def _regrouped(outer: Any, place: int, scalar: Any, product: Any, sides: tuple[i
 
 def _factored(kept: set[int], node: Any) -> Any:
     """Writes xᵀQx as ‖Lᵀx‖² where Q has parameters, unless the form's identity is in `kept`."""
-    if not isinstance(node, QuadForm) or not node.variables() or not _is_data(node.args[1]) or id(node) in kept:
+    if not isinstance(node, QuadForm) or not node.variables() or not _is_data(node.args[1]):
+        return node
+    if id(node) in kept and not node.args[1].is_complex():  # CVXPY cannot be told that a complex matrix is PSD
         return node
     x, Q = cp.vec(node.args[0], order="F"), node.args[1]
     while isinstance(Q, Wrap):
@@ -217,14 +221,22 @@ class _Deriving:
         if id(data) not in self.derived:
             sign = {"nonneg": True} if data.is_nonneg() else {"nonpos": True} if data.is_nonpos() else {}
             kind = {"complex": True} if data.is_complex() else sign
-            self.derived[id(data)] = cp.Parameter(data.shape, " ".join(str(data).split()), **kind), data
+            self.derived[id(data)] = cp.Parameter(data.shape, self._name(data), **kind), data
         parameter = self.derived[id(data)][0]
         if data.is_zero():
             return 0 * parameter
         if data.ndim != 2 or data.shape[0] != data.shape[1] or not data.is_hermitian():
             return parameter
-        wrap = hermitian_wrap if data.is_complex() else symmetric_wrap
-        return (cp.psd_wrap if data.is_psd() else nsd_wrap if data.is_nsd() else wrap)(parameter)
+        if data.is_complex():
+            return hermitian_wrap(parameter)
+        return (cp.psd_wrap if data.is_psd() else nsd_wrap if data.is_nsd() else symmetric_wrap)(parameter)
+
+    def _name(self, data: Any) -> str:
+        """The expression as a user would write it, which no other derived parameter has."""
+        text = re.sub(r"Promote\((.*?), \([\d, ]*\)\)", r"\1", " ".join(str(data).split()))
+        text = shortened(re.sub(r"(, (None|False))+\)", ")", text))
+        names = {parameter.name() for parameter, _ in self.derived.values()}
+        return next(name for k in itertools.count(1) if (name := text if k == 1 else f"{text} #{k}") not in names)
 
 
 def without_products(problem: Any) -> Any:

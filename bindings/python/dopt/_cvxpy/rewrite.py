@@ -16,6 +16,7 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from dopt._errors import InputError
 
@@ -36,6 +37,12 @@ def nodes(expression: Any, on_top: bool = True) -> Iterator[tuple[Any, bool]]:
         yield from nodes(argument, on_top and isinstance(expression, AffAtom))
 
 
+def parameters_of(problem: Any) -> list[Any]:
+    """Those that CVXPY lists, and then those in the functions of perspectives, which it leaves out."""
+    within = [p for node, _ in nodes(problem) if isinstance(node, cp.perspective) for p in parameters_of(node.f)]
+    return list({parameter.id: parameter for parameter in (*problem.parameters(), *within)}.values())
+
+
 def value_of(parameter: Any) -> Any:
     return parameter.value if parameter.sparse_idx is None else parameter.value_sparse
 
@@ -51,12 +58,15 @@ def with_constants(problem: Any, frozen: Collection[Any]) -> Any:
 
 
 def with_auxiliaries(problem: Any) -> Any:
-    """The convex problem with new variables in place of perspectives, and of parametrised arguments of quad_form."""
+    """The convex problem with new variables in place of perspectives, partial minima, and some arguments of quad_form."""
     added: list[Any] = []
 
     def replace(node: Any) -> Any:
         if isinstance(node, cp.perspective):
             return _perspective(node, added)
+        if isinstance(node, PartialProblem):  # CVXPY fails on one beside a quadratic term
+            added.extend(node.args[0].constraints)
+            return node.args[0].objective.expr
         if isinstance(node, QuadForm) and node.args[0].parameters() and node.args[0].is_affine():
             # (r − x)ᵀQ(r − x) has the product Qr of two parameters; tᵀQt with t = r − x has none.
             # While CVXPY allows a parameter as Q, it refuses one in the vector even beside a constant Q.

@@ -34,13 +34,21 @@ _FLAT = (
 )
 
 
-class Solver(NamedTuple):
-    """How a layer finds its solutions."""
-
+class _Solver(NamedTuple):
     name: Any  # or a function, or None
     args: dict[str, Any]
     polish: bool
-    warns: bool = True
+    warns: bool
+
+
+class Solver(_Solver):
+    """How a layer finds its solutions."""
+
+    __slots__ = ()
+
+    def __new__(cls, name: Any, args: dict[str, Any], polish: bool, *flags: bool) -> Solver:
+        """The last flag is `warns`, which is otherwise true. A layer that a release pickled has one more before it."""
+        return super().__new__(cls, name, args, polish, flags[-1] if flags else True)
 
 
 class Request(NamedTuple):

@@ -81,7 +81,7 @@ def check_rows(relax: Any) -> Any:
 
 
 def conic_program(
-    cones: Mapping[str, Any], outputs: Sequence[str], relax: Any, A: Entries, P: Entries | None, point: str
+    cones: Mapping[str, Any], outputs: Sequence[str], A: Entries, P: Entries | None, point: str, relax: Any = False
 ) -> tuple[Interface, Program]:
     """The arguments are A, maybe P, b, c, and the blocks of a solution whose letters are in `point`."""
     matrices = {"A": A} if P is None else {"A": A, "P": P}

@@ -27,7 +27,7 @@ _GAP = 1e-10  # a node must promise this share of the best value so far, to be w
 _WIDTH = 256  # nodes in one batch
 _MOST_NODES = 100_000  # for one item
 
-_NODES = Solver(None, {}, polish=True, warns=False)
+_NODES = Solver(None, {}, True)._replace(warns=False)
 
 
 class Relaxations(NamedTuple):

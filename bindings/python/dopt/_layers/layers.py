@@ -225,7 +225,9 @@ class ConicLayer(Layer):
         self._settings = Settings(
             solver, solver_args, polish=polish, smoothing=smoothing, straight_through=straight_through
         )
-        self._settings.build = functools.partial(conic_program, dict(cones), check_outputs(outputs), check_rows(relax))
+        self._settings.build = functools.partial(
+            conic_program, dict(cones), check_outputs(outputs), relax=check_rows(relax)
+        )
 
     def _solve(
         self,

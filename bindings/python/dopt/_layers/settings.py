@@ -27,6 +27,7 @@ class Settings:
 
     by_key: ClassVar[weakref.WeakValueDictionary[str, Settings]] = weakref.WeakValueDictionary()
     """For PyTorch's compiler, which can pass on a string but not always an object. A copy has a key of its own."""
+    integers: Integers | None = None
 
     def __init__(
         self,
@@ -46,7 +47,6 @@ class Settings:
         self.smoothing = None if smoothing is None else checked_smoothing(smoothing)
         self.straight_through = straight_through
         self.engine: Engine | None = None
-        self.integers: Integers | None = None
         # A layer whose program follows its arguments' patterns has this function of them.
         self.build: Callable[..., tuple[Interface, Program]] | None = None
         self.forms: Any = None

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 import torch
+from cvxpy.transforms.partial_optimize import partial_optimize
 from frameworks import Jax, Torch, close, noise
 from test_layer_modelling import agrees_with_cvxpy
 
@@ -139,6 +140,38 @@ def test_a_variables_bounds_may_be_any_function_of_parameters(fw):
 def test_parameters_inside_an_indicator():
     problem = cp.Problem(cp.Minimize(near + cp.transforms.indicator([g * h * x <= 1])))
     close(Torch().call(Torch.CvxpyLayer(problem, [p, g, h], [x]), VALUES[p], 2.0, 0.5)[0], [1, -2, 0.8])
+
+
+def test_a_hermitian_form_and_a_partial_minimum():
+    H, y = cp.Parameter((3, 3), hermitian=True), cp.Variable(3)
+    value = VALUES[C] @ VALUES[C].conj().T
+    form = cp.Problem(cp.Minimize(g * cp.quad_form(z, H, assume_PSD=True) + cp.sum_squares(z - p)))
+    found = Torch().call(Torch.CvxpyLayer(form, [g, H, p], [z]), 0.7, value, VALUES[p])
+    close(found[0], np.linalg.solve(0.7 * value + np.eye(3), VALUES[p]))
+    least = partial_optimize(cp.Problem(cp.Minimize(g * h * cp.sum_squares(y - x) + cp.sum_squares(y))), [y])
+    found = Torch().call(Torch.CvxpyLayer(cp.Problem(cp.Minimize(near + least)), [p, g, h], [x]), VALUES[p], 2.0, 0.5)
+    close(found[0], VALUES[p] / 1.5)
+
+
+def test_parameters_that_only_a_perspective_has():
+    s = cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(near + cp.perspective(g * cp.sum_squares(x - w), s)), [s == 2])
+    layer, values = Torch.CvxpyLayer(problem, [p, g, w], [x]), [VALUES[k] for k in (p, g, w)]
+    close(Torch().call(layer, *values)[0], (VALUES[p] + 0.7 * VALUES[w]) / 1.35)
+    Torch().check(layer, *values)
+
+
+def test_derived_parameters_have_the_names_of_their_terms():
+    problem, (p, a, b), (x,) = capped()
+    problem = cp.Problem(problem.objective, [*problem.constraints, x / a <= 1, x >= -cp.max(a), x / a >= -9])
+    names = Torch.CvxpyLayer(problem, [p, a, b], [x])._settings.engine.interface.formula.names
+    assert names == ("log(a) / b", "1.0 / a", "max(a)", "1.0 / a #2")
+
+
+def test_a_parameter_that_is_left_out_keeps_its_value_inside_an_atom():
+    width = cp.Parameter(nonneg=True, value=0.5)
+    problem = cp.Problem(cp.Minimize(near + g * h * cp.sum(cp.huber(x, width))))
+    close(Torch().call(Torch.CvxpyLayer(problem, [p, g, h], [x]), VALUES[p], 2.0, 0.5)[0], [1, -1.5, 0.4])
 
 
 def test_the_multiplier_of_a_restated_constraint(fw):
