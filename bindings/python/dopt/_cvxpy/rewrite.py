@@ -58,7 +58,7 @@ def with_constants(problem: Any, frozen: Collection[Any]) -> Any:
 
 
 def with_auxiliaries(problem: Any) -> Any:
-    """The convex problem with new variables in place of perspectives, partial minima, and some arguments of quad_form."""
+    """The convex problem with variables in place of perspectives, partial minima, and some arguments of quad_form."""
     added: list[Any] = []
 
     def replace(node: Any) -> Any:
