@@ -20,6 +20,7 @@ import timing
 import torch
 from torch import Tensor
 
+import dopt
 from dopt.torch import ConicLayer, CvxpyLayer
 
 Model = Callable[..., Sequence[Tensor]]
@@ -173,6 +174,8 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; all by default")
     torch.set_default_dtype(torch.float64)
     torch.manual_seed(0)
+    torch.set_num_threads(1)
+    dopt.set_threads(1)  # as QPLayer has
     warnings.simplefilter("ignore")
     print(timing.hardware())
     for name in parser.parse_args().sections or SECTIONS:

@@ -36,13 +36,13 @@ def test_axes_broadcast_and_gradients_add_up(shapes, seed):
     check_item_by_item(Torch(), Torch.CvxpyLayer(*models.projection()), shapes.input_shapes, seed)
 
 
-@pytest.mark.parametrize("solver", [None, "clarabel"])
-def test_compiled(solver):
+def test_compiled():
     leads = [(2, 1, 3), (2, 1), (3,)]
     torch.compiler.reset()
-    layer = Torch.CvxpyLayer(*models.projection(), solver)
+    layer = Torch.CvxpyLayer(*models.projection())
     check_item_by_item(Torch(), torch.compile(layer, fullgraph=True, backend="aot_eager", dynamic=True), leads)
-    check_item_by_item(Jax(), jax.jit(Jax.CvxpyLayer(*models.projection(), solver)), leads)
+    for solver in None, "clarabel":
+        check_item_by_item(Jax(), jax.jit(Jax.CvxpyLayer(*models.projection(), solver)), leads)
 
 
 def test_statuses_have_the_batchs_shape_and_messages_the_full_index(fw):

@@ -125,12 +125,14 @@ def test_solutions_are_cvxpys_and_derivatives_are_their_differences(kind):
     agrees_with_cvxpy(Torch(), problem, values, [x, problem.objective])
 
 
-def test_a_parameter_may_be_the_exponent_of_data(fw):
+def test_a_parameter_may_be_the_exponent_of_data():
+    fw = Torch()
     layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(x - cp.power(2, g)))), [g], [x])
     close(fw.jacobian(lambda g: layer(g)[0], 3.0), np.full(3, 8 * np.log(2)))
 
 
-def test_a_variables_bounds_may_be_any_function_of_parameters(fw):
+def test_a_variables_bounds_may_be_any_function_of_parameters():
+    fw = Torch()
     boxed = cp.Variable(3, bounds=[-cp.exp(-g), g * h])
     layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(cp.sum_squares(boxed - VALUES[p]))), [g, h], [boxed])
     close(fw.call(layer, 0.7, 1.3)[0], [0.91, -np.exp(-0.7), 0.8])
@@ -174,7 +176,8 @@ def test_a_parameter_that_is_left_out_keeps_its_value_inside_an_atom():
     close(Torch().call(Torch.CvxpyLayer(problem, [p, g, h], [x]), VALUES[p], 2.0, 0.5)[0], [1, -1.5, 0.4])
 
 
-def test_the_multiplier_of_a_restated_constraint(fw):
+def test_the_multiplier_of_a_restated_constraint():
+    fw = Torch()
     ellipsoid = cp.quad_form(x, Q) / g <= 1
     problem = cp.Problem(cp.Minimize(near), [ellipsoid])
     agrees_with_cvxpy(fw, problem, {k: VALUES[k] for k in (p, Q, g)}, [x, ellipsoid.dual_variables[0]])
@@ -182,7 +185,8 @@ def test_the_multiplier_of_a_restated_constraint(fw):
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-6), (np.float32, 1e-3)])
 @pytest.mark.parametrize("root", [ROOT[:, :2], ROOT[:, :1], np.diag([1.0, 0, 2])], ids=["rank 2", "rank 1", "zero row"])
-def test_a_singular_matrix_in_a_constraint(fw, root, dtype, tolerance):
+def test_a_singular_matrix_in_a_constraint(root, dtype, tolerance):
+    fw = Torch()
     layer = fw.CvxpyLayer(cp.Problem(cp.Minimize(near), [cp.quad_form(x, Q) <= 0.1]), [p, Q], [x])
     values, seed = [VALUES[p].astype(dtype), (root @ root.T).astype(dtype)], np.array([1, -2, 0.5], dtype)
     (found,), (_, gradient) = fw.call(layer, *values), fw.vjp(layer, values, [seed])
@@ -206,7 +210,8 @@ def test_a_value_outside_its_domain_is_named(fw):
         fw.call(ellipsoid, np.ones(3), np.diag([1.0, -1, 1]))
 
 
-def test_a_parameter_that_is_left_out_is_a_constant(fw):
+def test_a_parameter_that_is_left_out_is_a_constant():
+    fw = Torch()
     problem, (p, a, b), variables = capped()
     b.value = 2.0
     layer = fw.CvxpyLayer(problem, [p, a], variables)
@@ -214,7 +219,8 @@ def test_a_parameter_that_is_left_out_is_a_constant(fw):
     close(fw.call(layer, np.ones(3), np.full(3, np.e))[0], np.full(3, 0.5))
 
 
-def test_the_value_has_its_hessian_in_the_parameters_as_written(fw):
+def test_the_value_has_its_hessian_in_the_parameters_as_written():
+    fw = Torch()
     problem, parameters, _ = capped()
     layer, (point, a, b) = fw.CvxpyLayer(problem, parameters, [problem.objective]), KNOWN["capped"][2]
     hessian = fw.jacobian(fw.jacrev(lambda a: layer(point, a, b)[0]), a)

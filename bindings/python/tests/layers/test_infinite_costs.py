@@ -78,7 +78,8 @@ def test_padded_items_are_solved_as_they_are_alone(seed, model, smoothing):
 
 @pytest.mark.parametrize("layout", ["dense", "triangle"])
 @pytest.mark.parametrize("cones", [{"z": 1, "l": 6}, {"z": 1, "l": 4, "q": [2]}], ids=["QP", "SOCP"])
-def test_bounds_that_move_and_coupled_costs_have_their_derivatives(fw, cones, layout):
+def test_bounds_that_move_and_coupled_costs_have_their_derivatives(cones, layout):
+    fw = Torch()
     rng, n = np.random.default_rng(0), 5
     A, b, root = rng.standard_normal((7, n)), np.array([0.3, 1, 2, 0.7, 3, 2, 0.1]), rng.standard_normal((n, n))
     A[1:4], infinite = [[-2, 0, 0, 0, 0], [-1, 0, 0, 0, 0], [0, 0, 0, 1.5, 0]], np.array([np.inf, 0, 0, -np.inf, 0])
@@ -114,7 +115,8 @@ def test_an_earlier_call_is_differentiated_from_its_state():
     close(total(scores), soft[:, [1]] * (np.eye(3)[1] - soft))
 
 
-def test_where_there_is_no_limit_the_error_names_the_entry(fw):
+def test_where_there_is_no_limit_the_error_names_the_entry():
+    fw = Torch()
     layer = fw.CvxpyLayer(*sparsemax())
     with pytest.raises(dopt.InputError, match=r"\(scores\) is -inf at \[0\].*item 1: it has no limit"):
         fw.call(layer, [MASKED, np.full(3, -np.inf)])

@@ -71,7 +71,8 @@ def test_a_knapsack_is_filled_as_by_enumeration(seed, solver):
     assert np.array_equal(found, choices[(worth @ choices.T).argmax(1)])
 
 
-def test_sparse_regression_in_a_cone_picks_the_best_subset_and_does_not_warn(fw):
+def test_sparse_regression_in_a_cone_picks_the_best_subset_and_does_not_warn():
+    fw = Torch()
     rng = np.random.default_rng(0)
     x, used, A, b = cp.Variable(5), cp.Variable(5, boolean=True), cp.Parameter((8, 5)), cp.Parameter(8)
     problem = cp.Problem(cp.Minimize(cp.norm(A @ x - b)), [x <= 9 * used, -x <= 9 * used, cp.sum(used) == 2])

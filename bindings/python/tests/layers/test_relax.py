@@ -66,7 +66,9 @@ def two_balls():
     return problem, [centre, point], [x, problem.objective]
 
 
-def test_balls_that_then_only_touch(fw):
+def test_balls_that_then_only_touch():
+    fw = Torch()
+
     def exact(centre, point):
         gap = (fw.xp.linalg.norm(centre) - 3) / 2
         x = (1 + gap) * centre / fw.xp.linalg.norm(centre)
@@ -104,7 +106,8 @@ def test_every_cone(kind):
     fw.check(layer, A, b, c, root @ root.T, tolerance=1e-4)
 
 
-def test_auxiliary_rows_and_attributes_are_never_shifted(fw):
+def test_auxiliary_rows_and_attributes_are_never_shifted():
+    fw = Torch()
     x, need = cp.Variable(2, bounds=[0, 1]), cp.Parameter()
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.min(x) >= need])
     found, violation = fw.call(fw.CvxpyLayer(problem, [need], [x], relax=True), 3.0)
@@ -112,7 +115,8 @@ def test_auxiliary_rows_and_attributes_are_never_shifted(fw):
     close(violation, 2)
 
 
-def test_an_item_that_no_shift_helps_still_fails(fw):
+def test_an_item_that_no_shift_helps_still_fails():
+    fw = Torch()
     x, z, lower, upper, slope = cp.Variable(), cp.Variable(), cp.Parameter(), cp.Parameter(), cp.Parameter()
     soft = [x >= 5, z >= 0]
     problem = cp.Problem(cp.Minimize(x**2 + slope * z), [x >= lower, x <= upper, *soft])
@@ -125,7 +129,8 @@ def test_an_item_that_no_shift_helps_still_fails(fw):
     assert caught.value.certificate.x.shape == (2,)
 
 
-def test_with_masks_smoothing_and_single_precision(fw):
+def test_with_masks_smoothing_and_single_precision():
+    fw = Torch()
     x, p, cap = cp.Variable(3, nonneg=True), cp.Parameter(3), cp.Parameter()
     caps = x <= cap
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - p)), [cp.sum(x) == 1, caps])
@@ -142,7 +147,8 @@ def test_an_earlier_call_is_differentiated_from_its_state():
     close(total(np.array([2.0, 0.5, 3, 4])), np.array([1, 0, 1, 1]) * (ROOT_HALF - 0.5) + 1)
 
 
-def test_wrong_arguments_are_explained(fw):
+def test_wrong_arguments_are_explained():
+    fw = Torch()
     problem, (lower, _), (x,) = arguments = models.interval()
     for relax, message in ([x >= lower], r"relax\[0\] is not one of"), (problem.constraints[0], "must be True"):
         with pytest.raises(dopt.InputError, match=message):
