@@ -20,8 +20,9 @@ from dopt._nonlinear.queries import Dialogue, Items, Query
 from dopt._pattern import SparsePattern
 from dopt._structure import Data, Structure
 
-# Two ways to compute a row's product may differ by so many roundings of its terms.
-_ROUNDINGS = 256
+# Two ways to compute a row's product may differ by so many roundings of its terms, and by so many
+# of the largest row's product, since an entry may be what is left of larger terms.
+_ROUNDINGS, _SHARED_ROUNDINGS = 256, 8
 # New entries are looked for at so many points at a time.
 _POINTS_SEARCHED = 4
 _BYTES_PER_ENTRY = 128  # about what a Sparsity takes while it is built
@@ -71,12 +72,13 @@ class Sparsity:
 
     def unexplained(self, products: Array, precision: float) -> Array | None:
         """What the values leave of the last product in each item and row, where rounding does not explain it."""
-        flat, found = products.reshape(len(products), -1).T, products[:, -1, self._checked].T
+        flat, found = products.reshape(len(products), -1).T, products[:, -1].T
         with np.errstate(invalid="ignore", over="ignore"):
-            misses, share = np.abs(self._check @ flat - found), _ROUNDINGS * precision
-            if not (misses > share * np.abs(found)).any():
+            misses = np.abs(self._check @ flat - found[self._checked])
+            allowed = _SHARED_ROUNDINGS * precision * np.abs(found).max(axis=0)
+            if not (misses > allowed).any():
                 return None
-            beyond = misses > share * (self._check @ np.abs(flat))
+            beyond = misses > allowed + _ROUNDINGS * precision * (self._check @ np.abs(flat))
         result = np.zeros(products.shape[::2])
         result[:, self._checked] = np.where(beyond & np.isfinite(flat).all(axis=0), misses, 0).T
         return result
@@ -159,9 +161,8 @@ class Evaluator:
         in_A, in_P = map(_is_nonzero, bound.values((yield Query(items, points, weights, bound.seeds)).products))
         assert bound.structure.P is not None
         found = sp.vstack([bound.structure.P.csc(1.0 * in_P), bound.structure.A.csc(1.0 * in_A)]).astype(bool)
-        grown = Sparsity(known.structure.cones, known.entries + found)
-        if grown.entries.nnz > known.entries.nnz:
-            self.sparsity = grown
+        if (found > known.entries).nnz:
+            self.sparsity = Sparsity(known.structure.cones, known.entries + found)
 
 
 def _is_nonzero(values: Array) -> Any:
