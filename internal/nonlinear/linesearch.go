@@ -46,7 +46,7 @@ func (it *item) boundedLength() float64 {
 
 // isTooShort reports whether a line search should give up.
 func (it *item) isTooShort() bool {
-	return !(it.length*max(1, it.relativeStep()) >= tolerance.ShortestStep)
+	return !(it.length >= tolerance.ShortestStep || it.length*it.relativeStep() >= tolerance.ShortestStep)
 }
 
 // staysLinear reports whether the blocks are near their linearisation after a step of this length.
@@ -137,5 +137,8 @@ func (it *item) isAcceptable() bool {
 	for i, c := range it.Constraints {
 		merit -= (it.at.y[i] + it.step.y[i]) * (c - it.slack[i])
 	}
-	return merit <= it.merit-tolerance.ArmijoShare*promised+it.noise*unitOf(it.merit)
+	if it.halvings == 0 {
+		merit -= it.noise * unitOf(it.merit) // near a solution, rounding hides what a Newton step gains
+	}
+	return merit < it.merit-tolerance.ArmijoShare*promised
 }

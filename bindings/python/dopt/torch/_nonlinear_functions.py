@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
+from dopt._arrays import Array
 from dopt._layers.program import Shape
 from dopt._nonlinear.axes import itemised
 from dopt._nonlinear.queries import Answer, Query
+from dopt.torch._functions import to_numpy
 
 Values = Callable[..., tuple[Tensor, Tensor]]
 """(z, *tensors) → f and (h, G), for one item."""
+
+# A query whose products have fewer entries takes a few milliseconds on one thread.
+_WORTH_THREADS = 1 << 19
 
 
 def _mapped(function: Callable[..., Any], axes: Sequence[int | None], *arguments: Tensor) -> Any:
@@ -38,6 +46,11 @@ class Server:
         self.tensors = [tensor.clone() if tensor.is_inference() else tensor for tensor in tensors]
 
     def __call__(self, query: Query) -> Answer:
+        is_small = query.points.size * len(query.seeds) < _WORTH_THREADS
+        with _on_one_thread() if is_small else contextlib.nullcontext():
+            return self._answer(query)
+
+    def _answer(self, query: Query) -> Answer:
         points, weights, seeds = (torch.from_numpy(part).to(self.dtype).to(self.device) for part in query[1:])
         n, items = self.n, torch.from_numpy(query.items)
         z, y = points[:, :n].clone().requires_grad_(), points[:, n:].clone().requires_grad_()
@@ -48,12 +61,20 @@ class Server:
         (gradient,) = _pull_back([f, c], [z], [weights, -y], create_graph=True)
         reads_y = query.seeds[:, n:].any()
 
-        def product(seed: Tensor) -> Tensor:
-            outputs, along = [gradient, c], [seed[:n].expand_as(z), -seed[n:].expand_as(y)]
-            return torch.cat(_pull_back(outputs[: 1 + int(reads_y)], [z, y], along, retain_graph=True), 1)
+        def product(seed: Tensor) -> list[Tensor]:
+            if not reads_y:
+                return _pull_back([gradient], [z, y], [seed.expand_as(z)], retain_graph=True)
+            return _pull_back([gradient, c], [z, y], [seed[:n].expand_as(z), -seed[n:].expand_as(y)], retain_graph=True)
 
-        results = f, torch.cat([gradient, -c], 1), torch.vmap(product, out_dims=1)(seeds)
-        return Answer._make(result.detach().cpu().double().contiguous().numpy() for result in results)
+        products = torch.vmap(product, out_dims=1)(seeds if reads_y else seeds[:, :n])
+        return Answer(_joined([f]), _joined([gradient, -c]), _joined(products))
+
+
+def _joined(parts: Sequence[Tensor]) -> Array:
+    """Tensors side by side in one array of float64, whose rows are contiguous."""
+    arrays = [to_numpy(part.cpu()) for part in parts]
+    joined = np.empty((*arrays[0].shape[:-1], sum(array.shape[-1] for array in arrays)))
+    return np.concatenate(arrays, -1, out=joined)
 
 
 def _pull_back(outputs: list[Tensor], inputs: list[Tensor], seeds: list[Tensor], **options: Any) -> list[Tensor]:
@@ -107,6 +128,30 @@ class Replaced(TorchFunctionMode):
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         args, kwargs = tree_map(lambda leaf: self._replacements.get(id(leaf), leaf), (args, kwargs or {}))
         return func(*args, **kwargs)
+
+
+@functools.cache
+def _openmp() -> Any:
+    """The OpenMP library that PyTorch uses, or None if it cannot be reached through PyTorch's own."""
+    try:
+        library = ctypes.CDLL(torch._C.__file__)
+    except OSError:
+        return None
+    return library if hasattr(library, "omp_set_num_threads") else None
+
+
+@contextlib.contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """Keeps PyTorch's elementwise operations on this thread. Its other threads would gain little, and would then
+    spin on the cores that the solver is about to use. Unlike `torch.set_num_threads`, this touches no other thread."""
+    library, before = _openmp(), torch.get_num_threads()
+    if library is not None:
+        library.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        if library is not None:
+            library.omp_set_num_threads(before)
 
 
 def without_autocast(device: torch.device) -> contextlib.AbstractContextManager[Any]:
