@@ -36,14 +36,14 @@ end
 
 median(times::Vector{Float64}) = sort(times)[(end+1)÷2]
 
-"The median seconds of setting the parameters, of a re-solve, and of a solve of the same data as matrices."
-function measure(moving::String, warm::Bool)
+"The median seconds of setting the parameters, of a re-solve, and of a solve of the same data as matrices. The parameters move by `step`."
+function measure(moving::String, warm::Bool, step::Float64)
     model, parameters, values = machine(DOpt.Optimizer, moving)
     rng, red = MersenneTwister(2), DOpt.solve(model)
     setting, whole, solver = zeros(ROUNDS), zeros(ROUNDS), zeros(ROUNDS)
     alone = nothing
     for round in 1:ROUNDS
-        nearby = values .* (1 .+ 1e-3 * randn(rng, size(values)))
+        nearby = values .* (1 .+ step * randn(rng, size(values)))
         setting[round] = @elapsed set_parameter_value.(parameters, nearby)
         whole[round] = @elapsed red = DOpt.solve(model; warm_start = warm ? red : nothing)
         (; A, b, c, cones, P) = unsafe_backend(model).form.problem
@@ -53,8 +53,8 @@ function measure(moving::String, warm::Bool)
     return median(setting), median(whole), median(solver)
 end
 
-println("parameters  start   setting   re-solve     solver   ratio")
-for moving in ("penalty", "ridge", "points"), warm in (false, true)
-    setting, whole, solver = measure(moving, warm)
-    @printf("%-10s  %-5s %6.2f ms %7.2f ms %7.2f ms %7.2f\n", moving, warm ? "warm" : "cold", 1e3setting, 1e3whole, 1e3solver, whole / solver)
+println("parameters  start   step   setting   re-solve     solver   ratio")
+for moving in ("penalty", "ridge", "points"), (warm, step) in ((false, 1e-3), (true, 1e-3), (true, 1e-7))
+    setting, whole, solver = measure(moving, warm, step)
+    @printf("%-10s  %-5s %6.0e %6.2f ms %7.2f ms %7.2f ms %7.2f\n", moving, warm ? "warm" : "cold", step, 1e3setting, 1e3whole, 1e3solver, whole / solver)
 end
