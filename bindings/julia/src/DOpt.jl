@@ -23,8 +23,7 @@ const PUBLIC = (
     :HermitianPSD, :Exponential, :DualExponential, :Power, :DualPower, :GeneralizedPower, :Box,
 )
 
-# Julia 1.10 does not know the keyword.
-VERSION >= v"1.11" && eval(Expr(:public, PUBLIC...))
+eval(Expr(:public, PUBLIC...))
 
 include("errors.jl")
 include("locate.jl")

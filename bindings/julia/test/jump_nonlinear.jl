@@ -67,6 +67,13 @@ end
     @test DOpt.jvp(DOpt.solve(model; strict = true); parameters = p => 1).x[x] ≈ 0.5
 end
 
+@testset "a maximum in an @NL macro draws a warning" begin
+    model = nonlinear_model_by_ipopt()
+    @variable(model, x, start = 2)
+    @NLobjective(model, Min, max(x^2, -1) - 6x)
+    @test occursin("@NL macro", thrown(() -> DOpt.solve(model; strict = true), DOpt.DerivativeWarning).msg)
+end
+
 @testset "a point that is no minimum is refused" begin
     model = nonlinear_model_by_ipopt()
     @variable(model, x, start = 0)

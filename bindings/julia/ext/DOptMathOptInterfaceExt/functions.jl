@@ -78,6 +78,15 @@ function with_flat_extrema!(nonlinear::MOI.Nonlinear.Model, @nospecialize(f))
     return halves(arguments)
 end
 
+"Whether an evaluator has MathOptInterface's own `min` or `max`, as that of the `@NL` macros may."
+function has_curved_extrema(part::Evaluated)
+    part.evaluator isa MOI.Nonlinear.Evaluator || return false
+    model = part.evaluator.model
+    is_extremum(node) = node.type == MOI.Nonlinear.NODE_CALL_MULTIVARIATE && model.operators.multivariate_operators[node.index] in (:min, :max)
+    expressions = Any[model.objective; model.expressions; [constraint.expression for constraint in values(model.constraints)]]
+    return any(expression -> expression !== nothing && any(is_extremum, expression.nodes), expressions)
+end
+
 function evaluate(F::Functions, v::Vector{Float64})
     values = evaluate(F.terms, F.count, v)
     for part in F.evaluated

@@ -97,6 +97,11 @@ function reduce_nonlinear(program::Program, x::Vector{Float64}, y::Union{Nothing
     if options.smoothing != 0
         throw(InputError("smoothing is $(options.smoothing), but the model is nonlinear; state it with cones, or leave smoothing out"))
     end
+    if any(has_curved_extrema, program.F.evaluated)
+        message = "the model has min or max in an @NL macro, where MathOptInterface gives them a wrong second derivative, " *
+                  "so DOpt's derivatives may be wrong; write the model with @objective and @constraint"
+        DOpt.warn(message, [:inaccurate], options.strict)
+    end
     if y === nothing # the Hessian needs them
         recovered = local_model(program, x, nothing, Options(options; polish = false, lazy = true))
         :y_guessed in recovered.report.warnings && DOpt.announce(recovered)
