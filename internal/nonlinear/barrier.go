@@ -101,8 +101,10 @@ func (it *item) iterate() {
 		it.enterRestoration()
 		return
 	}
-	isLast := it.mu == it.lastBarrier() && failure <= stationary &&
-		(it.system.shift > 0 || it.relativeStep() <= max(tolerance.LastStep, it.noise))
+	isLast := it.mu == it.lastBarrier() && failure <= stationary
+	if it.system.shift == 0 {
+		isLast = it.mu == it.lastBarrier() && failure <= nearly && it.relativeStep() <= max(tolerance.LastStep, it.noise)
+	}
 	switch {
 	case !isLast && it.lingered <= tolerance.Lingering:
 		if !it.isOutOfIterations() {
@@ -113,8 +115,7 @@ func (it *item) iterate() {
 			it.escape()
 		}
 	case isLast && it.system.shift == 0:
-		// This step is not evaluated, so it keeps well clear of the boundary, where the functions may end.
-		it.locate(it.longestLengths(tolerance.BoundaryMargin))
+		it.locate(it.longestLengths())
 		it.accept()
 		it.finish(Solved)
 	default:
@@ -174,7 +175,9 @@ func (it *item) diverge() {
 
 // lowerBarrier starts the next barrier problem.
 func (it *item) lowerBarrier() {
-	it.mu = max(min(tolerance.BarrierFactor*it.mu, math.Pow(it.mu, tolerance.BarrierPower)), it.lastBarrier())
+	if it.mu = min(tolerance.BarrierFactor*it.mu, math.Pow(it.mu, tolerance.BarrierPower)); it.mu < max(tolerance.Stationary, it.lastBarrier()) {
+		it.mu = it.lastBarrier()
+	}
 	if len(it.blocks) > 0 {
 		it.splitBlocks(it.trial.s, it.mu)
 		floats.Sub(it.at.y, it.trial.y)

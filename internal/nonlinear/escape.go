@@ -16,7 +16,7 @@ func (it *item) escape() {
 		it.step.s[i] = -it.system.diagonal[it.nodeOf[i]] * direction[it.nodeOf[i]]
 	}
 	it.merit, it.slope = it.lagrangian(), curvature
-	it.length, _ = it.longestLengths(tolerance.BoundaryMargin)
+	it.length, _ = it.longestLengths()
 	it.askEscape()
 }
 

@@ -24,9 +24,9 @@ func (it *item) openFunnel() {
 	it.funnel = tolerance.FunnelRoom * max(1, it.violationAtTrial(), tolerance.FunnelMove*sensitivity)
 }
 
-// longestLengths returns those of the primal and the dual step that leave this share of the way to the boundary.
-func (it *item) longestLengths(margin float64) (length, dualLength float64) {
-	share := 1 - margin
+// longestLengths returns those of the primal and the dual step that keep the inequalities strict.
+func (it *item) longestLengths() (length, dualLength float64) {
+	share := 1 - min(tolerance.BoundaryMargin, max(it.mu, it.noise))
 	length, dualLength = it.boundedLength(), 1
 	for _, i := range it.inequalities {
 		if ds := it.step.s[i]; -length*ds > share*it.at.s[i] {
@@ -66,7 +66,7 @@ func (it *item) staysLinear(length float64) bool {
 
 // search starts the line search.
 func (it *item) search() {
-	it.length, it.dualLength = it.longestLengths(min(tolerance.BoundaryMargin, max(it.mu, it.noise)))
+	it.length, it.dualLength = it.longestLengths()
 	if len(it.blocks) > 0 && !it.staysLinear(it.length) {
 		short := 0.0
 		for range tolerance.KinkBisections {

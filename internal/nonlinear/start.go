@@ -31,7 +31,13 @@ func (it *item) begin() {
 		}
 	}
 	it.addTransposed(it.Gradient, -1, it.at.y)
+	given := it.arena.Clone(it.at.y)
 	it.startWarm(tolerance.FirstBarrier)
+	// The multipliers have hardly changed, so this evaluation serves for the first step.
+	floats.Sub(given, it.at.y)
+	it.addTransposed(it.Gradient, 1, given)
+	it.Hessian = floats.ScaleTo(it.arena.Get(len(it.Hessian)), it.cost, it.Hessian)
+	it.resume(true)
 }
 
 // chooseScales brings each function's derivatives near 1. The rows of a block share one scale.

@@ -8,7 +8,7 @@ const (
 	// One that was scaled down below StaleSlope is scaled anew once its derivatives are below that too.
 	StaleSlope = 1e-3
 	// FirstBarrier and LastBarrier are the range of μ. A warm start's is WarmBarrier times its squared error.
-	FirstBarrier, LastBarrier, WarmBarrier = 1, 1e-11, 1e-3
+	FirstBarrier, LastBarrier, WarmBarrier = 1, 1e-13, 1e-3
 	// Once the barrier problem's error is below μ, that falls to the smaller of BarrierFactor·μ
 	// and μ to the power BarrierPower.
 	BarrierFactor, BarrierPower = 0.2, 1.5
@@ -20,9 +20,9 @@ const (
 	// and LongestShiftedStep where it is not convex.
 	LongestStep, LongestShiftedStep = 100, 2
 
-	// Stationary is the error at which the method may end, if its next step is below LastStep.
-	Stationary, LastStep = 1e-8, 1e-6
-	// After Lingering iterations with an error below NearlyStationary, it ends regardless.
+	// Stationary is an error that counts as none. A step below LastStep leaves about its square.
+	Stationary, LastStep = 1e-8, 1e-5
+	// The method ends with such a step once its error is below NearlyStationary, or after Lingering iterations there.
 	NearlyStationary, Lingering = 1e-6, 25
 	// EvaluationNoise times the unit roundoff of the functions' type is the relative error of their values.
 	EvaluationNoise = 16

@@ -29,6 +29,10 @@ _UNSETTLED = (
     "Newton's method does not settle at this point, so it solves the problem only roughly, and its derivatives are "
     "rough too. The minimum may be degenerate or not attained, or the functions may not be twice differentiable there"
 )
+_DOUBTFUL = (
+    "the Hessian could not be confirmed to be positive along the active constraints, so the derivatives are those "
+    "of a shifted one and may be rough. The minimum may be degenerate, or the variables may differ much in scale"
+)
 
 
 def recover_multipliers(evaluator: Evaluator, points: Array, options: Options) -> Dialogue[Batch]:
@@ -58,7 +62,12 @@ def settle(evaluator: Evaluator, points: Array, items: Items, as_they_are: Items
         sparsity = evaluator.sparsity
         batch = Batch(sparsity.structure, len(points))
         yield from _polish(evaluator, batch, points, items, options)
-        yield from _keep(evaluator, batch, points, as_they_are, options)
+        # The search has found the inertia of a minimum, so a point that the library refuses is doubtful but not lost.
+        doubtful = np.array(sorted(batch.errors) if options.tolerance == math.inf else [], np.int64)
+        yield from _keep(evaluator, batch, points, np.concatenate([as_they_are, doubtful]), options)
+        for i in set(doubtful.tolist()) - batch.errors.keys():
+            batch.warnings[i] = _DOUBTFUL
+            batch.stopped.add(i)
         if evaluator.sparsity is sparsity:
             return batch
 
