@@ -159,7 +159,7 @@ def by_ipopt(problem: Problem, start: np.ndarray) -> np.ndarray | None:
     solver = casadi.nlpsol("ipopt", "ipopt", {"x": z, "f": f, "g": casadi.vertcat(*equalities, *inequalities)}, QUIET)
     most = [0] * len(equalities) + [np.inf] * len(inequalities)
     found = solver(x0=start, lbx=problem.lower, ubx=problem.upper, lbg=0, ubg=most)
-    return np.ravel(found["x"]) if solver.stats()["success"] else None
+    return found["x"].full().ravel() if solver.stats()["success"] else None
 
 
 def value_at(problem: Problem, z: np.ndarray | None) -> float:

@@ -34,27 +34,32 @@ class Answer(NamedTuple):
 Dialogue = Generator[Query, Answer, T]
 
 
-def serve(dialogue: Dialogue[T], answer: Callable[[Query], Answer]) -> T:
+class End(NamedTuple):
+    """What a dialogue has returned."""
+
+    result: Any
+
+
+def resume(dialogue: Dialogue[Any], answer: Any) -> Query | End:
+    """Sends an answer, or None at first, and returns what follows."""
+    try:
+        return dialogue.send(answer)
+    except StopIteration as end:
+        return End(end.value)
+
+
+def serve(dialogue: Dialogue[Any], answer: Callable[[Query], Answer]) -> Any:
     """Answers the queries, and returns the result."""
-    reply: Any = None
-    while True:
-        try:
-            query = dialogue.send(reply)
-        except StopIteration as end:
-            result: T = end.value
-            return result
-        reply = answer(query)
+    following = resume(dialogue, None)
+    while isinstance(following, Query):
+        following = resume(dialogue, answer(following))
+    return following.result
 
 
-def in_tiles(dialogue: Dialogue[T], tile: Callable[[Query], tuple[int, int]]) -> Dialogue[T]:
+def in_tiles(dialogue: Dialogue[Any], tile: Callable[[Query], tuple[int, int]]) -> Dialogue[Any]:
     """The same dialogue, with each query cut into ones of at most so many items and seeds."""
     reply: Any = None
-    while True:
-        try:
-            query = dialogue.send(reply)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+    while isinstance(query := resume(dialogue, reply), Query):
         (count, size), seeds, (rows, columns) = query.points.shape, len(query.seeds), tile(query)
         if count <= rows and seeds <= columns:
             reply = yield query
@@ -65,3 +70,4 @@ def in_tiles(dialogue: Dialogue[T], tile: Callable[[Query], tuple[int, int]]) ->
                 some, chosen = slice(i, i + rows), slice(k, k + columns)
                 part = yield Query(query.items[some], query.points[some], query.weights[some], query.seeds[chosen])
                 reply.objectives[some], reply.gradients[some], reply.products[some, chosen] = part
+    return query.result

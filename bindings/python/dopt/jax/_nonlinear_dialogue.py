@@ -20,7 +20,7 @@ import numpy as np
 
 from dopt._layers.program import Shape
 from dopt._nonlinear.axes import itemised
-from dopt._nonlinear.queries import Answer, Dialogue, Query, in_tiles, serve
+from dopt._nonlinear.queries import Answer, Dialogue, Query, in_tiles, resume, serve
 
 Host = Callable[..., Dialogue[Sequence[Any]]]
 
@@ -120,13 +120,9 @@ class Server:
             else:
                 number, (dialogue, query) = int(ticket), _running.pop(int(ticket))
                 reply = _trimmed(query, answer)
-            try:
-                query = dialogue.send(reply)
-            except StopIteration as end:
-                _running[number] = dialogue, end.value
-                return [number, 0, *blank]
-            _running[number] = dialogue, query
-            return [number, 1, *self._padded(query)]
+            following = resume(dialogue, reply)
+            _running[number] = dialogue, following
+            return [number, 1, *self._padded(following)] if isinstance(following, Query) else [number, 0, *blank]
 
         def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
             ticket, _, answer = state
@@ -141,7 +137,7 @@ class Server:
         shapes = jax.eval_shape(self._evaluate, blank, *self.arrays)
         first = np.int32(-1), np.int32(1), Answer._make(jnp.zeros(kind.shape, kind.dtype) for kind in shapes)
         ticket, _, _ = jax.lax.while_loop(lambda state: state[1] == 1, step, first)
-        return _call_back(lambda ticket: _running.pop(int(ticket))[1], types, [ticket])
+        return _call_back(lambda ticket: _running.pop(int(ticket))[1].result, types, [ticket])
 
 
 def _trimmed(query: Query, tile: Answer) -> Answer:

@@ -30,6 +30,9 @@ def unit(p):
     return p / np.linalg.norm(p, axis=-1, keepdims=True)
 
 
+# JAX compiles anew for every shape, so what no framework affects is tested once.
+in_pytorch_alone = pytest.mark.parametrize("fw", [Torch()], ids=["torch"])
+
 POINTS = np.random.default_rng(0).normal(size=(4, 3))
 
 
@@ -44,6 +47,7 @@ def test_a_batch_finds_the_nearest_points_on_a_sphere_from_its_centre(fw):
     assert all(report.solves[-1].error < 1e-10 for report in layer.reports)
 
 
+@in_pytorch_alone
 def test_the_swing_up_follows_its_dynamics_and_has_the_derivatives_of_differences(fw):
     functions = swing_up(fw.xp, fw.xp.concatenate, 30)
     layer, (states, guesses) = make(fw, *functions), pendulums(40, 30, seed=11)
@@ -68,6 +72,7 @@ def test_the_swing_up_follows_its_dynamics_and_has_the_derivatives_of_difference
         ([(0, 3), (), (0, 3)], (0,)),
     ],
 )
+@in_pytorch_alone
 def test_batch_axes_broadcast(fw, shapes, lead):
     p, radius, start = (np.random.default_rng(k).uniform(1, 2, shape) for k, shape in enumerate(shapes))
     z, y, status = fw.call(make(fw, distance, h=on_sphere), p, radius, start=start, return_status=True)
@@ -121,10 +126,16 @@ def test_failed_items_get_their_statuses_and_leave_the_others_gradients_alone(fw
         fw.call(layer, a[3], bound[3], 1.0, start=start[0])
 
 
-def test_a_kink_in_the_objective_is_no_convergence():
-    layer = make(Torch(), lambda z: (z - 0.3).abs().sum())
+def test_only_the_items_whose_minimum_is_on_a_relus_kink_fail():
+    layer = make(Torch(), lambda z, p: distance(z, p) + 2 * z.relu().sum())
+    z, _, status = layer(torch.tensor([-1, 0.5, 2]), start=torch.full((3, 1), 3.0), return_status=True)
+    assert status.tolist() == [0, -3, 0]
+    close(z, [[-1], [0], [1]], 1e-6)
+
+
+def test_the_error_of_an_item_that_does_not_converge_says_so():
     with pytest.raises(dopt.SolverError, match="did not converge") as error:
-        layer(start=[2.0, -1.0])
+        make(Torch(), lambda z: (z - 0.3).abs().sum())(start=[2.0, -1.0])
     assert error.value.status == "failed"
 
 
@@ -147,12 +158,14 @@ def test_it_leaves_stationary_points_that_are_no_minima(name, dtype):
     close(functions[0](z), least, 1e-6)
 
 
+@in_pytorch_alone
 def test_it_steps_back_from_nan(fw):
     # Newton's step from 10 is to −80.
     layer = make(fw, lambda z, a: (a * z - fw.xp.log(z)).sum() + 0 * fw.xp.sqrt(z).sum())
     close(fw.call(layer, np.array([1.0, 4.0]), start=np.full((2, 1), 10.0))[0], [[1], [0.25]])
 
 
+@in_pytorch_alone
 def test_an_infinite_bound_is_no_constraint(fw):
     layer = make(fw, distance, lambda z, p, upper: upper - z)
     upper = np.array([np.inf, 1.0])
@@ -255,6 +268,7 @@ def test_a_warm_start_that_fails_gives_way_to_the_start():
     assert [report.resolved for report in layer.reports] == [True, False]
 
 
+@in_pytorch_alone
 def test_verbose_prints_each_iteration_of_each_item(fw, capsys):
     layer = make(fw, distance, h=on_sphere, verbose=True)
     fw.call(layer, POINTS[:2], 1.0, start=np.ones((2, 3)))
@@ -281,10 +295,12 @@ def test_a_good_point_without_multipliers_is_accepted(fw):
 def test_second_derivatives_are_refused(fw):
     layer = make(fw, distance, h=on_sphere)
     for outer, inner in [(fw.jacfwd, fw.jacrev), (fw.jacrev, fw.jacrev), (fw.jacrev, fw.jacfwd)]:
+        outer = (lambda f, mode=outer: jax.jit(mode(f))) if isinstance(fw, Jax) else outer  # tracing shows it
         with pytest.raises(NotImplementedError, match="first derivatives"):
             outer(inner(lambda p: layer(p, 1.0, start=np.ones(3))[0]))(fw.array(POINTS[0]))
 
 
+@in_pytorch_alone
 def test_a_derivative_that_does_not_exist_warns(fw):
     layer = make(fw, distance, lambda z, p: z)
     with pytest.warns(dopt.DerivativeWarning, match="item 1: .*kink"):
@@ -340,6 +356,16 @@ def test_functions_may_close_over_what_is_mapped_and_differentiated(fw):
     close(fw.numpy(fw.vmap(solve)(fw.array(POINTS))), unit(POINTS))
     p = POINTS[0]
     close(fw.jacobian(solve, p), (np.eye(3) - np.outer(unit(p), unit(p))) / np.linalg.norm(p))
+
+
+def test_jax_cuts_a_batch_with_several_axes_into_tiles():
+    layer, (states, guesses) = dopt.jax.NonlinearLayer(*swing_up(jnp, jnp.concatenate, 8)), pendulums(36, 8)
+    reference = dopt.torch.NonlinearLayer(*swing_up(torch, torch.cat, 8))
+    states, guesses = states.reshape(4, 9, 2), guesses[:9]
+    gradient = jax.jit(jax.grad(lambda s: layer(s, start=guesses[None])[0].sum()))(states)
+    close(gradient, Torch().vjp(lambda s: reference(s, start=guesses[None])[:1], [states], [np.ones((4, 9, 24))])[0])
+    assert len(layer.reports) == 36 and layer.reports[-1].solves[-1].error < 1e-8
+    assert jax.jit(lambda s: layer(s, start=guesses[:0]))(states[0, :0])[0].shape == (0, 24)
 
 
 def test_jax_sees_a_closure_change_between_calls():
