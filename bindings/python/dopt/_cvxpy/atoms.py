@@ -220,13 +220,14 @@ def _inverse_factor(X: Term) -> Term:
     return _hermitian(X).then("cholesky").then("inv")
 
 
-def _factor(_: Any, Q: Term, rounding: Term) -> Term:
+def _factor(atom: Any, Q: Term, rounding: Term) -> Term:
     """Rounding may leave a singular Q indefinite, so each diagonal entry is first raised by as much as it could."""
-    Q, n = _hermitian(Q), Q.shape[-1]
-    diagonal = _diagonal(Q).real
-    mean = diagonal.sum() / n
-    sizes = _where(diagonal > 0, diagonal, _where(mean > 0, mean, 1))
-    return (Q + sizes * (rounding * (2 * n)) * np.eye(n)).then("cholesky")
+    is_hermitian = isinstance(atom.args[0], cp.Parameter) and atom.args[0].is_hermitian()  # as it is read
+    Q, n = Q if is_hermitian else _hermitian(Q), Q.shape[-1]
+    diagonal = _diagonal(Q.then("detach")).real
+    total = diagonal.sum()
+    sizes = _where(diagonal > 0, diagonal, _where(total > 0, total, 1))
+    return (Q + sizes * rounding * (2 * n * np.eye(n))).then("cholesky")
 
 
 def _gen_lambda_max(_: Any, A: Term, B: Term) -> Term:

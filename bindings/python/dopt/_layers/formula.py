@@ -32,7 +32,7 @@ class Dialect(NamedTuple):
     xp: Any
     widen: Callable[[Any], Any]  # to the most precise real type
     special: Mapping[str, Callable[..., Any]]
-    """constant, sort, ndtr, and the functions of `linalg` but svdvals and eigvalsh. They give NaN where they fail."""
+    """constant, detach, sort, ndtr, inv, cholesky and eigvals. The last three give NaN where they fail."""
 
 
 class Formula(NamedTuple):

@@ -30,7 +30,7 @@ def _or_nan(function: Callable[[Any], Any], matrices: Any) -> Any:
 NUMPY = Dialect(
     np,
     lambda value: np.asarray(value, np.float64),
-    {"constant": np.asarray, "sort": np.sort, "ndtr": scipy.special.ndtr}
+    {"constant": np.asarray, "detach": np.asarray, "sort": np.sort, "ndtr": scipy.special.ndtr}
     | {name: functools.partial(_or_nan, getattr(np.linalg, name)) for name in ("inv", "cholesky", "eigvals")},
 )
 
@@ -47,6 +47,7 @@ _SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "logaddexp": lambda f, x, y: (np.exp(x - f), np.exp(y - f)),
     "where": lambda f, holds, x, y: (0, holds, ~holds),
     "greater": lambda f, x, y: (0, 0),
+    "detach": lambda f, x: (0,),
     "floor": lambda f, x: (0,),
     "real": lambda f, x: (1,),
     "imag": lambda f, x: (-1j,),

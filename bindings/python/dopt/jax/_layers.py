@@ -32,6 +32,7 @@ _JAX = Dialect(
     lambda value: _cast(value, jnp.result_type(float)),
     {
         "constant": jnp.asarray,
+        "detach": jax.lax.stop_gradient,
         "sort": jnp.sort,
         "ndtr": jax.scipy.special.ndtr,
         **{name: getattr(jnp.linalg, name) for name in ("inv", "cholesky", "eigvals")},

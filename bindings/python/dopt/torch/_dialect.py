@@ -22,6 +22,7 @@ TORCH = Dialect(
     Tensor.double,
     {
         "constant": functools.partial(torch.as_tensor, device="cpu"),
+        "detach": Tensor.detach,
         "sort": lambda x: x.sort().values,
         "ndtr": torch.special.ndtr,
         "inv": functools.partial(_or_nan, torch.linalg.inv_ex),
