@@ -25,6 +25,7 @@ nav:
   - Interfaces:
       - Layers: layers.md
       - Models: models.md
+      - nonlinear.md
       - NumPy: python.md
       - reference.md
       - julia.md

@@ -65,6 +65,11 @@ def test_the_relaxation_learns_which_features_matter(run):
     assert shares["before"] < 0.8 < 0.9 < shares["after"]
 
 
+def test_the_pendulums_mass_and_costs_are_learnt(run):
+    learnt = run("pendulum", STEPS=20, SWINGS=4, FIRST_GUESS=(0.8, 0.16, 0.016))
+    assert list(learnt.values()) == pytest.approx([1, 0.1, 0.01], rel=0.1)
+
+
 def test_the_page_shows_every_picture_beside_its_example():
     page = (ROOT / "docs" / "gallery.md").read_text()
     pictures = {path.stem for path in ROOT.glob("docs/gallery/*.png")}

@@ -34,6 +34,11 @@ class NonlinearLayer(layer.NonlinearLayer, torch.nn.Module):
     The multipliers y are those of h and then those of G, in the Lagrangian f − yᵀ(h, G).
     """
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A layer that a release pickled has no solver's options and no memory, but two conic layers.
+        own = {name: value for name, value in state.items() if name != "_models"}
+        super().__setstate__({"_solver_args": {}, "_memory": layer.Memory()} | own)
+
     @torch.compiler.disable  # type: ignore[untyped-decorator]
     def forward(
         self,

@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import cvxpy as cp
 import numpy as np
@@ -143,3 +144,13 @@ def test_the_report_estimates_the_error_and_calls_of_other_sizes_keep_their_grad
     (report,) = layer.reports
     assert report.solves[-1].error < 1e-10
     assert list(copy.deepcopy(layer).state_dict()) == []
+
+
+def test_a_pickled_layer_works_also_if_it_is_from_before_the_solver():
+    layer, values = NonlinearLayer(f, G, h), [torch.tensor(v) for v in VALUES]
+    z, _ = layer(*values, start=np.zeros(3))
+    close(z, by_scipy(*VALUES), 1e-3)
+    for lacking in [(), ("_solver_args", "_memory")]:
+        for name in lacking:
+            delattr(layer, name)
+        close(pickle.loads(pickle.dumps(layer))(*values, solution=z)[0], z)
