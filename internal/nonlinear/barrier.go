@@ -101,6 +101,7 @@ func (it *item) iterate() {
 		it.enterRestoration()
 		return
 	}
+	// Without a shift the step measures the error. With one, only the residuals do.
 	isLast := it.mu == it.lastBarrier() && failure <= stationary
 	if it.system.shift == 0 {
 		isLast = it.mu == it.lastBarrier() && failure <= nearly && it.relativeStep() <= max(tolerance.LastStep, it.noise)
@@ -175,7 +176,8 @@ func (it *item) diverge() {
 
 // lowerBarrier starts the next barrier problem.
 func (it *item) lowerBarrier() {
-	if it.mu = min(tolerance.BarrierFactor*it.mu, math.Pow(it.mu, tolerance.BarrierPower)); it.mu < max(tolerance.Stationary, it.lastBarrier()) {
+	it.mu = min(tolerance.BarrierFactor*it.mu, math.Pow(it.mu, tolerance.BarrierPower))
+	if it.mu < max(tolerance.Stationary, it.lastBarrier()) {
 		it.mu = it.lastBarrier()
 	}
 	if len(it.blocks) > 0 {

@@ -20,8 +20,7 @@ func (it *item) enterRestoration() {
 	}
 	it.funnel /= 2
 	it.askAtIterate(restoring, 0)
-	it.shift, it.length = 0, 0
-	it.target = 0
+	it.shift, it.length, it.target = 0, 0, 0
 }
 
 // restore takes the next step from the iterate, which has been evaluated.

@@ -1,10 +1,8 @@
 package nonlinear
 
-import (
-	"unsafe"
-)
+import "unsafe"
 
-// The outcomes of an item, in the first number of its state. The caller starts it as Cold or Warm.
+// The outcomes of an item, which follow z and y in its state. The caller starts it as Cold or Warm.
 const (
 	Cold       = iota // to start from z
 	Warm              // to start from z and y, which solve a nearby problem
@@ -49,9 +47,11 @@ type header struct {
 	halvings, crawls int64
 	// shift is the last that the Hessian needed.
 	shift float64
-	// The iterations that have been nearly stationary, and the restorations, with the violation that ends one.
+	// How many iterations in a row have been nearly stationary, how many restorations have begun,
+	// and how many of those had nothing to restore.
 	lingered, restorations, freshStarts int64
-	target                              float64
+	// target is the violation at which a restoration ends, or 0 until that is known.
+	target float64
 	// isMinimum records that the step along the last negative curvature led nowhere.
 	isMinimum bool
 	// funnel bounds the violation of a trial.

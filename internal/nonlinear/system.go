@@ -109,7 +109,7 @@ func (it *item) intoBlocks(dst, rows []float64) {
 	if len(it.blocks) == 0 {
 		return
 	}
-	turned := it.system.pivots[:it.split.Len()]
+	turned := it.system.pivots[:it.split.Len()] // which only factor uses otherwise, and sets anew
 	it.split.In(turned, rows)
 	for k, b := range it.blocks {
 		part := dst[b.node : b.node+b.directions]

@@ -23,7 +23,7 @@ from dopt.torch._functions import to_numpy
 Values = Callable[..., tuple[Tensor, Tensor]]
 """(z, *tensors) → f and (h, G), for one item."""
 
-# A query whose products have fewer entries takes a few milliseconds on one thread.
+# A result with fewer entries takes a few milliseconds on one thread.
 _WORTH_THREADS = 1 << 19
 
 
@@ -46,8 +46,7 @@ class Server:
         self.tensors = [tensor.clone() if tensor.is_inference() else tensor for tensor in tensors]
 
     def __call__(self, query: Query) -> Answer:
-        is_small = query.points.size * len(query.seeds) < _WORTH_THREADS
-        with _on_one_thread() if is_small else contextlib.nullcontext():
+        with _threads_for(query.points.size * len(query.seeds)):
             return self._answer(query)
 
     def _answer(self, query: Query) -> Answer:
@@ -95,7 +94,8 @@ def residuals(values: Values, n: int, points: Tensor, tensors: Sequence[Tensor],
         return (torch.cat([pull_back((torch.ones_like(f), -point[n:]))[0], -c]),)
 
     flat, axes = itemised(torch, tensors, shapes, points.shape[:-1])
-    (result,) = _mapped(residual, (0, *axes), points.reshape(-1, points.shape[-1]), *flat)
+    with _threads_for(points.numel()):
+        (result,) = _mapped(residual, (0, *axes), points.reshape(-1, points.shape[-1]), *flat)
     shaped: Tensor = result.reshape(points.shape)
     return shaped
 
@@ -141,10 +141,13 @@ def _openmp() -> Any:
 
 
 @contextlib.contextmanager
-def _on_one_thread() -> Iterator[None]:
-    """Keeps PyTorch's elementwise operations on this thread. Its other threads would gain little, and would then
-    spin on the cores that the solver is about to use. Unlike `torch.set_num_threads`, this touches no other thread."""
-    library, before = _openmp(), torch.get_num_threads()
+def _threads_for(entries: int) -> Iterator[None]:
+    """Keeps the elementwise operations for a small result on this thread.
+
+    PyTorch's other threads would gain little, and would then spin on the cores that the solver is about to use.
+    Unlike `torch.set_num_threads`, this changes nothing for any other thread.
+    """
+    library, before = _openmp() if entries < _WORTH_THREADS else None, torch.get_num_threads()
     if library is not None:
         library.omp_set_num_threads(1)
     try:

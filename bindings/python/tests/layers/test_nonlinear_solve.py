@@ -195,7 +195,7 @@ def test_every_cone_agrees_with_the_conic_layer_after_a_change_of_variables(cone
         close(*(torch.autograd.grad((r @ weights).sum(), p, retain_graph=True)[0] for r in (ours, theirs)), 1e-7)
 
 
-@pytest.mark.parametrize("name", list(PROBLEMS)[::5])
+@pytest.mark.parametrize("name", [*list(PROBLEMS)[::5], "hs33", "hs39"])
 def test_hock_and_schittkowskis_problems_reach_their_published_values(name):
     problem = PROBLEMS[name]
     assert is_published(problem, value_at(problem, by_layer(problem, np.array(problem.start))))
@@ -266,6 +266,19 @@ def test_a_warm_start_that_fails_gives_way_to_the_start():
     z, _ = fw.call(layer, [0.1, 5.0], start=np.full((2, 1), 9.0), warm_start=True)
     close(z, [[1.1], [6]])
     assert [report.resolved for report in layer.reports] == [True, False]
+
+
+@in_pytorch_alone
+def test_pytorchs_threads_are_as_they_were_after_an_error_in_the_functions(fw):
+    def f(z):
+        if z.requires_grad:
+            raise ZeroDivisionError
+        return z @ z
+
+    before = torch.get_num_threads()
+    with pytest.raises(ZeroDivisionError):
+        make(fw, f)(start=[1.0])
+    assert torch.get_num_threads() == before
 
 
 @in_pytorch_alone
