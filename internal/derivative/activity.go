@@ -29,5 +29,25 @@ func (r *Reduced) Activity() []Activity {
 		counts.Curved = min(counts.Curved, cone.Dim()-counts.Pinned)
 		counts.Free, counts.WeaklyActive = cone.Dim()-counts.Pinned-counts.Curved, weak[k]
 	}
-	return list
+	return r.statedActivity(list)
+}
+
+// statedActivity takes the counts of the restated problem's cones to the caller's. A direction that no
+// restated cone has is free.
+func (r *Reduced) statedActivity(list []Activity) []Activity {
+	if r.Origin == nil {
+		return list
+	}
+	stated := make([]Activity, len(r.Stated().Cones))
+	for k, counts := range list {
+		if to := r.StatedCone(k); to >= 0 {
+			stated[to].Pinned += counts.Pinned
+			stated[to].Curved += counts.Curved
+			stated[to].WeaklyActive += counts.WeaklyActive
+		}
+	}
+	for k, cone := range r.Stated().Cones {
+		stated[k].Free = max(0, cone.Dim()-stated[k].Pinned-stated[k].Curved)
+	}
+	return stated
 }

@@ -12,12 +12,13 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
+	"dopt/internal/verdict"
 )
 
-// A derivative has two errors: that of the linear solve, and that of the point, which shifts
-// the system. A rough estimate of both costs nothing, and clears most derivatives. For the
-// others both are measured, on the entries that the caller reads: by one more step of
-// refinement, and by solving again at the point that one more Newton step leads to.
+// A derivative has two errors: that of the linear solve, and that of the point, which shifts the system.
+// A bound on both costs nothing, and clears most derivatives. For the others both are measured, on the
+// entries that the caller reads: the first by the verdict on the solve, and the second by solving again
+// at the point that the verdict's correction leads to.
 
 // reading says which entries of an answer count.
 type reading struct {
@@ -35,32 +36,38 @@ func (r *Reduced) estimate(l *linear, read reading, env kkt.Env) (err error) {
 		l.Error = 0
 		return nil
 	}
-	l.Error = max(out.Error, r.RowError) + r.pointError
-	if l.Error*max(1, out.Amplification) > tolerance.DoubtfulError {
-		l.Error, err = r.measure(l, read, env)
-	} else {
-		var distance float64
-		distance, err = r.distance(read, env)
-		l.Error += distance
+	doubtful := (r.pointError+r.RowError)*max(1, out.Amplification) > tolerance.DoubtfulError
+	l.Error = out.Error + r.pointError
+	if doubtful || l.sample.X != nil {
+		if l.Error, err = r.measure(l, read, doubtful, env); err != nil {
+			return err
+		}
 	}
-	if out.Filtered && err == nil {
-		var dropped float64
-		dropped, err = r.droppedPart(l, read, env)
-		l.Error += dropped
+	distance, err := r.distance(l, read, env)
+	if err != nil {
+		return err
 	}
-	l.Error += l.sideEffect
+	dropped, err := r.droppedPart(l, read, env)
+	l.Error += distance + dropped + l.sideEffect
 	if !(l.Error <= tolerance.Inaccurate) {
 		l.Warnings |= diagnose.Inaccurate
 	}
 	return err
 }
 
-// droppedPart estimates what the filter has left out of an answer. That counts only as far as
-// the entries that are read lie along the dropped directions too.
+// droppedPart estimates what is missing from an answer, where the solve has dropped directions that may not
+// be null. That counts only as far as the entries that are read lie along those directions too.
 func (r *Reduced) droppedPart(l *linear, read reading, env kkt.Env) (float64, error) {
+	eigenvalue := r.System.Dropped
+	if l.outcome.Filtered {
+		eigenvalue = tolerance.Negligible
+	}
+	if eigenvalue == 0 {
+		return 0, nil
+	}
 	part := l.outcome.Inconsistent / max(1, l.outcome.Amplification)
-	if part/tolerance.DroppedEigenvalue <= tolerance.DoubtfulError {
-		return part / tolerance.DroppedEigenvalue, nil
+	if part/eigenvalue <= tolerance.DoubtfulError {
+		return part / eigenvalue, nil
 	}
 	var arena memory.Arena
 	defer arena.Release()
@@ -68,8 +75,8 @@ func (r *Reduced) droppedPart(l *linear, read reading, env kkt.Env) (float64, er
 	if err != nil {
 		return 0, err
 	}
-	out, err := r.System.Solve(generic.answer.X, generic.answer.Y, generic.r1, generic.r2, env)
-	return min(1, part/tolerance.DroppedEigenvalue, part*out.Inconsistent/tolerance.Rounding), err
+	out, err := r.System.Solve(arena.Get(r.N), arena.Get(r.M), generic.Dual, generic.Primal, env)
+	return min(1, part/eigenvalue, part*out.Inconsistent/min(tolerance.Rounding, eigenvalue*eigenvalue)), err
 }
 
 // roughPointError estimates the relative error that the point puts in a derivative. Flat
@@ -86,20 +93,23 @@ func (r *Reduced) roughPointError() float64 {
 	if r.Smoothing > 0 {
 		least = min(least, 1)
 	}
-	flat := max(r.Quality.KKT(), tolerance.Rounding)
-	return max(flat, max(r.Quality.Uncertainty(), tolerance.Rounding)*max(1, r.System.TypicalGain())/least)
+	moved := max(r.Quality.Uncertainty(), tolerance.Rounding) * max(1, r.System.TypicalGain())
+	if r.Verdict.Judged() {
+		moved = max(r.Verdict.Step, tolerance.Rounding*r.System.TypicalGain())
+	}
+	return max(r.Quality.KKT(), tolerance.Rounding, moved/least)
 }
 
-// distanceMatters reports whether the error in x and y counts by itself. Otherwise the point
-// counts only through the geometry.
-func (r *Reduced) distanceMatters(read reading) bool { return read.matrices || !r.Sound() }
-
-// distance estimates the relative error in x and y themselves. Nothing is known of it in the
-// frame's units if the system has needed a scale of its own. It is measured only if it matters.
-func (r *Reduced) distance(read reading, env kkt.Env) (float64, error) {
-	rough := max(r.Quality.KKT(), tolerance.Rounding) * r.System.TypicalGain()
-	if !r.distanceMatters(read) || rough <= tolerance.DoubtfulError && !r.System.Rescaled() {
-		return min(rough, tolerance.DoubtfulError), nil
+// distance estimates the relative error that x and y put in a derivative by themselves. They are factors
+// of one in A or P, and at a kink they decide the side.
+func (r *Reduced) distance(l *linear, read reading, env kkt.Env) (float64, error) {
+	if r.Polished && r.Verdict.Judged() {
+		return max(r.Verdict.Error, min(r.Verdict.Step, 1)), nil
+	}
+	bound := max(r.Quality.KKT(), tolerance.Rounding) * r.System.TypicalGain()
+	matters := read.matrices || r.Rough() || l.Warnings&reachesKink != 0
+	if !matters || bound <= tolerance.DoubtfulError && !r.partsDiffer {
+		return min(bound, tolerance.DoubtfulError), nil
 	}
 	near, err := r.neighbour(env)
 	if err != nil {
@@ -108,24 +118,26 @@ func (r *Reduced) distance(read reading, env kkt.Env) (float64, error) {
 	return near.distance, nil
 }
 
-func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error) {
+// measure returns the errors of the solve and of the geometry, relative to the entries that are read. The
+// second is sampled only if it is doubtful.
+func (r *Reduced) measure(l *linear, read reading, doubtful bool, env kkt.Env) (float64, error) {
 	var arena memory.Arena
 	defer arena.Release()
 	weights, err := r.weights(read, &arena, env)
 	if err != nil {
 		return 0, err
 	}
-	natural := r.gross(l.r1, l.r2) * (floats.Dot(weights.X, r.Col) + floats.Dot(weights.Y, r.Row)/r.Cost)
+	natural := r.gross(l.Forcing) * (floats.Dot(weights.X, r.Col) + floats.Dot(weights.Y, r.Row)/r.Cost)
 	size := max(weighed(weights, l.answer), tolerance.ZeroDerivative*natural)
 	if size == 0 {
 		return 0, nil
 	}
-	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
 	sample := l.outcome.Error
-	// The solve's own error needs no sample if it is small even beside a derivative near zero.
-	if sample*max(1, l.outcome.Amplification) > tolerance.DoubtfulError*tolerance.ZeroDerivative {
-		r.System.Correction(change.X, change.Y, l.r1, l.r2, env)
-		sample = weighed(weights, change) / size
+	if l.sample.X != nil {
+		sample = weighed(weights, l.sample) / size
+	}
+	if !doubtful {
+		return tolerance.SampleMargin*sample + r.pointError, nil
 	}
 	near, err := r.neighbour(env)
 	if err != nil {
@@ -136,50 +148,45 @@ func (r *Reduced) measure(l *linear, read reading, env kkt.Env) (float64, error)
 		if near.system == nil {
 			return 1, nil
 		}
-		if _, err := near.system.Solve(change.X, change.Y, l.r1, l.r2, env); err != nil {
+		change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}
+		if _, err := near.system.Solve(change.X, change.Y, l.Dual, l.Primal, env); err != nil {
 			return 0, err
 		}
 		floats.Sub(change.X, l.answer.X)
 		floats.Sub(change.Y, l.answer.Y)
 		sample += weighed(weights, change) / size
 	}
-	// The sample covers the geometry, except at a kink.
-	distance := near.distance
-	if !r.distanceMatters(read) && l.Warnings&reachesKink == 0 {
-		distance = 0
-	}
-	return tolerance.SampleMargin*sample + distance + tolerance.Rounding, nil
+	return tolerance.SampleMargin*sample + tolerance.Rounding, nil
 }
 
 // generic returns the right-hand side that reads an answer as the caller does: the scope's, or
 // else one in which all entries of the scaled problem count alike.
-func (r *Reduced) generic(read reading, arena *memory.Arena, env kkt.Env) (linear, error) {
+func (r *Reduced) generic(read reading, arena *memory.Arena, env kkt.Env) (model.Forcing, error) {
+	var l linear
+	var err error
 	switch {
 	case read.outputs && read.scope.hasOutputs():
-		return r.seeded(read.scope.Outputs, arena, env)
+		l, err = r.seeded(read.scope.Outputs, arena, env)
 	case !read.outputs && read.scope.hasParameters():
-		return r.along(&read.scope.Parameters, arena, env)
+		l, err = r.along(&read.scope.Parameters, arena, env)
+	default:
+		random := rand.NewPCG(9, 10)
+		sign := func() float64 { return float64(random.Uint64()&2) - 1 }
+		l.Dual, l.Primal = arena.Zeros(r.N), arena.Zeros(r.M)
+		for j := 0; j < r.N && (read.x || !read.y); j++ {
+			l.Dual[j] = sign() / r.Col[j]
+		}
+		for i := 0; i < r.M && (read.y || !read.x); i++ {
+			l.Primal[i] = sign() * r.Cost / r.Row[i]
+		}
 	}
-	generic, random := r.newLinear(arena), rand.NewPCG(9, 10)
-	sign := func() float64 { return float64(random.Uint64()&2) - 1 }
-	for j := 0; j < r.N && (read.x || !read.y); j++ {
-		generic.r1[j] = sign() / r.Col[j]
-	}
-	for i := 0; i < r.M && (read.y || !read.x); i++ {
-		generic.r2[i] = sign() * r.Cost / r.Row[i]
-	}
-	return generic, nil
+	return l.Forcing, err
 }
 
 // weights returns how much each entry of an answer counts.
 func (r *Reduced) weights(read reading, arena *memory.Arena, env kkt.Env) (model.Point, error) {
 	generic, err := r.generic(read, arena, env)
-	for _, values := range [2][]float64{generic.r1, generic.r2} {
-		for i, value := range values {
-			values[i] = math.Abs(value)
-		}
-	}
-	return model.Point{X: generic.r1, Y: generic.r2}, err
+	return model.Point{X: model.Magnitudes(generic.Dual, generic.Dual), Y: model.Magnitudes(generic.Primal, generic.Primal)}, err
 }
 
 func weighed(weights, change model.Point) (sum float64) {
@@ -192,12 +199,12 @@ func weighed(weights, change model.Point) (sum float64) {
 	return sum
 }
 
-// neighbour is the solution after one more Newton step, for its residual and for rounding.
+// neighbour is the solution after the verdict's correction, and after the move that rounding could make.
 type neighbour struct {
 	// system is the reduced system there. It is the solution's own if the step changes
 	// nothing, and nil if there is none.
 	system *kkt.System
-	// distance is the relative length of the step in x and y, which enter the derivatives in A and P.
+	// distance is the relative length of the correction in x and y.
 	distance float64
 }
 
@@ -207,56 +214,32 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 	if r.near != nil {
 		return r.near, nil
 	}
+	if err := r.judge(env); err != nil {
+		return nil, err
+	}
 	var arena memory.Arena
 	defer arena.Release()
-	dx, dy, dv := arena.Get(r.N), arena.Get(r.M), arena.Get(r.M)
-	if _, err := r.newtonStep(dx, dy, dv, 1, tolerance.PointNoise, env); err != nil {
-		return nil, err
+	by, v := r.Verdict.Correction, arena.Get(r.M)
+	near := &neighbour{distance: model.Largest(floats.DivTo(v, by.Y, r.Row))}
+	near.distance /= max(1/r.Cost, model.Largest(floats.DivTo(v, r.At.Y, r.Row)))
+	near.distance = min(1, max(near.distance, model.Largest(floats.DivTo(arena.Get(r.N), by.X, r.Col))))
+	r.PackChange(v, r.At, by)
+	if !model.Flat(r.At.Split) && r.Verdict.Step <= tolerance.DoubtfulError {
+		move, err := verdict.Uncertainty(&r.Solution, 2*tolerance.Rounding, false, 0, &arena, env)
+		if err != nil {
+			return nil, err
+		}
+		dv := arena.Get(r.M)
+		r.PackChange(dv, r.At, move)
+		floats.Add(v, dv)
 	}
-	near := &neighbour{system: r.System, distance: model.Largest(floats.DivTo(dy, dy, r.Row))}
-	near.distance /= max(1/r.Cost, model.Largest(floats.DivTo(dy, r.At.Y, r.Row)))
-	near.distance = min(1, max(near.distance, model.Largest(floats.DivTo(arena.Get(r.N), dx, r.Col))))
-	floats.Add(dx, r.At.X)
-	floats.Add(dv, r.At.V)
-	if !(model.Largest(dv) < tolerance.LargestScaled) {
-		near.system, r.near = nil, near
-		return near, nil
-	}
-	var err error
-	near.system, err = r.systemAt(dx, dv, env)
-	if errors.Is(err, kkt.ErrCancelled) {
-		return nil, err
+	floats.Add(v, r.At.V)
+	if model.Largest(v) < tolerance.LargestScaled {
+		var err error
+		if near.system, err = r.systemAt(r.At.X, v, env); errors.Is(err, kkt.ErrCancelled) {
+			return nil, err
+		}
 	}
 	r.near = near
 	return near, nil
-}
-
-// newtonStep sets the step for so many times the point's residual, plus a random change of
-// each equation by a part of its size. It reports whether the system has such a step.
-func (r *Reduced) newtonStep(dx, dy, dv []float64, times, noise float64, env kkt.Env) (bool, error) {
-	var arena memory.Arena
-	defer arena.Release()
-	system, res, random := r.System, r.ResidualAt(r.At.Point, &arena, env), rand.NewPCG(7, 8)
-	primalWeight, dualWeight := r.PrimalWeight, r.DualWeight
-	if system.Rescaled() && !r.Fitted {
-		primalWeight, dualWeight = r.OwnWeights(r.At, &arena)
-	}
-	for _, half := range [2][2][]float64{{res.Dual, dualWeight}, {res.Primal, primalWeight}} {
-		for i, weight := range half[1] {
-			half[0][i] = times*half[0][i] + noise*float64(int64(random.Uint64()))/(1<<62)/weight
-		}
-	}
-	exists := true
-	if system.WellConditioned() {
-		system.Approximate(dx, dy, res.Dual, res.Primal, env) // one digit will do
-	} else {
-		out, err := system.Solve(dx, dy, res.Dual, res.Primal, env)
-		if err != nil {
-			return false, err
-		}
-		exists = out.Inconsistent*r.gross(res.Dual, res.Primal) <= times*tolerance.Solved
-	}
-	r.SlackChange(dv, dx, res.Primal, env)
-	r.Pack(dv, dv, dy)
-	return exists, nil
 }

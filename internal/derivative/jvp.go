@@ -18,7 +18,8 @@ type Direction struct {
 
 // JVP sets dst to the change of the solution along a direction. The scope may be nil.
 func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) (Info, error) {
-	if err := fault.First(model.CheckOutput("dx", dst.X, r.N), model.CheckOutput("dy", dst.Y, r.M), model.CheckOutput("ds", dst.S, r.M)); err != nil {
+	m, n := r.Stated().M, r.Stated().N
+	if err := fault.First(model.CheckOutput("dx", dst.X, n), model.CheckOutput("dy", dst.Y, m), model.CheckOutput("ds", dst.S, m)); err != nil {
 		return Info{}, err
 	}
 	var arena memory.Arena
@@ -27,7 +28,6 @@ func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) 
 	if err != nil {
 		return Info{}, err
 	}
-	l.answer.S = dst.S
 	if err := r.solve(&l, nil, &arena, env); err != nil {
 		return Info{}, err
 	}
@@ -44,9 +44,13 @@ func (r *Reduced) JVP(dst model.Point, d *Direction, scope *Scope, env kkt.Env) 
 		return Info{}, err
 	}
 	err = r.estimate(&l, reading{scope: scope, outputs: true, x: dst.X != nil || dst.S != nil, y: dst.Y != nil, matrices: d.HasA || d.HasP}, env)
-	r.leave(&l)
-	copy(dst.X, l.answer.X)
-	copy(dst.Y, l.answer.Y)
+	if dst.S != nil {
+		r.needSlack(&l, &arena, env)
+	}
+	change := r.LeaveChange(l.answer, l.stated)
+	copy(dst.X, change.X)
+	copy(dst.Y, change.Y)
+	copy(dst.S, change.S)
 	return l.Info, err
 }
 
@@ -61,10 +65,9 @@ func (r *Reduced) tangent(d *Direction, arena *memory.Arena, env kkt.Env) (linea
 
 // along returns the solve for a direction.
 func (r *Reduced) along(d *Direction, arena *memory.Arena, env kkt.Env) (linear, error) {
-	l := r.newLinear(arena)
-	if err := r.site().LoadDirection(l.r1, l.r2, d, env); err != nil {
-		return l, err
+	f := r.zeroForcing(arena)
+	if err := r.site().LoadDirection(f.Dual, f.Primal, d, env); err != nil {
+		return linear{}, err
 	}
-	r.enter(&l, d.C, d.B, arena)
-	return l, nil
+	return r.enter(f, model.Forcing{Dual: d.C, Primal: d.B}), nil
 }

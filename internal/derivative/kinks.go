@@ -10,48 +10,34 @@ import (
 	"dopt/internal/kkt"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
+	"dopt/internal/verdict"
 )
 
-// suspectKinks labels as weakly active all that the point's errors could make so.
+// suspectKinks labels what the point's residual and its projection suggest, for a report that has no factors.
 func (r *Reduced) suspectKinks() {
 	doubt := memory.Get(r.M)
 	defer memory.Put(doubt)
 	floats.Div(floats.SubTo(doubt, r.Point.Y, r.At.Y), r.Row)
-	floats.Scale(tolerance.ProjectionMargin*r.Cost, doubt)
-	residual := min(max(r.Quality.Primal, r.Quality.Dual), tolerance.LargestDoubt)
-	reach := tolerance.OnKink
-	if r.Fitted {
-		reach = tolerance.NearKink
-	}
-	r.weak.Label(r.At.Split, reach+tolerance.ErrorMargin*residual, nil, doubt)
+	floats.Scale(tolerance.ErrorMargin*r.Cost, doubt)
+	residual := min(max(r.Quality.Primal, r.Quality.Dual), tolerance.Inaccurate)
+	r.weak.Label(r.At.Split, tolerance.KinkNoise+tolerance.ErrorMargin*residual, nil, doubt)
 }
 
-// confirmKinks labels them again, by a Newton step, which measures the error in v. Where the
-// parts of the problem have sizes of their own, that step includes their rounding, which
-// tells a small part from the noise of a large one.
+// confirmKinks labels them by the verdict, unless every kink is far beyond what the point's error and
+// the data's uncertainty can reach.
 func (r *Reduced) confirmKinks(env kkt.Env) error {
-	if r.weak.Empty() || !r.Fitted && r.Quality.Uncertainty() <= tolerance.Solved {
+	size := 1.0
+	for i, y := range r.At.Y {
+		size = max(size, math.Abs(y)*r.Cost/r.Row[i])
+	}
+	reach := tolerance.ErrorMargin * (r.Quality.Uncertainty() + size*(tolerance.KinkNoise+r.Precision.Coarsest())) * max(1, r.System.InverseNorm)
+	if r.Smoothing > 0 || r.weak.Empty() && !r.System.Rescaled() && !r.At.Split.HasKinkWithin(reach) {
 		return nil
 	}
-	var arena memory.Arena
-	defer arena.Release()
-	var size []float64
-	noise := 0.0
-	if r.Fitted {
-		size, noise = floats.DivTo(arena.Get(r.M), r.Row, r.PrimalWeight), tolerance.KinkNoise
-		for i, inequality := range r.Inequality {
-			// An inequality's size may be that of a far bound.
-			if inequality {
-				size[i] = min(size[i], 1)
-			}
-		}
+	if err := r.judge(env); err != nil {
+		return err
 	}
-	dx, dv := arena.Get(r.N), arena.Get(r.M)
-	exists, err := r.newtonStep(dx, arena.Get(r.M), dv, tolerance.NewtonMargin, noise, env)
-	if exists {
-		r.weak.Label(r.At.Split, tolerance.OnKink, size, dv)
-	}
-	return err
+	return verdict.Kinks(&r.weak, &r.Solution, env)
 }
 
 // crosses reports whether a solution of the reduced system moves v through a kink.

@@ -10,6 +10,7 @@ import (
 	"dopt/internal/geometry"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
+	"dopt/internal/verdict"
 )
 
 // Reduced is a solution that is ready to be differentiated. After Prepare, all its
@@ -25,18 +26,28 @@ type Reduced struct {
 	weak       geometry.Weak
 	factored   bool // whether System is set and weak is final
 	pointError float64
+	// partsDiffer says that an answer which is accurate as a whole may be wrong in a small part.
+	partsDiffer  bool
+	smallestPart float64
 	// These are made at their first need.
 	near  *neighbour
 	basic *kkt.Side
 	sides [2]extreme
 }
 
-// Prepare judges the point and labels its weakly active directions.
+// Prepare takes the point back to the caller's terms, and finds its warnings.
 func (r *Reduced) Prepare() {
 	r.Outside = r.Outer()
+	if r.Polished {
+		r.Outside.X = r.Stated().Arena.Clone(r.Outside.X)
+		r.Stated().HoldBounds(r.Outside)
+	}
 	r.Warnings = diagnose.AboutPoint(&r.Solution)
 	r.suspectKinks()
 }
+
+// Value returns the optimal value. With smoothing it includes μ times the barriers.
+func (r *Reduced) Value() float64 { return r.Stated().Objective(r.Outside.X) + r.Barrier() }
 
 // Release recycles the solution.
 func (r *Reduced) Release() {
@@ -63,7 +74,7 @@ func (r *Reduced) Write(dst model.Point) {
 	copy(dst.Y, r.Outside.Y)
 	copy(dst.S, r.Outside.S)
 	if dst.S != nil {
-		for _, i := range r.Unbounded {
+		for _, i := range r.Stated().Unbounded {
 			dst.S[i] = math.Inf(1)
 		}
 	}
@@ -76,17 +87,23 @@ func (r *Reduced) Factor(env kkt.Env) error {
 	if r.factored {
 		return nil
 	}
-	if r.System == nil {
-		system, err := model.Factor(r.Model(r.At.Split, r.Quality.Uncertainty()), env)
-		if err != nil {
-			return err
-		}
-		r.System = system
+	if err := r.Solution.Factor(env); err != nil {
+		return err
 	}
-	r.pointError = r.roughPointError()
+	r.pointError, r.smallestPart = r.roughPointError(), verdict.SmallestPart(&r.Solution)
+	r.partsDiffer = r.Fitted || r.System.Rescaled()
 	err := r.confirmKinks(env)
 	r.factored = err == nil
 	return err
+}
+
+// judge gives the point its verdict, if it has none. Only the caller's own point comes without one, which
+// it needs only if its residual leaves some doubt. The caller holds the lock.
+func (r *Reduced) judge(env kkt.Env) error {
+	if r.Verdict.Judged() {
+		return nil
+	}
+	return verdict.Point(&r.Solution, env)
 }
 
 // side returns one side of the kink that dependent inequalities make.

@@ -17,8 +17,8 @@ type QP struct{ Quadratic, Linear, E, F, C, H []float64 }
 
 // WriteQP writes the parts of dst that are not nil.
 func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
-	m, n, split := r.M, r.N, r.At.Split
-	stated := r.Stated()
+	stated, split := r.Stated(), r.At.Split
+	m, n := stated.M, stated.N
 	p := floats.Count(func(d float64) bool { return d == 0 }, split.D)
 	if err := fault.First(model.CheckOutput("Q", dst.Quadratic, n*n), model.CheckOutput("q", dst.Linear, n), model.CheckOutput("E", dst.E, p*n),
 		model.CheckOutput("f", dst.F, p), model.CheckOutput("C", dst.C, p*m), model.CheckOutput("H", dst.H, m*m)); err != nil {
@@ -44,23 +44,21 @@ func (r *Reduced) WriteQP(dst QP, env kkt.Env) error {
 	clear(dst.H)
 	writeP(dst.Quadratic, stated)
 	copy(dst.Linear, stated.C)
-	unit, pinned := arena.Zeros(split.Len()), 0
+	unit, inner, pinned := arena.Zeros(split.Len()), arena.Get(r.M), 0
 	for row, d := range split.D {
 		if d == 0 && dst.C == nil && dst.E == nil && dst.F == nil || d > 0 && dst.H == nil && dst.Quadratic == nil && dst.Linear == nil {
 			continue
 		}
 		t, image := curved[filled*m:][:m], images[filled*n:][:n]
 		unit[row] = 1
-		split.Out(t, unit)
+		split.Out(inner, unit)
 		unit[row] = 0
-		floats.Mul(t, r.Row)
-		cost := r.Cost
-		if r.Restated != nil {
-			r.Restated.DualBack(t)
-			cost /= r.Restated.Cost
-		}
+		floats.Scale(1/r.Cost, floats.MulTo(inner, inner, r.Row))
+		copy(t, r.LeaveChange(model.Point{Y: inner}, model.Forcing{}).Y)
 		if d > 0 {
-			floats.Scale(1/math.Sqrt(cost*d), t)
+			// A transform may scale the objective, which shows in the product of s and y.
+			entered := r.EnterForcing(model.Forcing{Primal: t}).Primal
+			floats.Scale(math.Sqrt(r.Cost*floats.Dot(entered, inner)/floats.Dot(t, t)/d), t)
 		} else {
 			floats.Scale(1/floats.Norm(t, 2), t)
 		}

@@ -41,10 +41,10 @@ func (r *Reduced) crossesIfPinned(l *linear, env kkt.Env) (bool, error) {
 	var arena memory.Arena
 	defer arena.Release()
 	change := model.Point{X: arena.Get(r.N), Y: arena.Get(r.M), S: arena.Get(r.M)}
-	if _, err := system.Solve(change.X, change.Y, l.r1, l.r2, env); err != nil {
+	if _, err := system.Solve(change.X, change.Y, l.Dual, l.Primal, env); err != nil {
 		return false, err
 	}
-	r.SlackChange(change.S, change.X, l.r2, env)
+	r.SlackChange(change.S, change.X, l.Primal, env)
 	return r.crosses(change), nil
 }
 
@@ -64,8 +64,8 @@ func (r *Reduced) kinkEffect(l, generic *linear, env kkt.Env) (float64, error) {
 		return first, err
 	}
 	second, err := r.spread(sides, generic, env)
-	size := tolerance.ZeroDerivative * r.gross(l.r1, l.r2) * r.gross(generic.r1, generic.r2) / r.Cost
-	for _, half := range [2][2][]float64{{generic.r1, l.answer.X}, {generic.r2, l.answer.Y}} {
+	size := tolerance.ZeroDerivative * r.gross(l.Forcing) * r.gross(generic.Forcing) / r.Cost
+	for _, half := range [2][2][]float64{{generic.Dual, l.answer.X}, {generic.Primal, l.answer.Y}} {
 		for i, weight := range half[0] {
 			size = max(size, math.Abs(weight*half[1][i]))
 		}
@@ -81,11 +81,11 @@ func (r *Reduced) spread(sides [2]*kkt.System, u *linear, env kkt.Env) (float64,
 	var values [2]float64
 	rounding := 0.0
 	for k, system := range sides {
-		out, err := system.Solve(dx, dy, u.r1, u.r2, env)
+		out, err := system.Solve(dx, dy, u.Dual, u.Primal, env)
 		if err != nil || out.Inconsistent > r.noise() {
 			return math.Inf(1), err
 		}
-		values[k] = floats.Dot(u.r1, dx) + floats.Dot(u.r2, dy)
+		values[k] = floats.Dot(u.Dual, dx) + floats.Dot(u.Primal, dy)
 		rounding += tolerance.Rounding * math.Abs(values[k])
 	}
 	return math.Abs(values[0]-values[1]) + rounding, nil

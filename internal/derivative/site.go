@@ -17,7 +17,7 @@ type Site struct {
 	X, Y []float64
 }
 
-func (r *Reduced) site() Site { return Site{r.Structure, r.Outside.X, r.Outside.Y} }
+func (r *Reduced) site() Site { return Site{r.Stated().Structure, r.Outside.X, r.Outside.Y} }
 
 // LoadDirection sets r1 = −(dP·x + dAᵀy + dc) and r2 = db − dA·x. Both start as zero.
 func (s Site) LoadDirection(r1, r2 []float64, d *Direction, env kkt.Env) error {

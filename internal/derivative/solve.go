@@ -3,14 +3,13 @@ package derivative
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"dopt/internal/diagnose"
 	"dopt/internal/fault"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
+	"dopt/internal/verdict"
 )
 
 // Info is the outcome of one JVP or VJP. Package core describes its fields.
@@ -19,50 +18,72 @@ type Info struct {
 	Residual, Inconsistent, Error float64
 }
 
-// linear is one solve with the reduced system, which serves a JVP and a VJP alike. All its
-// vectors are those of the restated problem, if there is one.
+// linear is one solve with the reduced system, which serves a JVP and a VJP alike.
 type linear struct {
-	r1, r2 []float64
-	// gross is the size of the terms that r1 and r2 were summed from.
+	// stated is the right-hand side in the caller's terms. All the rest is in those of the restated problem.
+	stated model.Forcing
+	model.Forcing
+	// gross is the size of the terms that the right-hand side was summed from.
 	gross float64
-	// answer holds dx and dy, and ds = r2 − A·dx once that is needed.
+	// answer holds dx and dy, and ds once that is needed.
 	answer  model.Point
 	outcome kkt.Outcome
+	// sample is one of the answer's error, if the solve has needed a verdict.
+	sample model.Point
 	// sideEffect is the relative effect of a kink that is too small for a warning.
 	sideEffect float64
 	Info
 }
 
-// newLinear returns a solve whose right-hand side is zero, for the caller to fill and enter.
-func (r *Reduced) newLinear(arena *memory.Arena) linear {
-	return linear{r1: arena.Zeros(r.N), r2: arena.Zeros(r.M), answer: model.Point{X: arena.Get(r.N), Y: arena.Get(r.M)}}
+// zeroForcing returns a right-hand side of the caller's problem, for the caller to fill and enter.
+func (r *Reduced) zeroForcing(arena *memory.Arena) model.Forcing {
+	return model.Forcing{Dual: arena.Zeros(r.Stated().N), Primal: arena.Zeros(r.Stated().M)}
 }
 
-// enter takes a right-hand side from the caller's terms to the restated problem's. Its
-// first terms, which may be nil, were these.
-func (r *Reduced) enter(l *linear, first1, first2 []float64, arena *memory.Arena) {
-	if r.Restated != nil {
-		for _, force := range [2]*[]float64{&first1, &l.r1} {
-			if *force != nil {
-				*force = arena.Clone(*force)
-				r.Restated.Force(*force)
-			}
-		}
-		for _, shift := range [2]*[]float64{&first2, &l.r2} {
-			if *shift != nil {
-				*shift = arena.Clone(*shift)
-				r.Restated.Primal(*shift)
-			}
-		}
-	}
-	l.gross = max(r.gross(first1, first2), r.gross(l.r1, l.r2))
+// enter returns the solve for a right-hand side of the caller's problem. Its first terms, which may be
+// nil, were these.
+func (r *Reduced) enter(stated, first model.Forcing) linear {
+	l := linear{stated: stated, Forcing: r.EnterForcing(stated)}
+	l.gross = max(r.gross(r.EnterForcing(first)), r.gross(l.Forcing))
+	return l
 }
 
-// leave takes the answer back to the caller's terms.
-func (r *Reduced) leave(l *linear) {
-	if r.Restated != nil {
-		r.Restated.Leave(l.answer)
+// needSlack gives an answer its ds.
+func (r *Reduced) needSlack(l *linear, arena *memory.Arena, env kkt.Env) {
+	if l.answer.S == nil {
+		l.answer.S = arena.Get(r.M)
+		r.SlackChange(l.answer.S, l.answer.X, l.Primal, env)
 	}
+}
+
+// solveOn sets the answer on one side of a kink.
+func (r *Reduced) solveOn(l *linear, side *kkt.Side, env kkt.Env) (err error) {
+	l.answer.S = nil
+	l.outcome, err = r.System.SolveOn(side, l.answer.X, l.answer.Y, l.Dual, l.Primal, env)
+	return err
+}
+
+// solveAccurately sets the answer. Unless the solve's own estimate is far below what would matter,
+// the verdict refines it.
+func (r *Reduced) solveAccurately(l *linear, arena *memory.Arena, env kkt.Env) (err error) {
+	f := r.System.Refinement(l.Dual, l.Primal, arena)
+	l.answer = model.Point{X: f.DX, Y: f.DY}
+	if l.outcome, err = f.Step(env); err != nil {
+		return err
+	}
+	out := &l.outcome
+	out.Error /= r.smallestPart
+	if out.Size == 0 || !r.partsDiffer && out.Error*max(1, out.Amplification) <= tolerance.Negligible {
+		return nil
+	}
+	if out.Filtered {
+		// The filter is one fixed map, which keeps the JVP and the VJP adjoint.
+		l.answer = model.Point{X: arena.Clone(f.DX), Y: arena.Clone(f.DY)}
+	} else {
+		l.answer.S = f.DS
+	}
+	l.sample, err = verdict.Derivative(&r.Solution, &f, l.Forcing, out.Filtered, arena, env)
+	return err
 }
 
 // solve sets the answer, on one side of a kink if side is not nil, and warns of what keeps
@@ -71,17 +92,13 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 	if err := r.Factor(env); err != nil {
 		return err
 	}
-	l.outcome, err = r.System.SolveOn(side, l.answer.X, l.answer.Y, l.r1, l.r2, env)
+	if side == nil {
+		err = r.solveAccurately(l, arena, env)
+	} else {
+		err = r.solveOn(l, side, env)
+	}
 	if err != nil {
 		return err
-	}
-	if (r.Fitted || r.System.Rescaled()) && r.System.Regular() && r.Quality.Uncertainty() <= tolerance.Solved {
-		// The parts of the answer may differ greatly in size. One more step of refinement makes
-		// the error of each small beside its own terms (Skeel).
-		ex, ey := arena.Get(r.N), arena.Get(r.M)
-		r.System.Correction(ex, ey, l.r1, l.r2, env)
-		floats.Add(l.answer.X, ex)
-		floats.Add(l.answer.Y, ey)
 	}
 	if size := model.Largest(l.answer.X) + model.Largest(l.answer.Y); math.IsNaN(size) || math.IsInf(size, 0) {
 		return fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
@@ -90,32 +107,29 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 	if r.inconsistent(l) {
 		l.Warnings |= diagnose.NoDerivative
 	}
-	if l.answer.S == nil && !r.weak.Empty() {
-		l.answer.S = arena.Get(r.M)
-	}
-	if l.answer.S != nil {
-		r.SlackChange(l.answer.S, l.answer.X, l.r2, env)
-	}
-	if r.crosses(l.answer) {
-		l.Warnings |= diagnose.Kink
+	if !r.weak.Empty() {
+		r.needSlack(l, arena, env)
+		if r.crosses(l.answer) {
+			l.Warnings |= diagnose.Kink
+		}
 	}
 	return nil
 }
 
 // noise returns the relative size below which an effect may be the point's error.
 func (r *Reduced) noise() float64 {
-	pointError := max(r.System.Uncertainty, r.Quality.KKT())
-	return min(max(tolerance.NegligibleEffect, tolerance.ErrorMargin*pointError), tolerance.CertainEffect)
+	pointError := max(r.System.Uncertainty, r.Quality.KKT(), r.System.Rounding())
+	return min(max(tolerance.NegligibleEffect, tolerance.ErrorMargin*pointError), tolerance.Suspect)
 }
 
 // gross returns the largest scaled entry of a right-hand side. Either half may be nil.
-func (r *Reduced) gross(r1, r2 []float64) (size float64) {
-	for j, value := range r1 {
+func (r *Reduced) gross(f model.Forcing) (size float64) {
+	for j, value := range f.Dual {
 		if scaled := math.Abs(value) * r.Cost * r.Col[j]; scaled > size {
 			size = scaled
 		}
 	}
-	for i, value := range r2 {
+	for i, value := range f.Primal {
 		if scaled := math.Abs(value) * r.Row[i]; scaled > size {
 			size = scaled
 		}
@@ -128,6 +142,6 @@ func (r *Reduced) gross(r1, r2 []float64) (size float64) {
 // only be ill-conditioned, which the error estimate reports.
 func (r *Reduced) inconsistent(l *linear) bool {
 	out := &l.outcome
-	left := min(tolerance.Cancellation+r.System.Uncertainty, tolerance.LargestDoubt)
-	return !out.Filtered && out.Inconsistent > r.noise() && out.Inconsistent*r.gross(l.r1, l.r2) > left*l.gross
+	left := min(tolerance.Solved+r.System.Uncertainty, tolerance.Inaccurate)
+	return !out.Filtered && out.Inconsistent > r.noise() && out.Inconsistent*r.gross(l.Forcing) > left*l.gross
 }

@@ -40,14 +40,14 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 		return Info{}, err
 	}
 	if l.Warnings&diagnose.Kink != 0 && r.degenerate(moves{rows: wanted.rows}, l.outcome) != 0 && r.System.Degenerate() {
-		if _, err := r.System.SolveOn(r.side(env).Transposed(), l.answer.X, l.answer.Y, l.r1, l.r2, env); err != nil {
+		if err := r.solveOn(&l, r.side(env).Transposed(), env); err != nil {
 			return Info{}, err
 		}
 	}
 	matrices := dst.A != nil || dst.P != nil || scope != nil && (scope.Parameters.HasA || scope.Parameters.HasP)
 	err = r.estimate(&l, reading{scope: scope, x: wanted.columns, y: wanted.rows, matrices: matrices}, env)
-	r.leave(&l)
-	gc, gb := l.answer.X, l.answer.Y
+	change := r.LeaveChange(model.Point{X: l.answer.X, Y: l.answer.Y}, l.stated)
+	gc, gb := change.X, change.Y
 	if seed.S != nil {
 		floats.Add(gb, seed.S)
 	}
@@ -58,21 +58,19 @@ func (r *Reduced) VJP(dst Gradient, seed model.Point, scope *Scope, env kkt.Env)
 
 // seeded returns the solve for a seed. The system is its own adjoint, and ds = r2 − A·dx.
 func (r *Reduced) seeded(seed model.Point, arena *memory.Arena, env kkt.Env) (linear, error) {
-	l := r.newLinear(arena)
-	if err := fault.First(model.CheckOptional("dx", seed.X, r.N), model.CheckOptional("dy", seed.Y, r.M), model.CheckOptional("ds", seed.S, r.M)); err != nil {
-		return l, err
+	p, f := r.Stated(), r.zeroForcing(arena)
+	if err := fault.First(model.CheckOptional("dx", seed.X, p.N), model.CheckOptional("dy", seed.Y, p.M), model.CheckOptional("ds", seed.S, p.M)); err != nil {
+		return linear{}, err
 	}
 	if seed.S != nil {
-		a := r.Stated().A
-		a.Products(nil, l.r1, nil, seed.S, a.All, env.Workers)
-		floats.Scale(-1, l.r1)
+		p.A.Products(nil, f.Dual, nil, seed.S, p.A.All, env.Workers)
+		floats.Scale(-1, f.Dual)
 	}
 	if seed.X != nil {
-		floats.Add(l.r1, seed.X)
+		floats.Add(f.Dual, seed.X)
 	}
-	copy(l.r2, seed.Y)
-	r.enter(&l, seed.X, nil, arena)
-	return l, nil
+	copy(f.Primal, seed.Y)
+	return r.enter(f, model.Forcing{Dual: seed.X}), nil
 }
 
 // adjoint solves for a seed, and warns of a kink in the gradients that are wanted.
@@ -101,7 +99,7 @@ func (r *Reduced) ValueGradient(dst Gradient, scope *Scope, env kkt.Env) (diagno
 	if err := r.checkGradient(dst); err != nil {
 		return 0, err
 	}
-	gb := memory.Get(r.M)
+	gb := memory.Get(len(r.Outside.Y))
 	defer memory.Put(gb)
 	r.site().Spread(dst, r.Outside.X, floats.ScaleTo(gb, -1, r.Outside.Y), 0.5, env)
 	system := r.Factors()
@@ -123,6 +121,7 @@ func (r *Reduced) checkGradient(dst Gradient) error {
 	if r.Nonlinear() && (dst.A != nil || dst.P != nil) {
 		return fault.Input("a nonlinear program has no gradient in A or P; ask for those in b and c, which are its adjoint vectors")
 	}
-	return fault.First(model.CheckOutput("gA", dst.A, r.APattern.Len), model.CheckOutput("gb", dst.B, r.M),
-		model.CheckOutput("gc", dst.C, r.N), model.CheckOutput("gP", dst.P, r.PPattern.Len))
+	p := r.Stated()
+	return fault.First(model.CheckOutput("gA", dst.A, p.APattern.Len), model.CheckOutput("gb", dst.B, p.M),
+		model.CheckOutput("gc", dst.C, p.N), model.CheckOutput("gP", dst.P, p.PPattern.Len))
 }

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"dopt/internal/model"
-	"dopt/internal/tolerance"
 )
 
 // Warnings is a set of reasons to treat a result with care.
@@ -21,7 +20,7 @@ const (
 )
 
 var warningTexts = [...]string{
-	"the point solves the problem only roughly, so its derivatives are rough too. If a limit on iterations or time stopped the solver, raise it; otherwise polish the point or tighten the solver's tolerance. If it was polished, that failed: the problem may have no strictly feasible point, or be too ill-conditioned",
+	"the point solves the problem only roughly, so its derivatives are rough too. If a limit on iterations or time stopped the solver, raise it; otherwise polish the point or tighten the solver's tolerance. If it was polished, that failed: the problem may have no solution or no strictly feasible point, or be too ill-conditioned",
 	"the derivative asked for does not exist, because the solution is not unique or the change makes active constraints conflict; the result is the least-squares one. A strictly convex term in the objective, or dropping redundant constraints, cures this",
 	"the solution has a kink here, because constraints are weakly active or degenerate, and the derivative asked for differs from side to side; the result is one of its possible values",
 	"the problem is too ill-conditioned for the accuracy of the point, so the derivative may be inaccurate; polish the point, or rescale or regularise the problem",
@@ -41,7 +40,7 @@ func (w Warnings) String() string {
 
 // AboutPoint returns the warnings that a solution deserves, whatever is asked of it.
 func AboutPoint(s *model.Solution) (warnings Warnings) {
-	if s.Stopped || !s.Settled() && (s.Polished || s.Quality.KKT() > tolerance.Rough || s.RowError > tolerance.RoughRow) {
+	if s.Rough() {
 		warnings |= Rough
 	}
 	if s.Guessed {

@@ -78,7 +78,7 @@ func (g *generalSolution) write(dst model.Point) float64 {
 
 func (g *generalSolution) report() Report {
 	report := Report{
-		Warnings: g.Warnings, KKTResidual: g.Error(), Cones: g.Activity(), Backend: g.env.Backend.Name(),
+		Warnings: g.Warnings, KKTResidual: g.Residual(), Cones: g.Activity(), Backend: g.env.Backend.Name(),
 		Solved: g.Solved, Resolved: g.Resolved, Stopped: g.Stopped, Iterations: g.Iterations, NewtonSteps: g.NewtonSteps,
 	}
 	if system := g.Factors(); system != nil {

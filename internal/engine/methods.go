@@ -6,6 +6,7 @@ import (
 	"dopt/internal/model"
 	"dopt/internal/solver"
 	"dopt/internal/solver/activeset"
+	"dopt/internal/verdict"
 )
 
 // method is one way to a solution.
@@ -54,7 +55,7 @@ func (w *worker) tryActiveSet() error {
 			return err
 		}
 		_, ray, _ := w.workspace.Point()
-		if proof := g.Certify(model.Point{Y: ray}, g.env); proof != nil {
+		if proof := verdict.Certify(g.Problem, model.Point{Y: ray}, g.env); proof != nil {
 			return proof
 		}
 	}

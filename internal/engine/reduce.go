@@ -8,6 +8,8 @@ import (
 	"dopt/internal/model"
 	"dopt/internal/solver"
 	"dopt/internal/tolerance"
+	"dopt/internal/transform"
+	"dopt/internal/verdict"
 )
 
 // Reduce checks that a point solves a problem, and reduces the problem there. failed is nil, or the
@@ -92,22 +94,22 @@ func (f *Family) CheckRay(v model.Values, ray model.Point, o *Options) (err erro
 		return err
 	}
 	defer g.release()
-	return g.CheckRay(ray, g.env)
+	return verdict.CheckRay(g.Problem, ray, g.env)
 }
 
 // Balance returns the units in which another solver should get a problem, or nil if they would
 // change little.
-func (f *Family) Balance(v model.Values) (_ *model.Export, err error) {
+func (f *Family) Balance(v model.Values) (_ *transform.Export, err error) {
 	defer guard(&err)
 	g, err := f.load(v, &Options{Borrow: true})
 	if err != nil {
 		return nil, err
 	}
 	defer g.release()
-	balanced, err := g.Balanced(g.env)
+	balanced, err := transform.Balanced(g.Problem, g.env)
 	if balanced == nil {
 		return nil, err
 	}
-	export := balanced.Export()
+	export := transform.ExportOf(balanced)
 	return &export, nil
 }

@@ -83,7 +83,7 @@ func (w *Workspace) Restore(key Key, v *model.Values, at *derivative.Site) bool 
 		return true
 	}
 	w.setMatrices(key, v)
-	if !w.Workspace.Restore(at.X, at.Y) {
+	if !w.Workspace.Restore(at.Y) {
 		return false
 	}
 	w.holds = key

@@ -26,6 +26,25 @@ func (s *System) probe(env Env) error {
 	p := prober{System: s, env: env, rhs: memory.Get(s.order()), z: memory.Get(s.order()), rest: memory.Get(s.order())}
 	defer memory.Put(p.rhs, p.z, p.rest)
 	s.randomise(p.rhs)
+	if err := p.findRank(); err != nil {
+		return err
+	}
+	if !s.Regular() {
+		s.examineNull(p.rest, env)
+	}
+	if s.Gapless() {
+		return nil
+	}
+	if level := s.roundedEigenvalue(p.z, env); level > 0 {
+		p.trusted, s.rounded = level, true
+		return p.acceptGapless()
+	}
+	return nil
+}
+
+// findRank leaves the answer in z, and a null vector in rest if there is one.
+func (p *prober) findRank() error {
+	s, env := p.System, p.env
 	if s.Uncertainty > tolerance.ExactGeometry {
 		p.trusted = min(max(tolerance.LiftMargin*s.Uncertainty*s.Uncertainty, tolerance.LeastLift), tolerance.MostLift)
 	}

@@ -3,6 +3,7 @@ package kkt
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"dopt/internal/host/memory"
 	"dopt/internal/linalg/scaling"
@@ -12,24 +13,43 @@ import (
 // Probe finds out whether K is regular, singular with a spectral gap, or without one. It
 // factors again if δ does not suit. It is not for concurrent use.
 //
-// Small is not null. If K looks singular or nearly so and has tiny entries, its scale may
-// be to blame, so it is tried again in a scale that does not depend on the problem's units.
+// Small is not null. If K looks singular or nearly so, its scale may be to blame. So it is tried again in
+// a scale that does not depend on the problem's units, and in one that suits nearly parallel rows.
 func (s *System) Probe(env Env) error {
 	if err := s.probe(env); err != nil || s.WellConditioned() {
 		return err
 	}
-	m, ok := s.unitFreeModel(env)
-	if !ok {
-		return nil
+	if m, ok := s.unitFreeModel(env); ok {
+		if err := s.tryModel(m, false, env); err != nil {
+			return err
+		}
 	}
+	if s.rowAngle > 0 && s.P != nil {
+		return s.tryModel(s.angleModel(), true, env)
+	}
+	return nil
+}
+
+// tryModel moves to the same model in another scale, unless that is worse, or no better if strict is set.
+func (s *System) tryModel(m Model, strict bool, env Env) error {
 	original, before := s.given, s.standing()
 	original.Split.Hold()
 	defer original.Split.Release()
 	err := s.probeModel(m, env)
-	if err == nil && s.standing() <= before || errors.Is(err, ErrCancelled) {
+	if err == nil && (s.standing() < before || !strict && s.standing() == before) || errors.Is(err, ErrCancelled) {
 		return err
 	}
 	return s.probeModel(original, env)
+}
+
+// ownScale returns the model with a copy of the system's present scale, which outlives its arena.
+func (s *System) ownScale() Model {
+	m := s.given
+	if !s.Rescaled() {
+		m.splitRow, m.splitCol = m.Row, m.Col
+	}
+	m.Col, m.Row = slices.Clone(s.Col), slices.Clone(s.Row)
+	return m
 }
 
 func (s *System) probeModel(m Model, env Env) error {
@@ -47,16 +67,18 @@ func (s *System) WellConditioned() bool {
 // Rescaled reports whether Probe has left the model's scale for one of its own.
 func (s *System) Rescaled() bool { return s.given.splitRow != nil }
 
+// Gapless reports whether K's eigenvalues run down to zero with no gap, so that solves drop some that are real.
+func (s *System) Gapless() bool { return s.gapless && !s.rounded }
+
 // IllConditioned reports whether Probe found small eigenvalues that a better scale might lift.
-// Null vectors behind a spectral gap are beyond that, unless a cone's curvature is what vanishes.
 func (s *System) IllConditioned() bool {
-	return s.gapless || s.InverseNorm > tolerance.WellConditioned || !s.Regular() && len(s.Groups) > 0
+	return s.Gapless() || s.Dropped > 0 || s.InverseNorm > tolerance.WellConditioned && !s.gapless
 }
 
 // standing ranks the outcomes of a probe, the best lowest.
 func (s *System) standing() float64 {
 	switch {
-	case s.gapless:
+	case s.Gapless() || s.Dropped > 0:
 		return math.Inf(1)
 	case !s.Regular():
 		return math.MaxFloat64
@@ -83,21 +105,14 @@ func (s *System) unitFreeModel(env Env) (Model, bool) {
 	if largest(logs) <= math.Log(tolerance.WorthRescaling) {
 		return Model{}, false
 	}
-	// The model's own vectors outlive this system's arena, and so must these.
-	m := s.given
-	m.splitRow, m.splitCol = m.Row, m.Col
-	m.Col, m.Row = make([]float64, s.A.N), make([]float64, s.A.M)
-	for j, col := range s.Col {
-		m.Col[j] = col * factorOf(logs[j])
+	m := s.ownScale()
+	for j := range m.Col {
+		m.Col[j] *= scaling.Factor(logs[j])
 	}
-	for i, row := range s.Row {
-		m.Row[i] = row * factorOf(logs[node[i]])
+	for i := range m.Row {
+		m.Row[i] *= scaling.Factor(logs[node[i]])
 	}
 	return m, true
-}
-
-func factorOf(log float64) float64 {
-	return math.Exp(min(max(log, -tolerance.LargestLogarithm), tolerance.LargestLogarithm))
 }
 
 // rowNodes numbers the rows after the variables. The rows of one cone share a node.

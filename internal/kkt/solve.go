@@ -2,7 +2,6 @@ package kkt
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -53,23 +52,6 @@ func (s *System) SolveOn(side *Side, dx, dy, r1, r2 []float64, env Env) (Outcome
 	return out, nil
 }
 
-// Correction sets ex and ey to one more step of refinement after Solve. Its residual is all
-// rounding by then, so that is a sample of the answer's error, entry by entry.
-func (s *System) Correction(ex, ey, r1, r2 []float64, env Env) {
-	rhs, z, rest := memory.Get(s.order()), memory.Get(s.order()), memory.Get(s.order())
-	defer memory.Put(rhs, z, rest)
-	s.load(rhs, r1, r2)
-	_, unit := s.solveScaled(z, rhs, env)
-	s.apply(rest, z, env)
-	random := rand.NewPCG(3, 4)
-	for i, value := range rhs {
-		rest[i] = value - rest[i] + tolerance.Rounding*value*float64(int64(random.Uint64()))/(1<<62)
-	}
-	_, small := s.solveScaled(z, rest, env)
-	floats.Scale(unit*small, z)
-	s.store(ex, ey, z)
-}
-
 // solveScaled divides rhs by its largest entry, which it returns, and solves for z.
 func (s *System) solveScaled(z, rhs []float64, env Env) (out Outcome, unit float64) {
 	unit = largest(rhs)
@@ -93,7 +75,7 @@ func (s *System) solveScaled(z, rhs []float64, env Env) (out Outcome, unit float
 		}
 	}
 	if !solved {
-		removed, out.Filtered = s.filter(z, rest, rhs, env), true
+		removed, out.Filtered = s.filter(z, rest, rhs, env), !s.rounded
 	}
 	out.Size, out.Inconsistent, out.Amplification = size*unit, removed/size, norm(z)/size
 	// The iteration's own residual leaves out the rounding in its answer.

@@ -39,6 +39,8 @@ type Model struct {
 	Rigid []bool
 	// Uncertainty is the relative error in the split.
 	Uncertainty float64
+	// RoundingA and RoundingP are the relative uncertainty of the entries of A and P, beyond that of float64.
+	RoundingA, RoundingP float64
 	// splitRow and splitCol are the scale in which the split was made, if that has been left.
 	splitRow, splitCol []float64
 }
@@ -77,12 +79,19 @@ type System struct {
 	PrimalUnique, DualUnique bool
 	// InverseNorm estimates the Frobenius norm of K's inverse, or of its pseudo-inverse.
 	InverseNorm float64
+	// Dropped is the relative size of the images of the directions that the solves treat as null, if
+	// the data's uncertainty does not explain it, and else 0.
+	Dropped float64
+	// RoundedRows says that some active rows are dependent only within the rounding of a coarse A.
+	RoundedRows bool
 
 	operator
 	given          Model // as it was before this system scaled it
 	elim           elimination
 	regularisation regularisation
 	gapless        bool    // K has no spectral gap, so solves go through the filter
+	rounded        bool    // what is treated as null is so within the rounding of coarse data
+	rowAngle       float64 // between the nearly parallel rows that are dropped, or 0
 	accuracy       float64 // the relative residual that solves aim for
 	// The rows and columns where degenerate inequalities make a kink.
 	degenerateRows, degenerateCols []int32

@@ -1,10 +1,13 @@
 package model
 
 import (
+	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"dopt/internal/fault"
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -18,12 +21,35 @@ func (p *Problem) CheckConvex(env kkt.Env) error {
 	if p.P == nil || p.P.Coupled == nil || p.Nonlinear() {
 		return nil
 	}
+	return p.checkCurvature(env)
+}
+
+// checkDiagonal refuses a P whose diagonal shows that it is indefinite, unless the equalities keep
+// x from where it is so. A nonlinear program's Hessian need only be positive along its active constraints.
+func (p *Problem) checkDiagonal(env kkt.Env) error {
+	if p.P == nil || p.Nonlinear() {
+		return nil
+	}
+	least := slices.Min(p.P.Diagonal)
+	if least >= -tolerance.NegativeCurvature*Largest(p.P.Diagonal) {
+		return nil
+	}
+	if slices.Contains(p.Equality, true) {
+		if err := p.checkCurvature(env); !errors.Is(err, kkt.ErrIndefinite) {
+			return err
+		}
+	}
+	j := slices.Index(p.P.Diagonal, least)
+	return fault.Input("P[%d, %d] is %g, so the problem is not convex; P must be positive semidefinite, at least along the directions that the equalities allow", fault.Position(j), fault.Position(j), least)
+}
+
+func (p *Problem) checkCurvature(env kkt.Env) error {
 	var arena memory.Arena
 	defer arena.Release()
 	// With a unit diagonal, the test does not depend on the variables' units.
 	col, largest := arena.Get(p.N), 0.0
 	for j, curvature := range p.P.Diagonal {
-		largest = max(largest, curvature*p.ColUnit[j]*p.ColUnit[j])
+		largest = max(largest, math.Abs(curvature)*p.ColUnit[j]*p.ColUnit[j])
 	}
 	for j, curvature := range p.P.Diagonal {
 		col[j] = p.ColUnit[j] / math.Sqrt(max(largest, tolerance.VanishingDual))

@@ -8,11 +8,11 @@ import (
 )
 
 // ImpliedBound is a bound on a variable that a cone imposes too, such as x ≥ 0 beside log x.
-// Its row is Factor times the row Head of that cone, and its b is no tighter. So it never
+// Its row is Factor times the row Lead of that cone, and its b is no tighter. So it never
 // needs a multiplier. Where x is tiny the two are all but dependent, and Newton's method
 // would pass the multiplier back and forth between them.
 type ImpliedBound struct {
-	Row, Head int
+	Row, Lead int
 	Factor    float64
 }
 
@@ -33,49 +33,35 @@ func (p *Problem) ImpliedBounds() []ImpliedBound {
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	// For each variable and each sign, the head that bounds it, counted from 1, and its entry.
-	heads, entries, inward := arena.Zeros(2*p.N), arena.Get(2*p.N), p.Inward(&arena)
+	// For each variable and each sign, the leading row that bounds it, counted from 1, and its entry.
+	leading, entries, inward := arena.Zeros(2*p.N), arena.Get(2*p.N), p.Inward(&arena)
 	slot := func(j int, entry float64) int {
 		if entry > 0 {
 			return 2*j + 1
 		}
 		return 2 * j
 	}
-	for i, head := range p.Heads {
-		if !head || p.Inequality[i] || p.Equality[i] {
+	for i, lead := range p.Leading {
+		if !lead || p.Inequality[i] || p.Equality[i] {
 			continue
 		}
-		if j, entry := p.soleEntry(i); j >= 0 {
+		if j, entry := p.SoleEntry(i); j >= 0 {
 			k := slot(j, entry*inward[i])
-			heads[k], entries[k] = float64(i+1), entry
+			leading[k], entries[k] = float64(i+1), entry
 		}
 	}
 	for i, inequality := range p.Inequality {
 		if !inequality || p.Rigid[i] {
 			continue
 		}
-		j, entry := p.soleEntry(i)
-		if j < 0 || heads[slot(j, entry)] == 0 {
+		j, entry := p.SoleEntry(i)
+		if j < 0 || leading[slot(j, entry)] == 0 {
 			continue
 		}
-		bound := ImpliedBound{i, int(heads[slot(j, entry)]) - 1, entry / entries[slot(j, entry)]}
-		if p.B[i]-bound.Factor*p.B[bound.Head] >= -tolerance.RowRounding*math.Abs(p.B[i]) {
+		bound := ImpliedBound{i, int(leading[slot(j, entry)]) - 1, entry / entries[slot(j, entry)]}
+		if p.B[i]-bound.Factor*p.B[bound.Lead] >= -tolerance.Exact*math.Abs(p.B[i]) {
 			p.implied = append(p.implied, bound)
 		}
 	}
 	return p.implied
-}
-
-// soleEntry returns the only nonzero entry of a row of A and its column, which is else −1.
-func (p *Problem) soleEntry(i int) (column int, entry float64) {
-	count := 0
-	p.A.Each(i, func(j int, value float64) {
-		if value != 0 {
-			column, entry, count = j, value, count+1
-		}
-	})
-	if count != 1 {
-		return -1, 0
-	}
-	return column, entry
 }

@@ -2,7 +2,6 @@ package model
 
 import (
 	"math"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
@@ -11,7 +10,6 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/linalg/matrix"
-	"dopt/internal/tolerance"
 )
 
 // Values are a problem's numbers. Those of A and P lie on the structure's patterns.
@@ -35,10 +33,11 @@ type Problem struct {
 	// the inequalities that it treats as equalities, and may be nil.
 	Smoothing float64
 	Tight     []bool
-	// Restated is nil for the caller's problem. Else it leads here from that one, original.
-	Restated *Restatement
-	original *Problem
-	implied  []ImpliedBound
+	// Origin is nil for the caller's problem. Else Via leads from there to here.
+	Origin  *Problem
+	Via     Transform
+	noise noise
+	implied []ImpliedBound
 	// Arena holds whatever lives as long as the problem.
 	Arena memory.Arena
 }
@@ -92,8 +91,9 @@ func (p *Problem) load(v Values, borrow bool, env kkt.Env) (err error) {
 		}
 		p.P = matrix.NewSymmetric(rows, p.Triangular(), &p.Arena)
 	}
-	p.equilibrate(env)
-	return p.checkConvex()
+	p.Equilibrate(env)
+	p.findNoise()
+	return p.checkDiagonal(env)
 }
 
 func (p *Problem) loadVectors(v Values) error {
@@ -111,20 +111,6 @@ func (p *Problem) loadVectors(v Values) error {
 		return fault.Input("%v, except that a nonnegative row may be +infinity", err)
 	}
 	return CheckVector(p.Names.C, p.C, p.N)
-}
-
-// checkConvex refuses a P whose diagonal alone shows that it is indefinite. A nonlinear
-// program's Hessian need only be positive along its active constraints.
-func (p *Problem) checkConvex() error {
-	if p.P == nil || p.Nonlinear() {
-		return nil
-	}
-	least := slices.Min(p.P.Diagonal)
-	if least < -tolerance.NegativeCurvature*Largest(p.P.Diagonal) {
-		j := slices.Index(p.P.Diagonal, least)
-		return fault.Input("P[%d, %d] is %g, so the problem is not convex; P must be positive semidefinite", fault.Position(j), fault.Position(j), least)
-	}
-	return nil
 }
 
 // Objective returns ½xᵀPx + cᵀx.
@@ -181,4 +167,54 @@ func Largest(values []float64) float64 {
 		}
 	}
 	return most
+}
+
+// EachCurvature visits the entries of P, on both sides of its diagonal.
+func (p *Problem) EachCurvature(visit func(j, k int, value float64)) {
+	if p.P == nil {
+		return
+	}
+	for j, value := range p.P.Diagonal {
+		visit(j, j, value)
+	}
+	p.P.EachOff(func(j, k int, value float64) {
+		visit(j, k, value)
+		visit(k, j, value)
+	})
+}
+
+// Magnitudes sets dst to the absolute values of v, and returns it.
+func Magnitudes(dst, v []float64) []float64 {
+	for i, value := range v {
+		dst[i] = math.Abs(value)
+	}
+	return dst
+}
+
+// BytesToRestate is what a restated problem takes for each row, variable and stored entry.
+const BytesToRestate = 40
+
+// Stored returns the number of rows, variables and stored entries.
+func (p *Problem) Stored() int {
+	count := p.M + p.N + p.APattern.Len
+	if p.HasP {
+		count += p.PPattern.Len
+	}
+	return count
+}
+
+// EachEntry visits the entries of A that are not zero.
+func (p *Problem) EachEntry(visit func(i, j int, value float64)) {
+	for i := range p.M {
+		p.A.Each(i, func(j int, value float64) { visit(i, j, value) })
+	}
+}
+
+// Bounds returns a copy of b, with its infinite entries.
+func (p *Problem) Bounds() []float64 {
+	b := append([]float64(nil), p.B...)
+	for _, i := range p.Unbounded {
+		b[i] = math.Inf(1)
+	}
+	return b
 }

@@ -7,6 +7,7 @@ import (
 
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
+	"dopt/internal/linalg/matrix"
 	"dopt/internal/tolerance"
 )
 
@@ -39,6 +40,30 @@ func (p *Problem) ResidualAt(at Point, arena *memory.Arena, env kkt.Env) Residua
 		r.Primal[i] = 0
 	}
 	return r
+}
+
+// AccurateResidual returns a point's residual from sums in double-double, and the sums of the
+// magnitudes of each equation's terms.
+func (p *Problem) AccurateResidual(at Point, arena *memory.Arena, env kkt.Env) (residual, terms Forcing) {
+	rows, columns := matrix.NewSums(p.M, p.B, arena), matrix.NewSums(p.N, nil, arena)
+	for j, c := range p.C {
+		columns.High[j], columns.Terms[j] = -c, math.Abs(c)
+	}
+	p.A.SubtractProducts(&rows, &columns, at.X, at.Y, env.Workers)
+	if p.P != nil {
+		p.P.SubtractProduct(&columns, at.X)
+	}
+	for i, slack := range at.S {
+		if slack != 0 {
+			rows.Subtract(i, slack, 1)
+		}
+	}
+	rows.Round()
+	columns.Round()
+	for _, i := range p.Unbounded {
+		rows.High[i] = 0
+	}
+	return Forcing{columns.High, rows.High}, Forcing{columns.Terms, rows.Terms}
 }
 
 // parts returns the largest scaled entries of a residual's two halves, and the sum

@@ -25,9 +25,9 @@ type Frame struct {
 	Units  Units
 }
 
-// equilibrate finds factors that give the rows of A unit length and its columns
-// Like lengths. The rows of one cone share a factor.
-func (p *Problem) equilibrate(env kkt.Env) {
+// Equilibrate finds factors that give the rows of A unit length and its columns
+// like lengths. The rows of one cone share a factor.
+func (p *Problem) Equilibrate(env kkt.Env) {
 	col, row := p.Arena.Get(p.N), p.Arena.Clone(p.A.Squares)
 	weight, squares := memory.Get(p.M), memory.Get(p.N)
 	defer memory.Put(weight, squares)

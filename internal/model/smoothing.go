@@ -13,33 +13,16 @@ func (p *Problem) Tighten(tight []bool) {
 	}
 }
 
-// Value returns the optimal value. With smoothing it includes μ times the barriers.
-func (s *Solution) Value() float64 {
-	value := s.Objective(s.Point.X)
-	if s.Smoothing > 0 {
-		value += s.barrier()
+// Barrier returns μ times the barrier of the caller's s, which is 0 without smoothing.
+func (s *Solution) Barrier() float64 {
+	if s.Smoothing == 0 {
+		return 0
 	}
-	if s.Restated != nil {
-		value /= s.Restated.Cost
-	}
-	return value
-}
-
-// barrier returns μ times the barrier of the caller's s.
-func (s *Solution) barrier() (value float64) {
 	// The split has the barriers of the scaled s. Scaling a cone by r lowers its barrier by
 	// log r times its degree, which is sᵀy/μ.
+	value := s.Smoothing * s.At.Split.Barrier
 	for i, row := range s.Row {
 		value += s.At.S[i] * s.At.Y[i] * math.Log(row)
 	}
-	// Any other automorphism shifts it likewise.
-	if r := s.Restated; r != nil {
-		for i, row := range r.Row {
-			value += s.At.S[i] * s.At.Y[i] * math.Log(row)
-		}
-		for _, shear := range r.shears {
-			value += s.At.Y[shear.i] * shear.b * s.At.S[shear.j]
-		}
-	}
-	return value + s.Smoothing*s.At.Split.Barrier
+	return s.LeaveBarrier(value, s.At.Point)
 }

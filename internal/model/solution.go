@@ -1,6 +1,8 @@
 package model
 
 import (
+	"math"
+
 	"dopt/internal/fault"
 	"dopt/internal/kkt"
 	"dopt/internal/tolerance"
@@ -10,41 +12,50 @@ import (
 // the iterate and the system.
 type Solution struct {
 	Frame
-	// Point is the solution as given, or else that of At.
+	// Point is the solution as it was given, or else that of At with its correction.
 	Point Point
 	// At is its projection, which has the geometry.
 	At      *Iterate
 	Quality Quality
-	// RowError is the largest error of a row relative to its own terms, or 0 if all pass.
-	RowError float64
 	// System is the reduced system at At, or nil if that is not factored yet.
-	System *kkt.System
+	System  *kkt.System
+	Verdict Verdict
 	History
 }
 
+// Verdict is what the Newton correction says of an iterate. Package verdict finds it.
+type Verdict struct {
+	// Correction leads from the iterate to the solution, and lives as long as the iterate. Its X is nil
+	// until there is a verdict.
+	Correction Point
+	// Terms holds the sums of the magnitudes of each equation's terms.
+	Terms Forcing
+	// Step is the correction's relative size, and Drift that of its part in x.
+	Step, Drift float64
+	// Unexplained is the largest relative residual that the correction leaves, and that the data's
+	// uncertainty does not explain. It is 0 if there is none.
+	Unexplained float64
+	// Error estimates the point's relative error.
+	Error float64
+}
+
+// Judged reports whether there is a verdict.
+func (v *Verdict) Judged() bool { return v.Correction.X != nil }
+
 // History says how a solution was found.
 type History struct {
-	// Iterations are those of the core's solver.
+	// Iterations are those of the interior-point method.
 	NewtonSteps, Iterations int
 	// Solved says that the core's solver found the point, and Stopped that a limit ended its search.
 	Solved, Stopped bool
-	// Converged says that the solver took the point for a solution.
-	Converged bool
-	// Reconciled says that b was moved by its rounding, to make the problem feasible.
-	Reconciled bool
-	// PathEnded says that the central path has been followed as far as rounding allows, and
-	// Restarted that the problem has been solved anew in this point's scale.
-	PathEnded, Restarted bool
-	// IllConditioned says that the last system of Newton's method was.
-	IllConditioned bool
-	// Given is the caller's point, if there is one.
-	Given Point
 	// Polished says that polish was asked for, and Resolved that a re-solve found the point.
 	Polished, Resolved bool
 	// Guessed says that y was recovered from an x that does not determine it.
 	Guessed bool
-	// Misses counts the warm starts in a row, up to this solution, that ended in no re-solve.
-	Misses int
+	// Given is the caller's point, if there is one. Unless that is polished, RowError is the largest
+	// residual of a row relative to its own terms, or 0 if none is rough.
+	Given    Point
+	RowError float64
 }
 
 // Adopt checks the caller's point and copies it. What is missing starts as zero.
@@ -68,7 +79,7 @@ func (s *Solution) Adopt(at Point) error {
 	return nil
 }
 
-// MoveTo takes over an iterate, and drops the factorisation at the last one.
+// MoveTo takes over an iterate, and drops the factorisation and the verdict of the last one.
 func (s *Solution) MoveTo(it *Iterate, q Quality) {
 	if s.System != nil {
 		s.System.Release()
@@ -76,17 +87,19 @@ func (s *Solution) MoveTo(it *Iterate, q Quality) {
 	if s.At != nil {
 		s.At.Release()
 	}
-	s.At, s.Quality, s.System = it, q, nil
+	s.At, s.Quality, s.System, s.Verdict = it, q, nil, Verdict{}
 }
 
 // Drop recycles the iterate and the system, and keeps the problem.
 func (s *Solution) Drop() { s.MoveTo(nil, Quality{}) }
 
-// Replace takes over all of another solution of the same problem, however that is stated.
+// Replace takes over the point of another solution of the same problem, however that is stated.
+// It keeps its own history.
 func (s *Solution) Replace(other *Solution) {
 	s.Drop()
+	history := s.History
 	*s = *other
-	other.At, other.System = nil, nil
+	s.History, other.At, other.System = history, nil, nil
 }
 
 // Release recycles all that the solution owns.
@@ -96,49 +109,39 @@ func (s *Solution) Release() {
 	*s = Solution{}
 }
 
-// Error returns the residual as a whole or row by row, whichever is the larger.
-func (s *Solution) Error() float64 { return max(s.Quality.KKT(), s.RowError) }
-
-// Sound reports whether a judged point is as accurate as it can be expected to be: to
-// rounding if it was polished, and else to a solver's tolerance.
-func (s *Solution) Sound() bool {
-	if s.Polished {
-		return s.Error() <= tolerance.SolvedRow
+// Factor factors the reduced system at the iterate, unless that has been done.
+func (s *Solution) Factor(env kkt.Env) (err error) {
+	if s.System == nil {
+		s.System, err = Factor(s.Model(s.At.Split, s.Quality.Uncertainty()), env)
 	}
-	return s.RowError == 0 && s.Quality.KKT() <= tolerance.Rough
+	return err
 }
 
-// Settled reports whether a judged point is sound, or else as good as the core's solver can make
-// it. Where curved cones are degenerate, Newton's method does not converge and rounding ends the
-// central path, in any scale. The derivatives' error estimates count what is left.
-func (s *Solution) Settled() bool {
-	return s.Sound() || s.Converged && len(s.Groups) > 0 && s.Error() <= tolerance.EndOfPath
+// Residual returns that of the point as a whole or row by row, whichever is the larger.
+func (s *Solution) Residual() float64 { return max(s.Quality.KKT(), s.RowError) }
+
+// Error returns the verdict's estimate, or +∞ if there is none.
+func (s *Solution) Error() float64 {
+	if !s.Verdict.Judged() {
+		return math.Inf(1)
+	}
+	return s.Verdict.Error
 }
 
-// NearKink reports whether some direction may be weakly active, as far as the frame can tell.
-func (s *Solution) NearKink() bool {
-	return s.Smoothing == 0 && s.At.Split.HasKinkWithin(tolerance.OnKink)
+// Rough reports whether the point deserves a warning. One that was not to be polished is the caller's
+// own, and is held to a solver's residual. Its error counts in the estimates of its derivatives.
+func (s *Solution) Rough() bool {
+	if s.Polished {
+		return s.Stopped || !(s.Error() <= tolerance.Inaccurate)
+	}
+	return s.RowError > 0 || !(s.Quality.KKT() <= tolerance.Rough)
 }
 
 // Outer returns the point in the terms of the caller's problem. A point that was not to be
 // polished is the caller's own.
 func (s *Solution) Outer() Point {
-	if s.Restated == nil {
-		return s.Point
-	}
-	if !s.Polished && s.Given.X != nil {
+	if s.Origin != nil && !s.Polished && s.Given.X != nil {
 		return s.Given
 	}
-	return s.stated(s.Point)
-}
-
-// Projected returns a copy of the iterate's point, in the terms of the caller's problem.
-func (s *Solution) Projected() Point { return s.stated(s.At.Point) }
-
-func (s *Solution) stated(at Point) Point {
-	at = Point{s.Arena.Clone(at.X), s.Arena.Clone(at.Y), s.Arena.Clone(at.S)}
-	if s.Restated != nil {
-		s.Restated.Leave(at)
-	}
-	return at
+	return s.Leave(s.Point)
 }

@@ -56,8 +56,9 @@ type Structure struct {
 	// Equality and Inequality mark the rows of the zero and the nonnegative cones.
 	Equality, Inequality []bool
 
-	// Heads marks the rows of those cones whose factors an automorphism is free to choose.
-	Heads []bool
+	// Leading marks the rows of those cones whose factors an automorphism is free to choose, such as
+	// the diagonal of a matrix. The factors of the other rows follow from theirs.
+	Leading []bool
 
 	// ActiveSet holds what the active-set method works out from the structure, at its first use.
 	ActiveSet atomic.Value
@@ -73,7 +74,7 @@ func (s *Structure) withCones(list []cones.Cone) *Structure {
 	return &Structure{
 		Names: s.Names, M: s.M, N: s.N, APattern: s.APattern, PPattern: s.PPattern, HasP: s.HasP, PAbove: s.PAbove, PBelow: s.PBelow,
 		Cones: list, Offsets: s.Offsets, Groups: s.Groups, Equality: s.Equality, Inequality: s.Inequality,
-		Heads: headsOf(list, s.Offsets),
+		Leading: leadingRows(list, s.Offsets),
 	}
 }
 
@@ -161,7 +162,7 @@ func (s *Structure) layOutCones() error {
 	if total := s.Offsets[len(s.Cones)]; total != s.M {
 		return fault.Input("cones add up to %d rows, but %s and %s have %d; every row must belong to one cone, and a PSD cone of order k takes k(k+1)/2", total, s.Names.A, s.Names.B, s.M)
 	}
-	s.Heads = headsOf(s.Cones, s.Offsets)
+	s.Leading = leadingRows(s.Cones, s.Offsets)
 	s.Equality, s.Inequality = make([]bool, s.M), make([]bool, s.M)
 	for k, cone := range s.Cones {
 		lo, hi := s.Offsets[k], s.Offsets[k+1]
@@ -177,10 +178,10 @@ func (s *Structure) layOutCones() error {
 	return nil
 }
 
-func headsOf(list []cones.Cone, offsets []int) []bool {
-	heads := make([]bool, offsets[len(list)])
+func leadingRows(list []cones.Cone, offsets []int) []bool {
+	leading := make([]bool, offsets[len(list)])
 	for k, cone := range list {
-		rows := heads[offsets[k]:offsets[k+1]]
+		rows := leading[offsets[k]:offsets[k+1]]
 		switch cone := cone.(type) {
 		case conic.Rowwise:
 		case conic.Tied:
@@ -194,7 +195,7 @@ func headsOf(list []cones.Cone, offsets []int) []bool {
 			}
 		}
 	}
-	return heads
+	return leading
 }
 
 func (s *Structure) readPatterns(in *Input, env kkt.Env) (err error) {

@@ -1,7 +1,6 @@
 package solver
 
 import (
-	"errors"
 	"slices"
 
 	"dopt/internal/fault"
@@ -19,61 +18,61 @@ var errUnboundedSolutions = fault.New(fault.ErrNoCentralPoint, "the problem has 
 
 // findTightRows marks the inequalities that can only hold with equality. Without an objective,
 // those are the rows whose y does not vanish.
-func (c *smoothSolve) findTightRows(f model.Frame) error {
-	feasibility := *c.Problem
-	feasibility.P, feasibility.C, feasibility.Smoothing, feasibility.Tight = nil, c.Arena.Zeros(c.N), 0, nil
-	f.Problem = &feasibility
+func (c *search) findTightRows(p *model.Problem) error {
+	f, feasibility := dataFrame(p), p.WithVectors(p.B, make([]float64, p.N))
+	feasibility.P, feasibility.Smoothing, feasibility.Tight = nil, 0, nil
+	f.Problem = feasibility
 	tight, err := c.supportOfLimit(f, (*interior.Method).Active)
 	if !slices.Contains(tight, true) {
 		return err
 	}
-	for k, cone := range c.Cones {
-		lo, hi := c.Offsets[k], c.Offsets[k+1]
-		if hi-lo > 1 && !c.Inequality[lo] && slices.Contains(tight[lo:hi], true) {
+	for k, cone := range p.Cones {
+		lo, hi := p.Offsets[k], p.Offsets[k+1]
+		if hi-lo > 1 && !p.Inequality[lo] && slices.Contains(tight[lo:hi], true) {
 			return fault.New(fault.ErrNoCentralPoint, "the problem has no central point, so it cannot be smoothed: no feasible point lies strictly inside cones[%d] (%v); state what that cone holds fixed as equalities, loosen it, or leave out smoothing", fault.Position(k), cone)
 		}
 	}
-	c.Tighten(tight)
+	p.Tighten(tight)
 	return nil
 }
 
 // hasLevelDirection reports whether some slack can grow for ever while the objective stays level.
 // Such directions solve the problem of the recession cone.
-func (c *smoothSolve) hasLevelDirection() (bool, error) {
-	directions, err := c.Recession(c.env)
+func (c *search) hasLevelDirection(p *model.Problem) (bool, error) {
+	directions, err := p.Recession(c.env)
 	if err != nil {
 		return false, ignoreFailure(err)
 	}
 	defer directions.Release()
-	growing, err := c.supportOfLimit(directions.FrameFor(dataUnits(directions)), (*interior.Method).Inactive)
+	growing, err := c.supportOfLimit(dataFrame(directions), (*interior.Method).Inactive)
 	return slices.Contains(growing, true), ignoreFailure(err)
 }
 
 // supportOfLimit follows the central path of an auxiliary problem, and returns the rows that
 // mark finds at its end. It returns nil if it gets nowhere near that.
-func (c *smoothSolve) supportOfLimit(f model.Frame, mark func(*interior.Method, []bool)) (marked []bool, err error) {
-	err = c.open(f, c.env)
+func (c *search) supportOfLimit(f model.Frame, mark func(*interior.Method, []bool)) (marked []bool, err error) {
+	path, err := c.openPath(f)
 	if err != nil {
 		return nil, err
 	}
-	defer c.release()
-	defer func() { c.Iterations += c.Method.Iterations }()
-	err = c.Start()
-	for done := false; !done && err == nil && c.Method.Iterations < tolerance.Iterations && min(c.Infeasibility, c.Unboundedness) > tolerance.Solved; {
-		if c.env.Stopped() {
-			return nil, fault.ErrCancelled
-		}
-		if c.settings.reached(c.Iterations + c.Method.Iterations) {
-			return nil, nil
-		}
-		done, err = c.iterate(func(model.Point) (bool, error) {
+	defer path.release()
+	if err = path.Start(); err == nil {
+		err = path.follow(func() error {
+			if min(path.Infeasibility, path.Unboundedness) <= tolerance.Solved {
+				return interior.ErrStalled
+			}
+			return nil
+		}, func(model.Point) (bool, error) {
 			marked = make([]bool, f.M)
-			mark(c.Method, marked)
-			return c.Error() < tolerance.Solved, nil
+			mark(path.Method, marked)
+			return path.Error() < tolerance.Solved, nil
 		})
 	}
-	if err != nil && !errors.Is(err, interior.ErrStalled) {
-		return nil, err
+	if c.stopped {
+		return nil, nil
 	}
-	return marked, nil
+	if ended(err) {
+		return marked, nil
+	}
+	return marked, err
 }

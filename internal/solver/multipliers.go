@@ -64,39 +64,35 @@ func fitMultipliers(s *model.Solution, dx, y, v, force []float64, env kkt.Env) (
 // shrinkMultipliers polishes again from the least multipliers of the equalities, if these
 // cancel. Redundant equalities let a solver's multipliers drift to any size, and their
 // rounding then hides the other terms of stationarity.
-func shrinkMultipliers(s *model.Solution, env kkt.Env) error {
+func (c *search) shrinkMultipliers(s *model.Solution) error {
+	env := c.env
 	var arena memory.Arena
 	defer arena.Release()
-	y, sizes, force, gross := arena.Zeros(s.M), arena.Zeros(s.M), arena.Get(s.N), arena.Zeros(s.N)
+	y, force := arena.Zeros(s.M), arena.Get(s.N)
 	for i, equality := range s.Equality {
 		if equality {
-			y[i], sizes[i] = s.At.Y[i], math.Abs(s.At.Y[i])
+			y[i] = s.At.Y[i]
 		}
 	}
-	s.A.Products(nil, force, nil, y, s.A.All, env.Workers)
-	s.A.AddMagnitudes(nil, gross, nil, sizes)
-	floats.Mul(gross, s.Col)
-	if model.Largest(gross) <= tolerance.Misfit*model.Largest(floats.MulTo(arena.Get(s.N), force, s.Col)) {
+	if model.Largest(floats.DivTo(arena.Get(s.M), y, s.Row))*s.Cost <= tolerance.Misfit {
 		return nil
 	}
-	unique, err := fitMultipliers(s, gross, y, s.Inward(&arena), force, env)
+	s.A.Products(nil, force, nil, y, s.A.All, env.Workers)
+	unique, err := fitMultipliers(s, arena.Get(s.N), y, s.Inward(&arena), force, env)
 	if unique || err != nil {
-		return err
+		return ignoreFailure(err)
 	}
-	next := &model.Solution{Frame: s.Frame, History: s.History, Point: clone(s.At.Point)}
-	defer next.Drop()
+	from := s.At.Clone()
 	for i, equality := range s.Equality {
 		if equality {
-			next.Point.Y[i] = y[i]
+			from.Y[i] = y[i]
 		}
 	}
-	if err := project(next, env); err != nil {
+	next := &model.Solution{Frame: s.Frame}
+	defer next.Drop()
+	if _, err := c.finishFrom(next, s.Problem, from, nil, tolerance.Corrections); err != nil || next.At == nil {
 		return err
 	}
-	if err := descendInFit(next, env); err != nil {
-		return err
-	}
-	Judge(next, env)
 	if next.Quality.KKT() <= max(s.Quality.KKT(), tolerance.Solved) {
 		s.Replace(next)
 	}

@@ -2,13 +2,13 @@ package solver
 
 import (
 	"cmp"
-	"errors"
+	"slices"
 
 	"dopt/internal/fault"
-	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
+	"dopt/internal/transform"
 )
 
 // WarmStart is the solution of a nearby problem. Nothing here changes it.
@@ -18,79 +18,80 @@ type WarmStart struct {
 	Factors *kkt.System
 }
 
-// worthTrying backs off. A failed re-solve can cost more than a solve, so after two
-// failures in a row it is tried ever more seldom.
-func (w WarmStart) worthTrying() bool { return w.Misses < 2 || w.Misses == 8 || w.Misses%32 == 24 }
-
-// Resolve solves s's problem by Newton's method from a warm start that matches it. If that
-// fails, it returns ErrNotConverged and leaves s ready for another method.
+// Resolve solves s's problem by Newton's method from a warm start that matches it, which may have any
+// smoothing. If that fails, it returns ErrNotConverged and leaves s ready for another method.
 func Resolve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
-	err := resolve(s, warm, settings, env)
-	if errors.Is(err, fault.ErrNotConverged) {
-		s.Drop()
-		s.Frame, s.History = model.Frame{Problem: s.Stated()}, model.History{}
-	}
-	return err
-}
-
-func resolve(s *model.Solution, warm WarmStart, settings Settings, env kkt.Env) error {
-	if !warm.worthTrying() {
-		return fault.ErrNotConverged
-	}
 	if err := s.CheckConvex(env); err != nil {
 		return err
 	}
-	if s.Smoothing > 0 {
-		return resolveSmoothed(s, warm, env)
+	c, stated := search{Settings: settings, env: env}, s.Problem
+	rigid := stated.Rigid
+	solved, err := c.resolve(s, warm)
+	if c.stopped && !solved && s.At != nil && ignoreFailure(err) == nil {
+		c.record(s)
+		s.Solved, s.Polished = true, true
+		return nil
 	}
-	from := warm.At.Point
-	if err := warm.lendFrame(s, env); err != nil {
+	if err := c.concludeExactly(s, solved, err); err != nil {
+		stated.Tight, stated.Rigid = nil, rigid
 		return err
 	}
-	slack, v := memory.Get(s.M), memory.Get(s.M)
-	defer memory.Put(slack, v)
-	copy(slack, from.S)
-	// A bound that was infinite has no slack to start from.
-	if len(warm.Unbounded) > 0 {
-		s.SlackChange(v, from.X, s.B, env)
-		for _, i := range warm.Unbounded {
-			slack[i] = v[i]
-		}
-	}
-	s.Pack(v, slack, from.Y)
-	if !(model.Largest(v) < tolerance.LargestScaled) {
-		return fault.ErrNotConverged
-	}
-	n := startNewton(s.Frame, s.Evaluate(from.X, v, 0, env), env)
-	defer n.release()
-	n.given, n.lent, n.budget = true, warm.Factors, cmp.Or(settings.Factorisations, n.budget)
-	if err := n.converge(); err != nil {
-		return err
-	}
-	if !n.solved() {
-		return fault.ErrNotConverged
-	}
-	n.deliver(s)
-	s.Resolved, s.Polished = true, true
-	if err := polishAtOwnScale(s, env); err != nil {
-		return err
-	}
-	if err := Balance(s, true, env); err != nil || s.Sound() {
-		return err
-	}
-	return fault.ErrNotConverged
+	s.Resolved = true
+	return nil
 }
 
-// lendFrame states and scales s's problem as the warm start's was.
-func (w WarmStart) lendFrame(s *model.Solution, env kkt.Env) error {
-	if w.Restated != nil {
-		p, err := s.RestateLike(w.Problem, env)
-		if err != nil {
-			return err
-		}
-		s.Problem = p
+func (c *search) resolve(s *model.Solution, warm WarmStart) (solved bool, err error) {
+	before := warm.Stated()
+	if s.Smoothing > 0 && before.Tight != nil && slices.Equal(s.B, before.B) && slices.Equal(s.Unbounded, before.Unbounded) && s.A.Equal(before.A) {
+		s.Tighten(before.Tight)
 	}
-	u := s.UnitsAt(w.At.Point, false, env)
-	s.Frame = s.FrameFor(s.UnitsAt(w.At.Point, u.Primal < w.Units.Primal/tolerance.LikeUnits, env))
-	return nil
+	p, from, err := c.restateLike(s.Problem, warm.Solution)
+	if err != nil {
+		return false, err
+	}
+	factors := warm.Factors
+	if p.Origin == nil {
+		if p, from, err = c.clipAt(p, from); err != nil {
+			return false, err
+		}
+	}
+	if warm.Origin != nil && p.A == s.A && warm.A != before.A {
+		factors = nil // they are those of a scaled problem
+	}
+	if len(warm.Unbounded) > 0 {
+		// A bound that was infinite has no slack to start from.
+		slack := make([]float64, p.M)
+		p.SlackChange(slack, from.X, p.B, c.env)
+		from.S = slices.Clone(from.S)
+		for _, i := range warm.Unbounded {
+			from.S[i] = slack[i]
+		}
+	}
+	factorisations := cmp.Or(c.Factorisations, tolerance.Factorisations)
+	if p.Smoothing > 0 {
+		err := c.centreFrom(s, p, from, factors, tolerance.SuspectBlock, factorisations)
+		return err == nil && !c.stopped, err
+	}
+	u := p.UnitsAt(from, false, c.env)
+	if u.Primal < warm.Units.Primal/tolerance.Misfit {
+		u = p.UnitsAt(from, true, c.env) // that x was noise around zero
+	}
+	s.Frame = p.FrameFor(u)
+	start := s.IterateAt(from, c.env)
+	if start == nil {
+		return false, fault.ErrNotConverged
+	}
+	moveTo(s, start)
+	err = c.converge(s, factors, factorisations)
+	return s.At.Worst <= tolerance.Solved+tolerance.Roundings*p.Precision.Constraints(), err
+}
+
+// restateLike returns the caller's problem restated as another solution's was, or else as it is, and that
+// solution's point in those terms.
+func (c *search) restateLike(stated *model.Problem, other *model.Solution) (*model.Problem, model.Point, error) {
+	p, err := transform.Repeat(stated, other.Problem, c.env)
+	if p == nil {
+		return stated, other.Leave(other.At.Point), err
+	}
+	return p, other.At.Point, nil
 }

@@ -1,60 +1,30 @@
 package solver
 
 import (
-	"errors"
-	"time"
-
 	"dopt/internal/fault"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
 	"dopt/internal/tolerance"
+	"dopt/internal/transform"
 )
 
-// Settings limit a solve, and follow it. The zero value sets no limit.
-type Settings struct {
-	MaxIterations int
-	Deadline      time.Time
-	// Progress, if it is not nil, gets a line for each iteration.
-	Progress func(line string)
-	// Factorisations, if it is positive, bounds those of Resolve, which then gives up.
-	Factorisations int
-}
+// An attempt looks for a solution, and moves best to it if that is better. best may have no point.
+type attempt func(best *model.Solution) error
 
-// A statement gives the problem to start a cold solve on, or nil if it has none to offer.
-// best holds the best point so far, if there is one.
-type statement func(best *model.Solution, env kkt.Env) (*model.Problem, error)
+// accepted reports whether a solution needs no further attempt.
+func accepted(s *model.Solution) bool { return s.Error() <= tolerance.Inaccurate }
 
-// statements lists what is tried, in order, until a point is right row by row.
-var statements = []statement{asStated, withBalancedData, fittedToPoint, fittedToPoint}
-
-func asStated(best *model.Solution, _ kkt.Env) (*model.Problem, error) { return best.Stated(), nil }
-
-func withBalancedData(best *model.Solution, env kkt.Env) (*model.Problem, error) {
-	return best.Stated().Balanced(env)
-}
-
-func fittedToPoint(best *model.Solution, env kkt.Env) (*model.Problem, error) {
-	if best.At == nil || best.Restarted {
-		return nil, nil
+// try makes the attempts in order, until a point is accepted.
+func (c *search) try(best *model.Solution, list ...attempt) error {
+	for _, attempt := range list {
+		if c.stopped || accepted(best) {
+			break
+		}
+		if err := attempt(best); err != nil && (best.At == nil && tooLarge(err) || ignoreFailure(err) != nil) {
+			return err
+		}
 	}
-	best.Restarted = true
-	if err := turn(best, env); err != nil {
-		return nil, err
-	}
-	return best.Restate(best.Fit(env).Restatement, env)
-}
-
-// Finish takes a proposal to the solution by Newton's method. If that fails, it returns
-// ErrNotConverged and leaves s ready for another method.
-func Finish(s *model.Solution, p Proposal, _ Settings, env kkt.Env) error {
-	if err := s.CheckConvex(env); err != nil {
-		return err
-	}
-	s.Solved, s.Polished = true, true
-	if done, err := adopt(s, p, env); done || err != nil {
-		return err
-	}
-	return fault.ErrNotConverged
+	return nil
 }
 
 // Cold solves s's problem from nothing.
@@ -62,70 +32,115 @@ func Cold(s *model.Solution, settings Settings, env kkt.Env) error {
 	if err := s.CheckConvex(env); err != nil {
 		return err
 	}
+	c := search{Settings: settings, env: env}
+	defer c.record(s)
 	s.Solved, s.Polished = true, true
 	if s.Smoothing > 0 {
-		if err := solveSmoothed(s, settings, env); err != nil || s.Stopped {
-			return err
-		}
-		return Balance(s, true, env)
+		return c.solveSmoothed(s)
 	}
-	return solveExact(s, settings, env)
+	return c.solveExact(s)
 }
 
-// solveExact solves a problem without smoothing from nothing.
-func solveExact(s *model.Solution, settings Settings, env kkt.Env) error {
-	for _, state := range statements {
-		p, err := state(s, env)
-		if err := ignoreFailure(err); err != nil {
-			return err
-		}
-		if p == nil {
-			continue
-		}
-		if err := attempt(s, p, settings, env); err != nil || s.Stopped || s.At != nil && s.Settled() {
-			return err
-		}
-	}
-	return settleFor(s)
-}
-
-// attempt solves a statement of the problem, and moves best to the result if that is better.
-func attempt(best *model.Solution, p *model.Problem, settings Settings, env kkt.Env) error {
-	s := &model.Solution{Frame: model.Frame{Problem: p}, History: best.History}
-	defer s.Drop()
-	if p.Restated != nil && settings.Progress != nil {
-		settings.Progress("solving again, with the problem balanced")
-	}
-	err := solveCold(s, settings, env)
-	best.Iterations, best.Reconciled = s.Iterations, s.Reconciled
-	if err != nil && !errors.Is(err, fault.ErrNotConverged) {
+func (c *search) solveExact(s *model.Solution) error {
+	if err := c.try(s, c.solveClipped, c.solveAsStated, c.reconcile, c.zoom, c.solveBalanced, c.solveFitted); err != nil {
 		return err
 	}
-	if s.At == nil {
-		return nil
+	return c.noSolution(s)
+}
+
+// solve is the attempt that solves a statement of the problem from nothing.
+func (c *search) solve(best *model.Solution, p *model.Problem) error {
+	s := new(model.Solution)
+	defer s.Drop()
+	err := c.solveFromNothing(s, p)
+	if err == nil && !c.stopped && s.Quality.KKT() <= tolerance.Suspect {
+		err = ignoreFailure(c.conclude(s))
 	}
-	s.Converged, s.Restarted = err == nil, false
-	if s.Stopped || !s.Converged || s.Quality.KKT() > tolerance.Solved {
-		Judge(s, env)
-		s.PathEnded = s.Settled()
+	if err == nil {
+		keepBetter(best, s)
 	}
-	if (s.Converged || s.Sound()) && !s.Stopped {
-		err := Balance(s, true, env)
-		if err != nil {
-			return err
-		}
+	return err
+}
+
+func (c *search) solveAsStated(best *model.Solution) error { return c.solve(best, best.Stated()) }
+
+func (c *search) solveClipped(best *model.Solution) error {
+	p, err := c.clipped(best.Stated())
+	if p == nil {
+		return err
 	}
-	if best.At == nil || s.Converged && !best.Converged || s.Converged == best.Converged && s.Error() < best.Error() {
-		best.Replace(s)
+	s := &model.Solution{Frame: model.Frame{Problem: p}}
+	defer s.Drop()
+	if err := c.solve(s, p); err != nil || s.At == nil || !s.Admits(s.At.Point) && !c.stopped {
+		return err
 	}
-	best.Stopped = s.Stopped
+	keepBetter(best, s)
 	return nil
 }
 
-// settleFor accepts a point that is as good as another solver's would be. It draws a warning.
-func settleFor(s *model.Solution) error {
-	if s.At != nil && s.Converged && s.RowError <= tolerance.Refusal {
+func (c *search) solveBalanced(best *model.Solution) error {
+	p, err := transform.Balanced(best.Stated(), c.env)
+	if p == nil {
+		return err
+	}
+	c.say("solving again, with the data balanced")
+	return c.solve(best, p)
+}
+
+func (c *search) solveFitted(best *model.Solution) error {
+	if best.At == nil {
 		return nil
 	}
-	return fault.New(fault.ErrNotConverged, "dOPT's solver stopped after %d iterations with neither a solution nor a proof that the problem is infeasible or unbounded; check that it has a solution, or try another solver", s.Iterations)
+	s, err := fitted(best, false, c.env)
+	if s == nil {
+		return err
+	}
+	s.Drop()
+	c.say("solving again, in the units of the best point")
+	return c.solve(best, s.Problem)
+}
+
+// Proposal is a point that another of the core's methods takes to be near the solution.
+type Proposal struct {
+	model.Point
+	Iterations int
+}
+
+// Finish takes a proposal to the solution by Newton's method. If that fails, it returns
+// ErrNotConverged and leaves s ready for another method.
+func Finish(s *model.Solution, p Proposal, settings Settings, env kkt.Env) error {
+	if err := s.CheckConvex(env); err != nil {
+		return err
+	}
+	c := searches.Get().(*search)
+	*c = search{Settings: Settings{Progress: settings.Progress}, env: env, iterations: p.Iterations, proposed: true}
+	defer c.recycle()
+	problem, from, err := c.clipAt(s.Problem, p.Point)
+	if err != nil {
+		return err
+	}
+	solved, err := c.finishFrom(s, problem, from, nil, tolerance.Corrections)
+	if err := c.concludeExactly(s, solved, err); err != nil {
+		return err
+	}
+	s.Solved = true
+	return nil
+}
+
+// concludeExactly ends a method that another one backs up, whose Newton steps gave this outcome. Unless the
+// point is exact, it returns ErrNotConverged and leaves s without one.
+func (c *search) concludeExactly(s *model.Solution, solved bool, err error) error {
+	if solved && err == nil {
+		err = c.conclude(s)
+	}
+	if ignoreFailure(err) != nil {
+		return err
+	}
+	if !exact(s) {
+		reset(s)
+		return fault.ErrNotConverged
+	}
+	c.record(s)
+	s.Polished = true
+	return nil
 }

@@ -13,9 +13,6 @@ const (
 	// NearKink is the distance, relative to the whole problem, within which a small part is
 	// suspected of being the rounding of a large one.
 	NearKink = 1e-6
-	// KinkNoise is the relative change in the equations that must not move a point across a
-	// kink. It is a thousand roundings.
-	KinkNoise = 1e-13
 	// LargestDoubt bounds the residual that widens the distance to a kink. Beyond it the point
 	// has a warning of its own.
 	LargestDoubt = 1e-4
@@ -23,8 +20,6 @@ const (
 	// from a kink and still be suspected. An interior-point solver leaves s and y alike
 	// in size there, and projecting moves both by the smaller.
 	ProjectionMargin = 100
-	// NewtonMargin is how many Newton steps may lead to a kink for it to be confirmed.
-	NewtonMargin = 3
 	// Cancellation is the part of its terms below which a right-hand side is all rounding.
 	Cancellation = 1e-11
 	// NegligibleKink is the relative difference between a kink's sides that counts as an error
@@ -38,8 +33,6 @@ const (
 
 // These estimate a derivative's relative error.
 const (
-	// Inaccurate is the estimate above which a derivative draws a warning.
-	Inaccurate = 1e-4
 	// DoubtfulError is the rough estimate above which the error is measured instead. It leaves
 	// a margin, since the rough estimate is about the answer as a whole.
 	DoubtfulError = 1e-6

@@ -2,6 +2,22 @@ package matrix
 
 import "slices"
 
+// Collect returns the sparse matrix whose entries each visits, in any order. It calls each twice.
+func Collect(rows, cols int, each func(visit func(i, j int, value float64))) Input {
+	a := Input{Rows: rows, Cols: cols, Layout: CSC, ColPtr: make([]int, cols+1)}
+	each(func(_, j int, _ float64) { a.ColPtr[j+1]++ })
+	for j := range cols {
+		a.ColPtr[j+1] += a.ColPtr[j]
+	}
+	next := slices.Clone(a.ColPtr)
+	a.Values, a.RowIdx = make([]float64, a.ColPtr[cols]), make([]int32, a.ColPtr[cols])
+	each(func(i, j int, value float64) {
+		a.Values[next[j]], a.RowIdx[next[j]] = value, int32(i)
+		next[j]++
+	})
+	return a
+}
+
 // At returns the entry (i, j).
 func (a *Rows) At(i, j int) float64 {
 	idx, val := a.Row(i)
@@ -12,32 +28,4 @@ func (a *Rows) At(i, j int) float64 {
 		return val[p]
 	}
 	return 0
-}
-
-// Collect returns the m by n matrix whose rows a function visits, in a dense or a sparse
-// layout as suits it. The function is called twice for each row, and visits no entry twice.
-func Collect(m, n int, row func(i int, visit func(j int, value float64))) Input {
-	in := Input{Rows: m, Cols: n, Layout: CSC, ColPtr: make([]int, n+1)}
-	for i := range m {
-		row(i, func(j int, _ float64) { in.ColPtr[j+1]++ })
-	}
-	for j := range n {
-		in.ColPtr[j+1] += in.ColPtr[j]
-	}
-	if 3*in.ColPtr[n] > 2*m*n {
-		in = Input{Rows: m, Cols: n, Values: make([]float64, m*n)}
-		for i := range m {
-			row(i, func(j int, value float64) { in.Values[i*n+j] = value })
-		}
-		return in
-	}
-	in.Values, in.RowIdx = make([]float64, in.ColPtr[n]), make([]int32, in.ColPtr[n])
-	next := slices.Clone(in.ColPtr)
-	for i := range m {
-		row(i, func(j int, value float64) {
-			in.Values[next[j]], in.RowIdx[next[j]] = value, int32(i)
-			next[j]++
-		})
-	}
-	return in
 }

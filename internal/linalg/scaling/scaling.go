@@ -160,3 +160,8 @@ func (g *Graph) Even(logs []float64) {
 		}
 	}
 }
+
+// Factor returns the factor for a logarithm, within a range in which products of a few stay finite.
+func Factor(log float64) float64 {
+	return math.Exp(min(max(log, -tolerance.LargestLogarithm), tolerance.LargestLogarithm))
+}

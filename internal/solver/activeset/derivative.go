@@ -5,9 +5,10 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
 	"dopt/internal/model"
+	"dopt/internal/tolerance"
 )
 
-// A settled problem has no kink nearby, so its derivatives have no warnings and need no
+// A problem that the method has solved has no kink nearby, so its derivatives have no warnings and need no
 // scope. They report whether they succeeded. If not, because the result is not clearly
 // accurate or an argument is bad, they have written nothing, and the general path is to say why.
 
@@ -17,14 +18,14 @@ func (w *Workspace) JVP(at derivative.Site, dst model.Point, d *derivative.Direc
 	if !fits(dst.X, w.n) || !fits(dst.Y, w.m) || !fits(dst.S, w.m) || at.LoadDirection(r1, r2, d, kkt.Env{Workers: 1}) != nil {
 		return derivative.Info{}, false
 	}
-	accuracy, ok := w.Differentiate()
+	estimate, ok := w.Differentiate()
 	if ok {
 		dx, dy, ds := w.Change()
 		copy(dst.X, dx)
 		copy(dst.Y, dy)
 		copy(dst.S, ds)
 	}
-	return derivative.Info{Residual: accuracy.Residual, Error: accuracy.Error}, ok
+	return derivative.Info{Residual: tolerance.Rounding, Error: estimate}, ok
 }
 
 // VJP sets dst to the gradient of ⟨seed.X, x⟩ + ⟨seed.Y, y⟩ + ⟨seed.S, s⟩ at a site.
@@ -38,7 +39,7 @@ func (w *Workspace) VJP(at *derivative.Site, dst *derivative.Gradient, seed *mod
 	if seed.S != nil {
 		w.SubtractRows(seed.S)
 	}
-	accuracy, ok := w.Differentiate()
+	estimate, ok := w.Differentiate()
 	if !ok {
 		return derivative.Info{}, false
 	}
@@ -50,7 +51,7 @@ func (w *Workspace) VJP(at *derivative.Site, dst *derivative.Gradient, seed *mod
 		gb[i] += weight
 	}
 	at.SpreadIn(w.room, dst, gc, gb, 1, 1)
-	return derivative.Info{Residual: accuracy.Residual, Error: accuracy.Error}, true
+	return derivative.Info{Residual: tolerance.Rounding, Error: estimate}, true
 }
 
 // ValueGradient sets dst to the gradient of the optimal value at a site.

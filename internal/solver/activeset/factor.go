@@ -33,7 +33,7 @@ func (w *Workspace) factorP() bool {
 		if w.penalised {
 			curvature = w.factor[j*w.width+j]
 		}
-		if !within(curvature, tolerance.SafeCurvature) {
+		if !within(curvature, tolerance.SafeSize) {
 			return false
 		}
 		w.units[j] = math.Sqrt(curvature)
@@ -156,7 +156,7 @@ func (w *Workspace) semidefinite() bool {
 		first, start := j&^(simd.Lanes-1), j*w.width
 		row := w.factor[start+first : start+w.columns]
 		simd.AddRows(row, w.data[start+first:], -1, w.factor[j:], w.width, w.block(w.factor, 0, j, first))
-		pivot := row[j-first] + tolerance.SemidefiniteShift*curvature
+		pivot := row[j-first] + tolerance.WorkingSetNoise*curvature
 		switch {
 		case pivot > 0:
 			simd.Scale(row, 1/math.Sqrt(pivot))
@@ -211,11 +211,11 @@ func (w *Workspace) measureRows() bool {
 	norms := w.units[w.columns:]
 	simd.SquareRows(norms, w.block(w.factor, 0, w.n, w.columns))
 	for i, square := range norms[:w.m] {
-		if !(square <= tolerance.SafeRow) {
+		if !(square <= tolerance.LargestScaled) {
 			return false
 		}
 		norms[i], w.inverse[i] = math.Sqrt(square), 0
-		if square*tolerance.SafeRow >= 1 {
+		if square*tolerance.LargestScaled >= 1 {
 			w.inverse[i] = 1 / norms[i]
 		}
 	}

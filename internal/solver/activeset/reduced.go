@@ -37,72 +37,89 @@ func (w *Workspace) applyInverse(z []float64) (size float64) {
 	return size
 }
 
-// refine improves z until every row holds to near rounding, and returns the largest
-// residual, relative to the magnitudes of its row's terms. It leaves r2 − Ax, for all rows,
-// in residual, and |A||x| in terms.
-func (w *Workspace) refine(z []float64, size float64) float64 {
-	const mostSteps = 3
-	for step := 0; ; step++ {
+// refine is the verdict on z, in the method's own memory. It corrects z from residuals in double-double until
+// what the last correction may have missed is negligible, and returns that relative error. It is +∞ if the
+// corrections do not get there. It leaves r2 − Ax, for all rows, in slack.
+func (w *Workspace) refine(z, slack []float64) float64 {
+	correction := w.sums.High
+	for range tolerance.Corrections {
 		w.snap(z)
-		worst := w.measure(z, size)
-		settled := worst <= tolerance.ClearResidual && (step > 0 || worst*w.condition <= tolerance.UnrefinedError)
-		if settled || step == mostSteps || math.IsInf(worst, 1) {
-			return worst
+		least := w.measure(z)
+		copy(slack, correction[w.columns:])
+		missed := tolerance.Rounding * w.condition * w.applyInverse(correction)
+		w.snapChange(correction)
+		simd.AddScaled(z, 1, correction)
+		simd.AddRows(slack, slack, -1, correction, 1, w.block(w.data, 0, w.n, w.columns))
+		if missed == 0 || missed <= tolerance.Negligible*least {
+			return missed / max(least, math.SmallestNonzeroFloat64)
 		}
-		w.applyInverse(w.residual)
-		simd.AddScaled(z, 1, w.residual)
 	}
+	return math.Inf(1)
 }
 
 // snap sets the entries of x that the working set fixes without any sum: those on a bound,
 // and all of them at a vertex whose right-hand side is zero. Zeros then come out exactly.
 func (w *Workspace) snap(z []float64) {
-	r2, atOrigin := w.side[w.columns:], w.size == w.n
+	r2 := w.side[w.columns:]
+	w.atOrigin = w.size == w.n
 	for slot, i := range w.members[:w.size] {
-		atOrigin = atOrigin && r2[i] == 0
+		w.atOrigin = w.atOrigin && r2[i] == 0
 		if j := int(w.bounded[slot]); j >= 0 {
 			z[j] = r2[i]/w.data[j*w.width+w.columns+int(i)] + 0 // never −0
 		}
 	}
-	if atOrigin {
+	if w.atOrigin {
 		clear(z[:w.n])
 	}
 }
 
-// leastNormal keeps 0/0 out of a relative residual.
-const leastNormal = 0x1p-1022
+// snapChange keeps a correction off those entries.
+func (w *Workspace) snapChange(correction []float64) {
+	for _, j := range w.bounded[:w.size] {
+		if j >= 0 {
+			correction[j] = 0
+		}
+	}
+	if w.atOrigin {
+		clear(correction[:w.n])
+	}
+}
 
-// measure computes the residuals at z, and returns the largest relative one, or +∞ if any
-// is not finite. A row whose terms all vanish holds nothing but the rounding of the others,
-// and is measured against that (Arioli, Demmel and Duff).
-func (w *Workspace) measure(z []float64, size float64) (worst float64) {
-	side, residual, terms := w.side, w.residual, w.terms
+// measure sets the sums to the residuals at z. It returns the size of the smallest equation with data, as a
+// length in the norm of P, against which an error counts.
+func (w *Workspace) measure(z []float64) (least float64) {
+	sums := &w.sums
+	sums.Start(w.side)
 	if w.coupled {
-		simd.DotRows(residual, terms, z, w.block(w.data, 0, w.n, 0))
+		sums.SubtractDots(0, z, w.block(w.data, 0, w.n, 0))
 	} else {
-		simd.DotRows(residual, terms, z[w.columns:], w.block(w.data, 0, w.n, w.columns))
+		sums.SubtractDots(0, z[w.columns:], w.block(w.data, 0, w.n, w.columns))
 		for j, curvature := range w.diagonal[:w.n] {
-			residual[j] += curvature * z[j]
-			terms[j] += math.Abs(curvature * z[j])
+			sums.Subtract(j, curvature, z[j])
 		}
 	}
-	simd.SumRows(residual[w.columns:], terms[w.columns:], z, w.block(w.data, 0, w.n, w.columns))
-	clear(residual[w.n:w.columns])
-	simd.Combine(residual, 1, side, -1, residual)
+	sums.SubtractRows(w.columns, w.rows, z, w.block(w.data, 0, w.n, w.columns))
+	if w.infiniteBounds {
+		for i, high := range sums.High {
+			if math.IsInf(high, 1) {
+				sums.Low[i] = 0
+			}
+		}
+	}
+	sums.Round()
 
-	floor := tolerance.Rounding * w.condition * size
-	for k := range w.n + w.size {
-		at := k
-		if k >= w.n {
-			at = w.columns + int(w.members[k-w.n])
+	least = math.MaxFloat64
+	for j, force := range w.side[:w.n] {
+		if force != 0 && sums.Terms[j] < least*w.units[j] {
+			least = sums.Terms[j] / w.units[j]
 		}
-		miss, scale := math.Abs(residual[at]), terms[at]+math.Abs(side[at])+floor*w.units[at]
-		worst = max(worst, miss/(scale+leastNormal))
 	}
-	if !(worst <= math.MaxFloat64) {
-		return math.Inf(1)
+	for _, i := range w.members[:w.size] {
+		if at := w.columns + int(i); w.side[at] != 0 && sums.Terms[at]*w.inverse[i] < least {
+			least = sums.Terms[at] * w.inverse[i]
+		}
 	}
-	return worst
+	return least
 }
 
 // Side returns the right-hand side of the next Differentiate, set to zero.
@@ -119,31 +136,24 @@ func (w *Workspace) SubtractRows(weights []float64) {
 	simd.AddScaled(w.side[:w.n], -1, w.dots)
 }
 
-// Accuracy describes a derivative.
-type Accuracy struct {
-	// Residual is as in Outcome, and Error the estimate of the relative error.
-	Residual, Error float64
-}
-
-// Differentiate solves the reduced system for the right-hand side in Side, and reports
-// whether the result is clearly accurate. If it is not, it is for the general path.
-func (w *Workspace) Differentiate() (Accuracy, bool) {
+// Differentiate solves the reduced system for the right-hand side in Side. It returns an estimate of the
+// relative error, and whether the verdict accepts the result. If it does not, that is for the general path.
+func (w *Workspace) Differentiate() (estimate float64, ok bool) {
 	copy(w.change, w.side)
-	size := w.applyInverse(w.change)
-	if size != 0 && !(size >= tolerance.SafeChange && size <= tolerance.SafeSize) {
-		return Accuracy{}, false
+	if size := w.applyInverse(w.change); !(size <= tolerance.SafeSize) {
+		return 0, false
 	}
-	residual := w.refine(w.change, size)
+	w.infiniteBounds = false
+	estimate = w.refine(w.change, w.slackChange)
 	for _, i := range w.members[:w.size] {
-		w.residual[w.columns+int(i)] = 0
+		w.slackChange[i] = 0
 	}
-	// The point's own rounding enters the right-hand side and the gradient, at about the same rate.
-	accuracy := Accuracy{residual, w.condition*(residual+tolerance.Rounding) + w.cancellation}
-	return accuracy, residual <= tolerance.ClearResidual && accuracy.Error <= tolerance.ClearError
+	// The rounding of the right-hand side is as large as that of the data, and no correction removes it.
+	return estimate + tolerance.Rounding*w.condition, estimate <= tolerance.Negligible
 }
 
 // Change returns what Differentiate found, with ds = r2 − A·dx, in the workspace's own
 // memory. The caller may write on it.
 func (w *Workspace) Change() (dx, dy, ds []float64) {
-	return w.change[:w.n], w.change[w.columns:][:w.m], w.residual[w.columns:][:w.m]
+	return w.change[:w.n], w.change[w.columns:][:w.m], w.slackChange[:w.m]
 }

@@ -37,7 +37,7 @@ type Limits struct {
 type Outcome struct {
 	Status Status
 	Steps  int
-	// Residual is the largest of any row, relative to the magnitudes of its own terms.
+	// Residual bounds what the verdict's last correction has left, relative to the smallest equation.
 	Residual float64
 }
 
@@ -57,9 +57,10 @@ func (w *Workspace) Solve(b, c, start []float64, limits *Limits) (out Outcome) {
 		w.side[j] = -cost
 	}
 	bounds := w.side[w.columns:][:w.m]
+	w.infiniteBounds = false
 	for i, bound := range b {
 		if bound > matrix.Largest && !w.equality[i] {
-			bound = math.Inf(1)
+			bound, w.infiniteBounds = math.Inf(1), true
 		}
 		bounds[i] = bound
 	}
@@ -73,34 +74,28 @@ func (w *Workspace) Solve(b, c, start []float64, limits *Limits) (out Outcome) {
 	size += w.placeMultipliers(w.point)
 	w.sweepBack(w.point)
 	out.Status = Declined
-	if size != 0 && !within(size, tolerance.SafeSize) || !w.inspect() {
+	if size != 0 && !within(size, tolerance.SafeSize) || !w.inspect() || w.roundingDecides(&limits.Precision) {
 		return out
 	}
-	out.Residual = w.refine(w.point, size)
-	w.measureCancellation(w.point[:w.n], w.point[w.columns:])
-	if out.Residual <= tolerance.ClearResidual && w.cancellation <= tolerance.ClearError && w.strictlyComplementary(size, limits.Precision.Coarsest()) {
+	out.Residual = max(w.refine(w.point, w.slack), tolerance.Rounding)
+	if out.Residual <= tolerance.Negligible && w.strictlyComplementary(size, limits.Precision.Coarsest()) {
+		w.holdBounds()
 		out.Status = Solved
 	}
 	return out
 }
 
-// measureCancellation compares x with the lengths by which the multipliers move it. If the
-// objective is nearly linear, those are far longer, and a small residual proves little about x.
-// A vertex follows from its rows alone, and a zero x is taken as exact.
-func (w *Workspace) measureCancellation(x, y []float64) {
-	w.cancellation = 0
-	if w.size == w.n {
-		return
-	}
-	length, terms := 0.0, 0.0
-	for j, value := range x {
-		length += math.Abs(value) * w.units[j]
-	}
-	for _, i := range w.members[:w.size] {
-		terms += math.Abs(y[i]) * w.units[w.columns+int(i)]
-	}
-	if length > 0 {
-		w.cancellation = tolerance.Rounding * math.Sqrt(w.conditionP) * terms / length
+// roundingDecides reports whether P may be singular, or the working set dependent, within the rounding of coarse data.
+func (w *Workspace) roundingDecides(precision *model.Precision) bool {
+	return precision.P+precision.A > 0 && tolerance.Roundings*(precision.P*w.conditionP+precision.A*math.Sqrt(w.condition)) > tolerance.Refusal
+}
+
+// holdBounds keeps the rounding of a quotient from taking x across an active bound.
+func (w *Workspace) holdBounds() {
+	for slot := len(w.equalities); slot < w.size; slot++ {
+		if j, i := int(w.bounded[slot]), w.columns+int(w.members[slot]); j >= 0 {
+			w.point[j] = model.WithinBound(w.data[j*w.width+i], w.side[i])
+		}
 	}
 }
 
@@ -147,7 +142,7 @@ func (w *Workspace) iterate(size float64, limits *Limits) (status Status, steps 
 	}
 	for entering := -1; ; steps++ {
 		if entering < 0 {
-			entering = w.mostViolated(tolerance.Violated * size)
+			entering = w.mostViolated(tolerance.WorkingSetNoise * size)
 		}
 		if entering < 0 {
 			return Solved, steps
@@ -193,7 +188,7 @@ func (w *Workspace) mostViolated(margin float64) int {
 // and returns that one's slot, or −1.
 func (w *Workspace) ratioTest(direction []float64, entering int, length float64) (int, float64) {
 	blocking, y, rates, norms := -1, w.state[w.rows:], direction[w.rows:], w.units[w.columns:]
-	noise := tolerance.AbsentRow * norms[entering]
+	noise := tolerance.WorkingSetNoise * norms[entering]
 	for slot := len(w.equalities); slot < w.size; slot++ {
 		fall := -rates[slot]
 		if y[slot] < length*fall && fall*norms[w.members[slot]] > noise {
@@ -207,7 +202,7 @@ func (w *Workspace) ratioTest(direction []float64, entering int, length float64)
 func (w *Workspace) placeRay(direction []float64) {
 	y, norms := w.point[w.columns:], w.units[w.columns:]
 	clear(y)
-	noise := tolerance.AbsentRow * norms[w.members[w.size]]
+	noise := tolerance.WorkingSetNoise * norms[w.members[w.size]]
 	for slot, i := range w.members[:w.size+1] {
 		if weight := direction[w.rows+slot]; math.Abs(weight)*norms[i] > noise {
 			y[i] = weight
@@ -227,13 +222,12 @@ func (w *Workspace) placeMultipliers(z []float64) (size float64) {
 	return size
 }
 
-// strictlyComplementary keeps the slacks, and reports whether x would have to move by a
+// strictlyComplementary reports whether x would have to move by a
 // clear part of its terms for any inequality to change sides.
 func (w *Workspace) strictlyComplementary(size, precision float64) bool {
-	margin := tolerance.ClearMargin + tolerance.ClearErrors*tolerance.Rounding*w.condition + precision
-	y, norms, terms := w.point[w.columns:], w.units[w.columns:], w.terms[w.columns:]
+	margin := tolerance.ClearMargin + tolerance.KinkNoise*w.condition + precision
+	y, norms, terms := w.point[w.columns:], w.units[w.columns:], w.sums.Terms[w.columns:]
 	reach := margin * size
-	copy(w.slack, w.residual[w.columns:])
 	for slot, i := range w.members[:w.size] {
 		w.slack[i] = 0
 		// Letting go of a member moves x by y/√leverage.
@@ -242,7 +236,7 @@ func (w *Workspace) strictlyComplementary(size, precision float64) bool {
 		}
 	}
 	for i, slack := range w.slack[:w.m] {
-		if !(slack > reach*norms[i]+margin*terms[i]) && y[i] == 0 && !w.equality[i] {
+		if !(slack >= reach*norms[i]+margin*terms[i] && slack > 0) && y[i] == 0 && !w.equality[i] {
 			return false
 		}
 	}
@@ -269,12 +263,11 @@ func (w *Workspace) Value(c []float64) (value float64) {
 	return value
 }
 
-// Restore factors the reduced system at the x and y that Solve found for these same A and P,
+// Restore factors the reduced system at the y that Solve found for these same A and P,
 // so that nothing else need be kept for derivatives. It reports whether that worked.
-func (w *Workspace) Restore(x, y []float64) bool {
+func (w *Workspace) Restore(y []float64) bool {
 	if !w.prepare() || !w.addActive(y, nil) {
 		return false
 	}
-	w.measureCancellation(x, y)
 	return w.inspect()
 }

@@ -175,11 +175,11 @@ func TestDerivativesMatchDifferencesAlsoWhenRestored(t *testing.T) {
 		}
 		want := floats.SubTo(make([]float64, q.n+2*q.m), at(1e-8), at(-1e-8))
 		floats.Scale(0.5e8, want)
-		x, y, _ := w.Point()
+		_, y, _ := w.Point()
 		restored := w.Workspace()
 		restored.SetA(q.a)
 		restored.SetP(q.p)
-		if !restored.Restore(x, y) {
+		if !restored.Restore(y) {
 			t.Fatalf("trial %d: not restored", trial)
 		}
 		for _, each := range []*Workspace{w, restored} {

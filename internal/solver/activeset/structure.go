@@ -58,7 +58,7 @@ func (e entries) input(rows, cols int, values []float64) matrix.Input {
 	return in
 }
 
-// Pinned counts, for each cone, the rows that a settled problem with this y holds at zero.
+// Pinned counts, for each cone, the rows that a solved problem with this y holds at zero.
 // The others are free, and none is weakly active.
 func Pinned(s *model.Structure, y []float64) []int {
 	counts := make([]int, len(s.Cones))

@@ -51,7 +51,7 @@ func (w *Workspace) project(i int) (part []float64, independent bool) {
 	if k > 0 {
 		simd.AddRows(part, part, -1, w.basis[i:], stride, w.vectors(0, 0))
 	}
-	return part, k < w.n && part[i]*w.inverse[i]*w.inverse[i] > tolerance.DependentRow
+	return part, k < w.n && part[i]*w.inverse[i]*w.inverse[i] > tolerance.WorkingSetNoise
 }
 
 // admit makes a member of the row i that project has just returned.

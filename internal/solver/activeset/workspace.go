@@ -7,7 +7,7 @@
 // orthonormal basis of the working set's rows of M. U and the last basis are the factors of
 // the reduced system, so a derivative costs a few triangular solves.
 //
-// It settles only clear cases, by tests that no change of units affects, and declines the rest.
+// It keeps only clear cases, by tests that no change of units affects, and declines the rest.
 package activeset
 
 import (
@@ -84,12 +84,14 @@ type Workspace struct {
 
 	workingSet
 	condition float64 // the estimate for P and the last working set together
-	// cancellation is the relative error that the rounding of x's terms leaves in it.
-	cancellation float64
+	// atOrigin says that the working set is a vertex whose right-hand side is zero, and infiniteBounds
+	// that some entry of that side is infinite.
+	atOrigin, infiniteBounds bool
 
-	// These have the full width: right-hand sides, solutions, residuals and their terms' sizes.
+	// These have the full width: right-hand sides, solutions, scratch and residuals.
 	side, point, change, residual, terms, zeros []float64
-	slack                                       []float64
+	sums                                        simd.Sums
+	slack, slackChange                          []float64
 	dots, room                                  []float64 // of one and of two numbers for each variable
 }
 
@@ -97,7 +99,7 @@ type Workspace struct {
 func (s *Shape) Bytes() float64 { return 8*float64(s.numbers()) + 1024 }
 
 func (s *Shape) numbers() int {
-	return (2*s.n+7)*s.width + (s.slots+1)*(s.rows+s.slots) + 5*s.columns + 4*s.rows + 2*s.slots
+	return (2*s.n+10)*s.width + (s.slots+1)*(s.rows+s.slots) + 5*s.columns + 5*s.rows + 2*s.slots
 }
 
 // Workspace returns a workspace with no problem in it. Release recycles it.
@@ -118,6 +120,7 @@ func (s *Shape) Workspace() *Workspace {
 	w.residual, w.terms, w.zeros = cut(s.width), cut(s.width), cut(s.width)
 	w.diagonal, w.pivots, w.dots = cut(s.columns), cut(s.columns), cut(s.columns)
 	w.penalty, w.inverse, w.price, w.slack = cut(s.rows), cut(s.rows), cut(s.rows), cut(s.rows)
+	w.sums, w.slackChange = simd.Sums{High: cut(s.width), Low: cut(s.width), Terms: cut(s.width)}, cut(s.rows)
 	w.room = cut(2 * s.columns)
 	w.along, w.leverage = cut(s.slots), cut(s.slots)
 	indices := make([]int32, 2*s.slots)
