@@ -10,6 +10,7 @@ import (
 	"dopt/core"
 	"dopt/internal/batch"
 	"dopt/internal/diagnose"
+	"dopt/internal/tolerance"
 )
 
 // The flaws of a mixed problem.
@@ -145,7 +146,8 @@ func TestLayerItemsHaveTheOutcomesOfTheGeneralSolver(t *testing.T) {
 			if got := append(gradients[1].values[i*m:][:m:m], gradients[2].values[i*n:][:n]...); !nearly(got, append(want.B, want.C...), 1e-8) {
 				fail("the gradient", got, want)
 			}
-			if got := float64(infos[i].error); got > max(100*info.Error, 1e-11) {
+			// The verdict stops at a negligible error, so one path may end there while another goes far below.
+			if got := float64(infos[i].error); got > max(100*info.Error, tolerance.Negligible) {
 				fail("the error estimate", got, info.Error)
 			}
 		}

@@ -3,6 +3,7 @@ package core
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -117,4 +118,16 @@ func TestProgressGetsALineForEachIteration(t *testing.T) {
 			t.Errorf("iteration %d is missing from %q", k, lines)
 		}
 	}
+}
+func TestLimitsHoldOnWarmStarts(t *testing.T) {
+	eachSearch(t, func(t *testing.T, p Problem, o Options) {
+		o.WarmStart, p.C = mustSolve(t, p, &o), slices.Clone(p.C)
+		for j := range p.C {
+			p.C[j] *= 1 + 0.3*math.Sin(float64(j+1))
+		}
+		o.MaxIterations = 1
+		if found := report(t, mustSolve(t, p, &o)); found.Iterations > 1 || found.Stopped != (found.Warnings&Rough != 0) {
+			t.Errorf("one iteration gives %d, and\n%v", found.Iterations, found)
+		}
+	})
 }
