@@ -1,8 +1,8 @@
 """A safety filter that starts out infeasible on many states, and is trained back.
 
 A cart brakes before a wall. Its filter keeps the acceleration within the motor's limits, and below the ceiling that a
-learnt barrier condition sets. At first that ceiling often asks for more braking than the motor has, so the filter has no
-solution there, and an ordinary layer would have no gradient either. With `relax`, it brakes as hard as it can, and
+learnt barrier condition sets. At first that ceiling often asks for more braking than the motor has, so the filter has
+no solution there, and an ordinary layer would have no gradient either. With `relax`, it brakes as hard as it can, and
 returns by how much the ceiling was missed. A loss on that violation teaches the barrier what the motor can do.
 """
 
