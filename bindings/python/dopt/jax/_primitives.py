@@ -227,7 +227,9 @@ def _linear_batch(arrays: Any, axes: Any, *, call: Call, operation: Operation) -
     return operation.unpadded(results), [0] * len(results)
 
 
-linear_p = _primitive("dopt_linear", _with_program(_linear), _with_program(_linear_directly), _with_program(_linear_types))
+linear_p = _primitive(
+    "dopt_linear", _with_program(_linear), _with_program(_linear_directly), _with_program(_linear_types)
+)
 ad.primitive_jvps[linear_p] = _with_program(_linear_jvp)
 ad.primitive_transposes[linear_p] = _with_program(_linear_transpose)
 batching.primitive_batchers[linear_p] = _with_program(_linear_batch)
