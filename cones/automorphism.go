@@ -1,6 +1,6 @@
 package cones
 
-// This file gives each cone's automorphisms, by which dOPT balances a lopsided cone. See
+// This file gives each cone's automorphisms, by which dOPT balances an uneven cone. See
 // conic.Tied. A cone without them is only ever scaled as a whole.
 
 // Lorentz marks the cone that is balanced in its rotated form.

@@ -64,24 +64,24 @@ func (k *generalizedPower) Project(s, y, v []float64, g *geometry.Split) {
 	u, scratch := g.Keep(k.dim), g.Scratch(k.dim)
 	scale := normalize(u, v)
 	at := projectPower(s, y, u, k.a, scratch, newMarker(g, k.dim, scale, floats.Norm(u, 2)))
-	heads := len(k.a)
+	leading := len(k.a)
 	if at.curved {
 		g.Direction(geometry.Pinned, floats.ScaleTo(scratch, 1/floats.Norm(y, 2), y))
-		unit := u[heads:]
+		unit := u[leading:]
 		floats.Scale(1/floats.Norm(unit, 2), unit)
 		for i := range k.a {
 			scratch[i] = math.Sqrt(y[i] / s[i])
 		}
-		variance{g, k.a, scratch[:heads], unit, math.Sqrt(at.tailWeight)}.add()
+		variance{g, k.a, scratch[:leading], unit, math.Sqrt(at.tailWeight)}.add()
 		if len(unit) > 1 {
 			for i := range unit {
-				g.Axis(at.tailWeight, heads+i)
+				g.Axis(at.tailWeight, leading+i)
 			}
 			g.Deflate(unit)
 		}
 	} else {
 		for i, ui := range u {
-			if i < heads {
+			if i < leading {
 				g.Axis(at.headWeight(ui), i)
 			} else {
 				g.Axis(at.tailWeight, i)

@@ -32,7 +32,7 @@ func (p powerPoint) headWeight(v float64) float64 {
 
 // projectPower projects a normalised v and records its kinks. On the smooth
 // boundary the tails of s and y have lengths r and μ that add up to ‖w‖, and
-// their heads satisfy sᵢ·yᵢ = aᵢ·r·μ.
+// their leading rows satisfy sᵢ·yᵢ = aᵢ·r·μ.
 func projectPower(s, y, v, a, scratch []float64, m marker) powerPoint {
 	k := len(a)
 	head, tail := v[:k], v[k:]
@@ -153,9 +153,9 @@ func powerFace(head, a []float64) (w, reach float64) {
 	excess := positive - negative // 1 − 2A
 	switch {
 	case excess > tolerance.TiedExponents:
-		return 0, math.Exp((logC + negative*math.Log(tolerance.FaceDrift)) / excess)
+		return 0, math.Exp((logC + negative*math.Log(tolerance.Inaccurate)) / excess)
 	case excess < -tolerance.TiedExponents:
-		return geometry.Pinned, math.Exp((logC - positive*math.Log(tolerance.FaceDrift)) / excess)
+		return geometry.Pinned, math.Exp((logC - positive*math.Log(tolerance.Inaccurate)) / excess)
 	}
 	return math.Exp(-2 * logC), math.Inf(1)
 }

@@ -129,7 +129,7 @@ func TestLayoutsAgree(t *testing.T) {
 	for _, density := range []float64{1, 0.6, 0.1} {
 		q := regular(rng, cones.Nonnegative(9), cones.SecondOrder(8), cones.PSDLower(3))
 		sparsify(rng, q.a, density)
-		q.settle()
+		q.fitData()
 		seed := Point{X: normals(rng, q.n)}
 		want, _ := vjp(t, q.reduce(t, nil), seed)
 		for _, layout := range []Layout{ColMajor, CSC} {
@@ -154,7 +154,7 @@ func TestUnsortedAndRepeatedEntriesAddUp(t *testing.T) {
 	for _, density := range []float64{1, 0.15} {
 		q := regular(rng, cones.Zero(4), cones.SecondOrder(14))
 		sparsify(rng, q.a, density)
-		q.settle()
+		q.fitData()
 		p := q.problem(CSC)
 		messy := &Matrix{Layout: CSC, ColPtr: []int{0}}
 		for j := range q.n {

@@ -108,7 +108,7 @@ func (q *planted) nullParts() (primal, dual, plain bool) {
 		moved := *q
 		moved.Point = Point{X: unit[:q.n], S: q.projectionChange(unit[q.n:])}
 		moved.Y = floats.SubTo(make([]float64, q.m), moved.S, unit[q.n:])
-		moved.settle()
+		moved.fitData()
 		jacobian.SetCol(k, slices.Concat(moved.c, moved.b))
 	}
 	var svd mat.SVD

@@ -86,11 +86,12 @@ func plant(list []cones.Cone, a, p, x, v []float64) *planted {
 	q := &planted{m: len(v), n: len(x), a: a, p: p, cones: list}
 	q.X = x
 	q.S, q.Y = projectOnto(list, v)
-	q.settle()
+	q.fitData()
 	return q
 }
 
-func (q *planted) settle() {
+// fitData sets b and c so that the planted point is the solution.
+func (q *planted) fitData() {
 	q.b, q.c = times(q.a, q.n, q.X, false), times(q.a, q.n, q.Y, true)
 	floats.Add(q.b, q.S)
 	if q.p != nil {
@@ -185,7 +186,7 @@ func (q *planted) knownDirection(rng *rand.Rand) (Direction, Point) {
 	change.Y = floats.SubTo(dv, change.S, dv)
 	moved := *q
 	moved.Point = change
-	moved.settle()
+	moved.fitData()
 	return Direction{B: moved.b, C: moved.c}, change
 }
 
@@ -205,7 +206,7 @@ func (q *planted) projectionChange(dv []float64) []float64 {
 func (q *planted) linearisedError(d Direction, change Point) float64 {
 	moved := *q
 	moved.Point = change
-	moved.settle()
+	moved.fitData()
 	floats.Sub(moved.b, d.B)
 	floats.Sub(moved.c, d.C)
 	if d.A != nil {

@@ -120,7 +120,7 @@ func TestRedundantRowsOfASparseSDPGiveOneAnswer(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 2))
 	q := maxCut(rng)
 	copy(q.a[:q.n], q.a[q.n:])
-	q.settle()
+	q.fitData()
 	d := Direction{B: normals(rng, q.m), C: normals(rng, q.n)}
 	want, _ := jvp(t, q.reduce(t, &Options{Method: Condensed}), d)
 	got, info := jvp(t, q.reduce(t, &Options{Method: ConeVariables}), d)
@@ -135,7 +135,7 @@ func TestSingularSystemsLeaveTheNullSpaceMethod(t *testing.T) {
 		copy(repeated.a[:repeated.n], repeated.a[repeated.n:])
 		flat.p = nil
 		for _, q := range []*planted{repeated, flat} {
-			q.settle()
+			q.fitData()
 			r := q.reduce(t, o)
 			d, _ := q.knownDirection(rng)
 			change, info := jvp(t, r, d)

@@ -21,7 +21,7 @@ func TestEliminationsOfMatrixConesAgree(t *testing.T) {
 				clear(q.a[i*q.n+5*k+12 : (i+1)*q.n])
 			}
 		}
-		q.settle()
+		q.fitData()
 		// The starting point comes from one unrefined solve, so it shows any error in the matrix.
 		start := func(method Method) Point {
 			return solution(t, mustSolve(t, q.problem(CSC), &Options{Method: method, TimeLimit: time.Nanosecond}))

@@ -1,10 +1,10 @@
 package conic
 
 // Tied is a cone that more diagonal maps preserve than the multiples of the identity.
-// Some of its rows, the heads, take any positive factors, and those fix the others.
+// Its leading rows take any positive factors, and those fix the others.
 type Tied interface {
-	// Ties visits, for each row that is no head, the terms of its factor's logarithm:
-	// each is power times that of a head, or of a row that was visited before.
+	// Ties visits, for each other row, the terms of its factor's logarithm:
+	// each is power times that of a leading row, or of a row that was visited before.
 	Ties(visit func(row, to int, power float64))
 }
 

@@ -234,7 +234,7 @@ func (r *Reduced) neighbour(env kkt.Env) (*neighbour, error) {
 		floats.Add(v, dv)
 	}
 	floats.Add(v, r.At.V)
-	if model.Largest(v) < tolerance.LargestScaled {
+	if model.Largest(v) < tolerance.SafeToSquare {
 		var err error
 		if near.system, err = r.systemAt(r.At.X, v, env); errors.Is(err, kkt.ErrCancelled) {
 			return nil, err

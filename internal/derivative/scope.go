@@ -10,7 +10,7 @@ import (
 
 // Scope says what the caller reads and what it can move. A kink matters only if it lies
 // between the two. A JVP shows that its direction reaches one, and a VJP that its seed
-// does, so one solve of the other kind, for a generic vector, settles it.
+// does, so one solve of the other kind, for a generic vector, decides it.
 type Scope struct {
 	// Outputs is a generic seed among the outputs that are read.
 	Outputs model.Point

@@ -164,7 +164,7 @@ func (b weakBlock) margin() float64 {
 	none := memory.Zeros(b.Basis.Dim())
 	defer memory.Put(none)
 	margin := tolerance.ZeroEigenvalue
-	for margin < tolerance.LargestScaled && len(b.Basis.Weak(margin, none)) < len(b.directions) {
+	for margin < tolerance.SafeToSquare && len(b.Basis.Weak(margin, none)) < len(b.directions) {
 		margin *= 2
 	}
 	return margin

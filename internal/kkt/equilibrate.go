@@ -52,7 +52,7 @@ func (s *System) equilibrate(env Env) {
 	uneven := false
 	for j, c := range s.Col {
 		squares[j] *= c * c
-		if squares[j] > tolerance.LongColumn || squares[j] < tolerance.ShortColumn && squares[j] > 0 {
+		if squares[j] > tolerance.UnevenColumns || squares[j] < tolerance.ShortColumn && squares[j] > 0 {
 			uneven = true
 		}
 	}

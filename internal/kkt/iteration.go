@@ -10,8 +10,8 @@ import (
 	"dopt/internal/tolerance"
 )
 
-// The most steps of the iteration in Solve, in Probe and in Refine.
-const solveSteps, probeSteps, refineSteps = 50, 20, 10
+// The most steps of the iteration in Solve and in Probe.
+const solveSteps, probeSteps = 50, 20
 
 // ending is how minimise stopped.
 type ending int
@@ -59,7 +59,7 @@ func (it *iteration) minimise(z, rest []float64, target float64) ending {
 				left = advance(z, rest, steps[k], image, simd.Dot(image, rest))
 			}
 		}
-		if left <= target || left <= tolerance.Stagnation*start && left > before/2 {
+		if left <= target || left <= tolerance.NullEigenvalue*start && left > before/2 {
 			return converged
 		}
 		if it.env.Stopped() {

@@ -58,8 +58,8 @@ func (p *prober) findRank() error {
 		}
 	}
 	for {
-		settled, end := p.classify()
-		if settled {
+		classified, end := p.classify()
+		if classified {
 			return nil
 		}
 		if end != inexact {
@@ -101,7 +101,7 @@ func (p *prober) above(level float64) bool { return norm(p.z)*level < 1 }
 
 // classify iterates with the present factors. It reports whether that showed K to be
 // regular or to have a spectral gap, and how the iteration ended.
-func (p *prober) classify() (settled bool, end ending) {
+func (p *prober) classify() (classified bool, end ending) {
 	it := iteration{System: p.System, env: p.env, limit: probeSteps, probing: true}
 	copy(p.rest, p.rhs)
 	end = it.minimise(p.z, p.rest, tolerance.ProbeResidual)

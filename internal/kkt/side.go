@@ -48,7 +48,7 @@ type sideStep struct {
 func (s *System) Degenerate() bool { return len(s.degenerateRows) > 0 && !s.gapless }
 
 // Side returns one side of the kink at the multipliers y. If the work for that is out of
-// proportion, it stops short, and least squares settles the rest.
+// proportion, it stops short, and least squares decides the rest.
 func (s *System) Side(y []float64, env Env) *Side {
 	n := s.A.N
 	// row gives the row of A that each row of T is, or −1 if it belongs to a larger cone.
@@ -218,7 +218,7 @@ func (c *cluster) step(whole []float64, row []int32, yielding []bool) bool {
 		}
 	}
 	size := largest(released)
-	if !(size > tolerance.SideNovelty) {
+	if !(size > tolerance.NullEntry) {
 		return false
 	}
 	blocking, length := -1, math.Inf(1)

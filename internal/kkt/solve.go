@@ -95,7 +95,7 @@ func (it *iteration) leastSquares(z, rest, rhs []float64) (float64, bool) {
 	removed, scratch := memory.Zeros(len(z)), memory.Get(len(z))
 	defer memory.Put(removed, scratch)
 	// A null part ν of rhs leaves one of ν/δ in z, so solve again without it.
-	for pass := 0; pass < 4 && norm(rest) > tolerance.NullResidual*size+tolerance.AnswerRounding*norm(z) && !it.env.Stopped(); pass++ {
+	for pass := 0; pass < 4 && norm(rest) > tolerance.NullResidual*size+tolerance.FinestResidual*norm(z) && !it.env.Stopped(); pass++ {
 		floats.Add(removed, rest)
 		it.minimise(z, floats.SubTo(rest, rhs, removed), it.accuracy*size)
 	}

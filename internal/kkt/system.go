@@ -113,19 +113,7 @@ var systems = sync.Pool{New: func() any { return &System{workspace: new(workspac
 
 func newSystem() *System { return systems.Get().(*System) }
 
-// Analyse returns a system that is ready for Refactor. It chooses the elimination,
-// and for a sparse one finds the pattern, the ordering and the shape of the factor.
-func Analyse(m Model, env Env) (*System, error) {
-	s := newSystem()
-	err := s.adopt(m, env)
-	if err != nil {
-		s.Release()
-		return nil, err
-	}
-	return s, nil
-}
-
-// Factor is Analyse and Refactor in one pass. Before Solve, it needs Probe.
+// Factor chooses the elimination for a model, and factors it. Before Solve, the system needs Probe.
 func Factor(m Model, env Env) (*System, error) {
 	s := newSystem()
 	err := s.Refactor(m, env)
@@ -239,21 +227,4 @@ func (s *System) Approximate(dx, dy, r1, r2 []float64, env Env) {
 	s.load(z, r1, r2)
 	s.elim.solve(z, env)
 	s.store(dx, dy, z)
-}
-
-// Refine is Approximate, refined against K until the relative residual is below accuracy
-// or stops falling. It returns that residual, and needs no Probe. It suits a system that
-// is regular, however badly conditioned, as an interior-point method's is.
-func (s *System) Refine(dx, dy, r1, r2 []float64, accuracy float64, env Env) float64 {
-	z, rest := memory.Get(s.order()), memory.Get(s.order())
-	defer memory.Put(z, rest)
-	s.load(rest, r1, r2)
-	size := norm(rest)
-	it := iteration{System: s, env: env, limit: refineSteps}
-	it.minimise(z, rest, accuracy*size)
-	s.store(dx, dy, z)
-	if size == 0 {
-		return 0
-	}
-	return norm(rest) / size
 }

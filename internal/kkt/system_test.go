@@ -123,10 +123,6 @@ func TestInteriorPointScalingsAreSolved(t *testing.T) {
 			want := e.reference(e.Scale, e.Split.D, r1, r2, exactly)
 			got, _ := solved(t, s, r1, r2, env)
 			mustBeNear(t, fmt.Sprintf("Solve over ±%g decades", decades), got, want, 1e-8)
-
-			must(t, s.Refactor(e.Model, env))
-			residual := s.Refine(got[:e.A.N], got[e.A.N:], r1, r2, 1e-13, env)
-			mustBeNear(t, fmt.Sprintf("Refine over ±%g decades, with the residual %.2g,", decades, residual), got, want, 1e-8)
 		}
 	})
 }
@@ -134,7 +130,7 @@ func TestInteriorPointScalingsAreSolved(t *testing.T) {
 func TestRefactorDoesNotDependOnWhatTheSystemHeld(t *testing.T) {
 	for name, method := range methods {
 		rng, env := rand.New(rand.NewPCG(5, 6)), Env{Backend: dense.System(), Method: method, Workers: 1}
-		reused, err := Analyse(recipes[0].build(0, rng, nil, false).Model, env)
+		reused, err := Factor(recipes[0].build(0, rng, nil, false).Model, env)
 		must(t, err)
 		for range 30 {
 			r := recipes[rng.IntN(len(recipes))]
@@ -158,7 +154,7 @@ func TestRefactorDoesNotDependOnWhatTheSystemHeld(t *testing.T) {
 func TestRefactorAnalysesOnlyANewPattern(t *testing.T) {
 	rng, env := rand.New(rand.NewPCG(7, 8)), Env{Backend: dense.System(), Method: Sparse, Workers: 1}
 	model := func(seed uint64) Model { return recipes[3].build(seed, rng, moderateWeights(rng), false).Model }
-	s, err := Analyse(model(1), env)
+	s, err := Factor(model(1), env)
 	must(t, err)
 	defer s.Release()
 	first := s.bySparseLDL.symbolic
@@ -215,7 +211,7 @@ func TestSteadyStateAllocatesNothing(t *testing.T) {
 			dx, dy := make([]float64, e.A.N), make([]float64, e.A.M)
 			use := func(s *System, err error) {
 				must(t, err)
-				s.Refine(dx, dy, r1, r2, 1e-12, env)
+				s.Approximate(dx, dy, r1, r2, env)
 				must(t, s.Probe(env))
 				_, err = s.Solve(dx, dy, r1, r2, env)
 				must(t, err)

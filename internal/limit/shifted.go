@@ -19,7 +19,7 @@ import (
 //
 // That problem has no interior, and on a curved cone no multipliers, so it is not solved as it stands.
 // Its solution is the limit of the penalised problems' as ε falls to 0. Those are regular, and smooth
-// in ε once their active set has settled. So the limit and its derivatives are extrapolated from a few.
+// in ε once their active set is constant. So the limit and its derivatives are extrapolated from a few.
 type Shifted struct {
 	*Elastic
 	// Point has no Y, since the multipliers are not determined.

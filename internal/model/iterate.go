@@ -111,7 +111,7 @@ func (f Frame) IterateAt(at Point, env kkt.Env) *Iterate {
 	v := memory.Get(f.M)
 	defer memory.Put(v)
 	f.Pack(v, at.S, at.Y)
-	if !(Largest(at.X) < math.Inf(1) && Largest(v) < tolerance.LargestScaled) {
+	if !(Largest(at.X) < math.Inf(1) && Largest(v) < tolerance.SafeToSquare) {
 		return nil
 	}
 	return f.Evaluate(at.X, v, env)

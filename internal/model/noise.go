@@ -46,7 +46,9 @@ func largestScaled(values, units []float64) (most float64) {
 func (p *Problem) HasNoise() bool { return p.noise.rows != nil || p.noise.columns != nil }
 
 // RowHasData reports whether b[i] is neither zero nor mere rounding.
-func (p *Problem) RowHasData(i int) bool { return p.B[i] != 0 && (p.noise.rows == nil || !p.noise.rows[i]) }
+func (p *Problem) RowHasData(i int) bool {
+	return p.B[i] != 0 && (p.noise.rows == nil || !p.noise.rows[i])
+}
 
 // ColumnHasData is RowHasData for c[j].
 func (p *Problem) ColumnHasData(j int) bool {

@@ -36,7 +36,7 @@ type Problem struct {
 	// Origin is nil for the caller's problem. Else Via leads from there to here.
 	Origin  *Problem
 	Via     Transform
-	noise noise
+	noise   noise
 	implied []ImpliedBound
 	// Arena holds whatever lives as long as the problem.
 	Arena memory.Arena

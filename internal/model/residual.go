@@ -132,7 +132,7 @@ func (f Frame) Assess(at Point, r *Residual, env kkt.Env) (*Iterate, Quality) {
 	defer memory.Put(v)
 	f.Pack(v, at.S, at.Y)
 	for i, value := range v {
-		v[i] = min(max(value, -tolerance.LargestScaled), tolerance.LargestScaled)
+		v[i] = min(max(value, -tolerance.SafeToSquare), tolerance.SafeToSquare)
 	}
 	it := f.Project(at.X, v, 0, env)
 	for i := range f.M {

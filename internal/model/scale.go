@@ -123,7 +123,7 @@ func (u Units) Completed(slack, curvature float64) Units {
 	if curvature > 0 && u.Dual > 0 {
 		slack = min(cmp.Or(slack, math.Inf(1)), u.Dual/curvature)
 	}
-	if u.Primal < tolerance.SmallObjective*tolerance.SmallObjective*slack {
+	if u.Primal < tolerance.SmallBesideData*tolerance.SmallBesideData*slack {
 		u.Primal = slack
 	}
 	u.Primal = cmp.Or(u.Primal, 1)
@@ -145,7 +145,7 @@ func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {
 	}
 	// An x near 0 must not blow up the s of an active cone, or v would lose its y.
 	for _, group := range p.Groups {
-		if lo, hi := group[0], group[1]; lo < hi && u.Dual > 0 && Largest(at.Y[lo:hi]) > tolerance.Lopsided*u.Dual*p.RowUnit[lo] {
+		if lo, hi := group[0], group[1]; lo < hi && u.Dual > 0 && Largest(at.Y[lo:hi]) > tolerance.ActiveMultiplier*u.Dual*p.RowUnit[lo] {
 			u.Primal = max(u.Primal, tolerance.SlackShare*Largest(at.S[lo:hi])*p.RowUnit[lo])
 		}
 	}
@@ -168,11 +168,6 @@ func (p *Problem) UnitsAt(at Point, unitX bool, env kkt.Env) (u Units) {
 		}
 	}
 	return u
-}
-
-// Like reports whether two points are of about one size.
-func (u Units) Like(other Units) bool {
-	return max(u.Primal/other.Primal, other.Primal/u.Primal, u.Dual/other.Dual, other.Dual/u.Dual) <= tolerance.LikeUnits
 }
 
 // FrameFor completes the equilibration with the sizes of a point.
@@ -210,7 +205,9 @@ func shareLargest(values []float64, groups [][2]int) {
 
 // MayBeNoise reports whether an x in such units is so small beside the data that it may
 // be all error, as solvers' tolerances have an absolute part.
-func (p *Problem) MayBeNoise(u Units) bool { return u.Primal <= tolerance.NoisyPrimal*p.unitOfData() }
+func (p *Problem) MayBeNoise(u Units) bool {
+	return u.Primal <= tolerance.SmallBesideData*p.unitOfData()
+}
 
 // unitOfData returns the size of x that b, or c and P, suggest. It is 1 if they suggest none.
 func (p *Problem) unitOfData() float64 {

@@ -33,7 +33,7 @@ func (c *search) solveFromNothing(s *model.Solution, p *model.Problem) error {
 		return err
 	}
 	defer open.release()
-	w := coldPath{path: open, problem: p, bestError: math.Inf(1), rayLevel: tolerance.RayLevel, leastRay: math.Inf(1)}
+	w := coldPath{path: open, problem: p, bestError: math.Inf(1), rayLevel: tolerance.HandOver, leastRay: math.Inf(1)}
 	w.best = model.Point{X: w.arena.Zeros(p.N), Y: w.arena.Zeros(p.M), S: w.arena.Zeros(p.M)}
 	offer := func(from model.Point) (bool, error) { return c.finishFrom(s, p, from, nil, tolerance.Corrections) }
 	if err = w.Start(); err == nil {
@@ -92,10 +92,10 @@ func (w *coldPath) checkRay() error {
 	w.rayLevel = level / tolerance.HandOverGain
 	ray := model.Point{X: w.point.X, Y: w.point.Y}
 	w.Current(ray)
-	if w.Infeasibility > tolerance.RayLevel {
+	if w.Infeasibility > tolerance.HandOver {
 		ray.Y = nil
 	}
-	if w.Unboundedness > tolerance.RayLevel {
+	if w.Unboundedness > tolerance.HandOver {
 		ray.X = nil
 	}
 	if certificate := verdict.Certify(w.problem, ray, w.search.env); certificate != nil {

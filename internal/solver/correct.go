@@ -23,7 +23,7 @@ func rank(s *model.Solution) float64 {
 	case s.At == nil:
 		return math.Inf(1)
 	case math.IsInf(s.Error(), 1):
-		return tolerance.LargestScaled * (1 + s.Quality.KKT())
+		return tolerance.SafeToSquare * (1 + s.Quality.KKT())
 	case s.Error() > tolerance.Inaccurate:
 		return 1 + s.Quality.KKT() + s.Verdict.Unexplained
 	}

@@ -275,7 +275,7 @@ func (n *newton) step() error {
 
 // iterateAt returns the iterate to which a step has led, or nil if that is out of range. It may change v.
 func iterateAt(f model.Frame, x, v []float64, env kkt.Env) *model.Iterate {
-	if !(model.Largest(x) < math.Inf(1) && model.Largest(v) < tolerance.LargestScaled) {
+	if !(model.Largest(x) < math.Inf(1) && model.Largest(v) < tolerance.SafeToSquare) {
 		return nil
 	}
 	for _, bound := range impliedBounds(f.Problem) {

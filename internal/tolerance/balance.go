@@ -26,32 +26,8 @@ const (
 	OrdinaryCurvature = 1e9
 )
 
-// These judge a point row by row, each residual relative to the terms of its own row.
+// These fit a scale to a point.
 const (
-	// SolvedRow is the error up to which a row of a polished point is right. It allows for a
-	// row whose terms are 1e-5 of those that its rounding comes from.
-	SolvedRow = 1e-10
-	// RoughRow is the error above which a row draws a warning, and its derivative may be as wrong.
-	RoughRow = 1e-4
-	// RowRounding is the most that rounding leaves of the terms of a row.
-	RowRounding = 1e-14
-	// SelfSupporting is the error below which a row without data is taken to hold in earnest.
-	// The terms of one that misses by more are noise around zero, and give no unit.
-	SelfSupporting = 1e-3
-	// PlainShare is the part that the objective must have in some row of stationarity for the terms
-	// of those rows to count in full.
-	PlainShare = 1e-3
-	// ConeFloor is the part of a cone's largest entry that each of its entries counts as at
-	// least, since projecting spreads rounding over them all.
-	ConeFloor = 1e-4
-	// UnitSweeps bounds how far units are handed on through rows whose terms all vanish.
-	UnitSweeps = 4
-	// MereRounding is the scaled size below which all of a row's terms may be noise. At a rough
-	// point that size is NoiseMargin times the residual, up to LargestNoise.
-	MereRounding, NoiseMargin, LargestNoise = 1e-13, 100, 1e-5
-	// The terms are taken for noise if they are also below NoiseGap times that part of the size
-	// that the row's neighbours hand on, within RoundingSweeps sweeps.
-	NoiseGap, RoundingSweeps = 1e3, 32
 	// LeastPart is the part of the objective's size below which a part of the problem gets
 	// no scale of its own. Its root is about what a linear solve can resolve.
 	LeastPart = 1e-26
@@ -61,8 +37,6 @@ const (
 	// UnevenCone is the ratio within a cone, or between its s or y and their unit, that puts
 	// the scale in doubt. K's condition number grows with its square.
 	UnevenCone = 1e4
-	// NarrowOverlap does so for the products of s and y on the heads, beside that of their sizes.
-	NarrowOverlap = 1e6
-	// Refits bounds those fits. Each can reveal a part that the last one had hidden.
+	// Refits bounds the fits to one point. Each can reveal a part that the last one had hidden.
 	Refits = 4
 )

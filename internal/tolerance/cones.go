@@ -39,9 +39,6 @@ const (
 	FarLogit = 150
 	// TiedExponents is the rounding up to which a sum of exponents counts as ½.
 	TiedExponents = 1e-12
-	// FaceDrift is the change in the projection's derivative, near a flat face of a power
-	// cone, that is worth a warning.
-	FaceDrift = 1e-4
 	// ShortSeries is the size of x below which log(1 + x)/x is taken as 1 − x/2 in a
 	// search's step, where the quotient would cancel.
 	ShortSeries = 1e-3
@@ -49,8 +46,8 @@ const (
 	// deflation, which keeps those rows' lengths near 1.
 	StiffnessSpread = 16
 
-	// SafeToSquare bounds a factor or a reciprocal, such as D = 1/w or that of a pivot, so that
-	// its square and its products with scales stay in range.
+	// SafeToSquare bounds a scaled point, a factor or a reciprocal, such as D = 1/w or that of a pivot,
+	// so that its square and its products with scales stay in range.
 	SafeToSquare = 1e100
 	// ZeroEigenvalue is the least distance at which an eigenvalue counts as weakly active.
 	// The residual can be of the second order in its error, so this is about √ε.

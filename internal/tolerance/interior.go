@@ -18,9 +18,6 @@ const (
 	// of rounding, ε/δ. It then moves by DeltaStep at a time, and stays below MostDelta.
 	// The lockstep method keeps it as it is.
 	FirstDelta, DeltaStep, MostDelta = 1e-9, 10, 1e-6
-	// SmallObjective is the size, in the units of the data, below which an objective or an
-	// iterate counts as zero.
-	SmallObjective = 1e-3
 )
 
 // The share of the way to the boundary that a step goes runs from the first of a pair, after a
@@ -33,6 +30,9 @@ var (
 
 // The steps of the interior-point method.
 const (
+	// BoundaryMargin is the most of the way to the boundary that a step of the lockstep method or of
+	// the nonlinear one leaves. It leaves less as μ falls.
+	BoundaryMargin = 0.01
 	// StepResolution is the relative accuracy of the longest step in a nonsymmetric cone.
 	StepResolution = 0.004
 	// FurtherCentring is the share of its μ at which a corrector aims that follows a whole one.
@@ -50,28 +50,19 @@ const (
 // When the interior-point method starts, hands over and stops.
 const (
 	// HandOver is the predicted error at which Newton's method is first tried. It converges from
-	// there unless the solution is degenerate, and its steps cost less than the path's.
+	// there unless the solution is degenerate, and its steps cost less than the path's. It is also the
+	// relative residual from which an iterate is checked as a certificate.
 	HandOver = 1e-7
 	// PolyhedralHandOver is HandOver for linear and quadratic programs. There a step along the
 	// path costs less than Newton's, which needs a new analysis for each active set.
 	PolyhedralHandOver = 1e-10
-	// PredictorGain is the most by which a predictor is taken to cut the error.
-	PredictorGain = 100
 	// HandOverGain is how many times the error must fall before the next try.
 	HandOverGain = 100
-	// FinishingFactorisations bounds those of one try.
-	FinishingFactorisations = 5
-	// DataRoundings is the residual, in roundings of the data, that counts as solved.
-	DataRoundings = 8
 	// EndOfPath is the error, row by row, that counts as solved on degenerate curved cones. The
 	// steps lose their accuracy once μ is near the root of the rounding, 1e-8.
 	EndOfPath = 1e-7
 	// RestartShare is the μ at which polish and re-solve join the path, as a share of their residual.
 	RestartShare = 0.3
-	// RayLevel is the relative residual from which an iterate is checked as a certificate.
-	RayLevel = 1e-7
-	// Runaway is the size of x, in the units of the data, that suggests an unbounded problem.
-	Runaway = 1e6
 	// Iterations bounds those of a solve. Hard problems take about a hundred.
 	Iterations = 300
 	// Progress is the share of its error to which an iterate must fall to count as progress.

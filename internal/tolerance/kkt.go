@@ -29,9 +29,9 @@ var (
 
 // Equilibration.
 const (
-	// ShortColumn and LongColumn bound the squared lengths of columns that are even enough
+	// ShortColumn and UnevenColumns bound the squared lengths of columns that are even enough
 	// to be left as they are, which saves a pass over A.
-	ShortColumn, LongColumn = 1e-2, 1e3
+	ShortColumn = 1e-2
 	// MostGrowth is the most by which a row or column is scaled up, since it may be noise.
 	MostGrowth = 1e4
 	// EqualCurvature is the relative difference that rounding leaves between the entries of
@@ -58,14 +58,12 @@ const (
 // The iteration that takes δ back out.
 const (
 	// NullEigenvalue is the factor by which K must shrink a direction for it to count as
-	// null. It is a thousand roundings, for the errors in forming and applying K.
+	// null. It is a thousand roundings, for the errors in forming and applying K. Below that
+	// relative residual, a step that fails to halve it ends the iteration.
 	NullEigenvalue = 1e-13
 	// Reorthogonalise is the relative residual below which the rounding in earlier steps
 	// matters, and is projected out again.
 	Reorthogonalise = 1e-11
-	// Stagnation is the relative residual below which a step that fails to halve it ends
-	// the iteration, since only rounding is left.
-	Stagnation = 1e-13
 	// A solve with the factors is exact enough if its defect is below DefectBesideImage times
 	// K's image of the step, or below DefectBesideStep times the step, so that it cannot hide
 	// whether the step is null.
@@ -111,8 +109,8 @@ const (
 // The least-squares solve with a singular K.
 const (
 	// A residual holds no null part if it is below NullResidual times the right-hand side
-	// plus AnswerRounding times the answer.
-	NullResidual, AnswerRounding = 1e-12, 1e-15
+	// plus FinestResidual times the answer.
+	NullResidual = 1e-12
 	// UnresolvedAnswer is the share of an answer that may be neither in K's range nor null
 	// before the filter takes over.
 	UnresolvedAnswer = 1e-8

@@ -3,9 +3,7 @@ package tolerance
 // These steer the method that runs several problems in lockstep. It only proposes points, so
 // they decide speed and never an answer. All are in its scaled units.
 const (
-	// MostMargin is the most of the way to the boundary that a step leaves. It leaves less as μ falls.
-	MostMargin = 0.01
-	// CentringMargin is that share at the smoothing's μ, where a pair that has come too near
+	// CentringMargin is BoundaryMargin at the smoothing's μ, where a pair that has come too near
 	// the boundary would block the later steps.
 	CentringMargin = 0.1
 	// A warm starting point is partly the cold one: by at least LeastColdShare, and by so much for

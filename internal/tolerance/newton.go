@@ -6,12 +6,8 @@ const (
 	Factorisations = 40
 	// ReuseGain is how many times a step must cut the residual for its factorisation to be kept.
 	ReuseGain = 4
-	// SufficientDecrease is the part of the residual that a fresh full step must remove.
-	SufficientDecrease = 0.5
 	// StepHalvings bounds the lengths that a line search tries.
 	StepHalvings = 8
-	// Rescalings bounds how often a point that keeps changing its size is scaled anew.
-	Rescalings = 3
 
 	// Multipliers are recovered by moving s out of its cone by distances from the first of
 	// these, which suits an exact x, to the second, which suits a rough one, in such steps.

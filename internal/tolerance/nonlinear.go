@@ -14,8 +14,6 @@ const (
 	BarrierFactor, BarrierPower = 0.2, 1.5
 	// FirstSlack is the least slack of a cold start. Its multiplier is 1, unless their product would pass FirstProduct.
 	FirstSlack, FirstProduct = 0.01, 100
-	// BoundaryMargin is the most of the way to the boundary that a step leaves.
-	BoundaryMargin = 0.01
 	// LongestStep bounds a step, relative to the point, where the model has hardly any curvature,
 	// and LongestShiftedStep where it is not convex.
 	LongestStep, LongestShiftedStep = 100, 2

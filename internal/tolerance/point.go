@@ -30,8 +30,4 @@ const (
 
 	// FarInside is the scaled v of a row with an infinite bound. No step reaches it.
 	FarInside = 1e30
-	// LargestScaled bounds a scaled point, so that the cones can square it.
-	LargestScaled = 1e100
-	// LargestStep bounds a scaled step. A longer one comes from a singular system.
-	LargestStep = 1e50
 )

@@ -16,16 +16,14 @@ const (
 	ConstantRow = 1e-9
 	// VanishingPrimal is the size below which x is rounding around 0 and gives no unit.
 	VanishingPrimal = 1e-13
-	// NoisyPrimal is the part of the data's size below which x may be all error, because solvers' tolerances
-	// have an absolute part.
-	NoisyPrimal = 1e-3
+	// SmallBesideData is the size, in the units of the data, below which an objective or an iterate
+	// may be all error, because solvers' tolerances have an absolute part.
+	SmallBesideData = 1e-3
 	// VanishingDual is the size below which the objective counts as absent.
 	VanishingDual = 1e-100
 	// SlackShare is the part of an active cone's s that the unit of x is at least, so
 	// that v = s − y does not lose its y.
 	SlackShare = 0.01
-	// LikeUnits is the ratio up to which two points count as being of one size.
-	LikeUnits = 10
-	// Lopsided is the scaled size below which s or y is out of step with its unit.
-	Lopsided = 1e-3
+	// ActiveMultiplier is the scaled size of y above which its cone counts as active for that.
+	ActiveMultiplier = 1e-3
 )

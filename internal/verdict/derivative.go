@@ -31,7 +31,7 @@ func Derivative(s *model.Solution, f *kkt.Refinement, forcing model.Forcing, onc
 	j := judge{Problem: frame.Problem, level: tolerance.Exact, rows: arena.Get(s.M)}
 	var terms model.Forcing
 	// A part that the first step has wholly wrong also gives wrong sizes, and then needs another round.
-	for round := 0; round < tolerance.Corrections; round++ {
+	for range tolerance.Corrections {
 		f.Restart(forcing.Dual, forcing.Primal)
 		terms.Dual, terms.Primal = f.UpdateAccurately(arena, env)
 		before := model.Point{X: arena.Clone(f.DX), Y: arena.Clone(f.DY), S: f.DS}

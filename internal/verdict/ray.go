@@ -188,7 +188,7 @@ func (r *ray) correctDirection(x, outside, terms []float64, held []bool) bool {
 	}
 	col, metric := model.Magnitudes(r.arena.Get(r.N), x), r.arena.Get(r.N)
 	for j, size := range col {
-		col[j] = max(size, 1/tolerance.LargestScaled)
+		col[j] = max(size, 1/tolerance.SafeToSquare)
 		metric[j] = 1 / (col[j] * col[j])
 	}
 	dx, miss := r.arena.Get(r.N), floats.ScaleTo(r.arena.Get(r.M), -1, outside)

@@ -46,8 +46,8 @@ type Host struct {
 const mostCallers = 24
 
 var (
-	callers atomic.Int32 // inside, or waiting for a turn
-	turns   = make(chan struct{}, mostCallers)
+	callers atomic.Int32 // inside, or waiting for a slot
+	slots   = make(chan struct{}, mostCallers)
 )
 
 // OpenBLAS hands work of a few microseconds to its threads. When a batch or the
@@ -71,13 +71,13 @@ func middling(serial, m, n, k int) bool {
 
 func enter() {
 	if callers.Add(1) > mostCallers {
-		<-turns
+		<-slots
 	}
 }
 
 func leave() {
 	if callers.Add(-1) >= mostCallers {
-		turns <- struct{}{}
+		slots <- struct{}{}
 	}
 }
 

@@ -96,35 +96,3 @@ func (p *Symmetric) AddMagnitudes(dst, x []float64) {
 		dst[j] += (1 - 2*share) * math.Abs(d) * x[j]
 	}
 }
-
-// RaiseToTerms is AddMagnitudes with the maximum in place of the sum: it raises ax[i] to the
-// largest |Aᵢⱼ|·x[j], and aty[j] to the largest |Aᵢⱼ|·y[i], over the entries that are not zero.
-// Nothing in the four vectors is negative, and x and y may hold infinities.
-func (a *Rows) RaiseToTerms(ax, aty, x, y []float64) {
-	ax, aty, x, y = ax[:a.M], aty[:a.N], x[:a.N], y[:a.M]
-	for _, i := range a.All.Dense {
-		most, weight := ax[i], y[i]
-		for j, value := range a.dense[int(a.slot[i])*a.N:][:a.N] {
-			if value != 0 {
-				value = math.Abs(value)
-				most, aty[j] = larger(most, value*x[j]), larger(aty[j], value*weight)
-			}
-		}
-		ax[i] = most
-	}
-	ptr, idx, val := a.ptr, a.idx, a.val
-	for _, i := range a.All.Sparse {
-		most, weight := ax[i], y[i]
-		for p, end := bounds(ptr, i); p < end; p++ {
-			j, value := *unchecked.At(idx, p), math.Abs(*unchecked.At(val, p))
-			column := unchecked.At(aty, j)
-			most, *column = larger(most, value**unchecked.At(x, j)), larger(*column, value*weight)
-		}
-		ax[i] = most
-	}
-}
-
-// larger is max for numbers that are not negative, whose bits are ordered as they are.
-func larger(a, b float64) float64 {
-	return math.Float64frombits(max(math.Float64bits(a), math.Float64bits(b)))
-}

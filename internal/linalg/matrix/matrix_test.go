@@ -196,36 +196,3 @@ func TestMagnitudesAreProductsWithAbsoluteValues(t *testing.T) {
 		arena.Release()
 	}
 }
-
-func TestScaledRowsAndTheirLargestTerms(t *testing.T) {
-	rng := rand.New(rand.NewPCG(11, 12))
-	powers := func(n int) (values []float64) {
-		for range n {
-			values = append(values, math.Ldexp(1, rng.IntN(7)-3))
-		}
-		return values
-	}
-	for trial := range 100 {
-		var arena memory.Arena
-		m, n := 1+rng.IntN(40), 1+rng.IntN(40)
-		in, full := randomInput(rng, m, n, Layout(trial%3), trial%2 == 0)
-		p, _ := in.Pattern(&arena, 1)
-		rows, _ := p.Read("A", in.Values, 1, true, &arena, 1)
-		row, col, got, want := powers(m), powers(n), arena.Zeros(m+n), arena.Zeros(m+n)
-		rows.RaiseToTerms(got[:m], got[m:], col, row)
-		for at, value := range full {
-			i, j := at/n, at%n
-			want[i], want[m+j] = max(want[i], math.Abs(value)*col[j]), max(want[m+j], math.Abs(value)*row[i])
-			full[at] *= row[i] * col[j]
-		}
-		if !slices.Equal(got, want) {
-			t.Fatalf("layout %d: the largest terms are %v, not %v", in.Layout, got, want)
-		}
-		mustHold(t, rows.Scaled(row, col, &arena), full, 1)
-		floats.Scale(1e160, row)
-		if floats.Norm(full, 1) > 0 && rows.Scaled(row, col, &arena) != nil {
-			t.Fatal("entries of 1e160 were accepted")
-		}
-		arena.Release()
-	}
-}

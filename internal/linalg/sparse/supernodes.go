@@ -9,7 +9,7 @@ const (
 	panelWidth = 192
 )
 
-// partition settles the order and the sizes of thin columns and panels. It
+// partition chooses the order and the sizes of thin columns and panels. It
 // renumbers t's columns and parents to match, and returns the last column of
 // each column's supernode and the start of each thin column.
 func (s *Symbolic) partition(t *tree, arena *memory.Arena) (top []int32, ptr []int) {

@@ -211,11 +211,11 @@ func (w *Workspace) measureRows() bool {
 	norms := w.units[w.columns:]
 	simd.SquareRows(norms, w.block(w.factor, 0, w.n, w.columns))
 	for i, square := range norms[:w.m] {
-		if !(square <= tolerance.LargestScaled) {
+		if !(square <= tolerance.SafeToSquare) {
 			return false
 		}
 		norms[i], w.inverse[i] = math.Sqrt(square), 0
-		if square*tolerance.LargestScaled >= 1 {
+		if square*tolerance.SafeToSquare >= 1 {
 			w.inverse[i] = 1 / norms[i]
 		}
 	}

@@ -1,9 +1,6 @@
 package activeset
 
-import (
-	"dopt/internal/linalg/matrix"
-	"dopt/internal/model"
-)
+import "dopt/internal/model"
 
 // The method is the faster while its matrices stay near the cache, and while its dense
 // work, in multiplications, is below so much for each row, variable and stored entry, which
@@ -36,26 +33,6 @@ func For(s *model.Structure) *Shape {
 	}
 	s.ActiveSet.Store(shape)
 	return shape
-}
-
-// Matrices returns A and P with these values, in the form in which the caller gave them.
-func (s *Shape) Matrices(aValues, pValues []float64) (a, p matrix.Input) {
-	return s.a.input(s.m, s.n, aValues), s.p.input(s.n, s.n, pValues)
-}
-
-func (e entries) input(rows, cols int, values []float64) matrix.Input {
-	in := matrix.Input{Rows: rows, Cols: cols, Layout: e.layout, Values: values, RowIdx: e.rows}
-	if e.layout != matrix.CSC {
-		return in
-	}
-	in.ColPtr = make([]int, cols+1)
-	for _, j := range e.cols {
-		in.ColPtr[j+1]++
-	}
-	for j := range cols {
-		in.ColPtr[j+1] += in.ColPtr[j]
-	}
-	return in
 }
 
 // Pinned counts, for each cone, the rows that a solved problem with this y holds at zero.

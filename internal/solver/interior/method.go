@@ -343,7 +343,7 @@ func (m *Method) measure() {
 		m.Primal = max(m.Primal, math.Abs(value)/(m.Size+math.Abs(m.b[i])))
 	}
 	m.Dual = model.Largest(dual) / max(1, model.Largest(m.c), model.Largest(m.curvature), model.Largest(m.y))
-	m.Gap = m.complementarity / max(tolerance.SmallObjective, math.Abs(cx), xpx)
+	m.Gap = m.complementarity / max(tolerance.SmallBesideData, math.Abs(cx), xpx)
 	m.Objective, m.Mu = (cx+xpx/2)/m.cost, m.mu()/m.cost
 	m.Offset = math.Inf(1)
 }

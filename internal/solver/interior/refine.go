@@ -102,7 +102,7 @@ func (m *Method) shift() kkt.Shift {
 
 // typical returns the root mean square of a vector, or a small size if that vanishes.
 func typical(v []float64) float64 {
-	return math.Sqrt(simd.Dot(v, v)/float64(max(len(v), 1)) + tolerance.SmallObjective*tolerance.SmallObjective)
+	return math.Sqrt(simd.Dot(v, v)/float64(max(len(v), 1)) + tolerance.SmallBesideData*tolerance.SmallBesideData)
 }
 
 // adapt moves the sparse regularisation towards the least error in an unrefined step. A part

@@ -282,7 +282,7 @@ func (r *recording) advance(predictor step) {
 		aims[i] = r.Sum(mu, term{r.Mul(weight, predictor.s[i]), predictor.z[i]})
 	}
 	st := r.solve(aims)
-	closing := r.Min(r.Constant(tolerance.MostMargin), r.Max(left, term{one, mean}))
+	closing := r.Min(r.Constant(tolerance.BoundaryMargin), r.Max(left, term{one, mean}))
 	margin := r.Max(closing, term{r.Constant(tolerance.CentringMargin), r.Div(r.target, mu)})
 	t = r.Mul(r.moving, r.length(st, r.Sub(one, margin)))
 	for _, part := range [][2][]value{{r.x, st.x}, {r.s, st.s}, {r.z, st.z}} {
