@@ -51,6 +51,13 @@ func (r *Reduced) crosses(change model.Point) bool {
 	dv := memory.Get(r.M)
 	defer memory.Put(dv)
 	r.Pack(dv, change.S, change.Y)
+	// A cone whose s vanishes is small in a point's own units, so its move counts against its own size.
+	for _, group := range r.Groups {
+		lo, hi := group[0], group[1]
+		if own := model.Largest(r.At.V[lo:hi]); r.Fitted && own > tolerance.Negligible && own < 1 {
+			floats.Scale(1/own, dv[lo:hi])
+		}
+	}
 	// Only the moves that the system solved for set the scale.
 	size := 0.0
 	for j, dx := range change.X {

@@ -1,6 +1,8 @@
 package derivative
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/diagnose"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -33,7 +35,12 @@ func (r *Reduced) narrowJVP(l *linear, d *Direction, scope *Scope, env kkt.Env) 
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	probe, err := r.adjoint(scope.Outputs, d.moves(), &arena, env)
+	// The variables that are read must count alike, whatever their units.
+	seed := scope.Outputs
+	if seed.X != nil {
+		seed.X = floats.DivTo(arena.Get(len(seed.X)), seed.X, r.Stated().ColUnit)
+	}
+	probe, err := r.adjoint(seed, d.moves(), &arena, env)
 	if err != nil {
 		return err
 	}
@@ -47,7 +54,15 @@ func (r *Reduced) narrowVJP(l *linear, scope *Scope, env kkt.Env) error {
 	}
 	var arena memory.Arena
 	defer arena.Release()
-	probe, err := r.tangent(&scope.Parameters, &arena, env)
+	d := &scope.Parameters
+	probe, err := r.tangent(d, &arena, env)
+	if err == nil && probe.Warnings&reachesKink == 0 && r.gross(model.Forcing{Primal: probe.Primal}) < tolerance.Suspect*probe.gross {
+		// The direction is generic in the caller's units, in which the objective's change may hide that of the rows.
+		rows := r.enter(model.Forcing{Dual: arena.Zeros(len(probe.stated.Dual)), Primal: probe.stated.Primal}, model.Forcing{Primal: d.B})
+		if err = r.solve(&rows, nil, &arena, env); rows.Warnings&diagnose.NoDerivative != 0 {
+			return err
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -83,7 +83,23 @@ func (r *Reduced) solveAccurately(l *linear, arena *memory.Arena, env kkt.Env) (
 		l.answer.S = f.DS
 	}
 	l.sample, err = verdict.Derivative(&r.Solution, &f, l.Forcing, out.Filtered, arena, env)
+	if r.partsDiffer && r.System.Regular() && r.Smoothing == 0 && model.Flat(r.At.Split) {
+		r.followBounds(l)
+	}
 	return err
+}
+
+// followBounds makes each variable at an active bound follow that exactly. A gradient in A multiplies its change by
+// the bound's multiplier, which may be large enough to make rounding count.
+func (r *Reduced) followBounds(l *linear) {
+	for i, inequality := range r.Inequality {
+		if !inequality || r.At.Y[i] <= 0 {
+			continue
+		}
+		if j, entry := r.SoleEntry(i); j >= 0 {
+			l.answer.X[j] = l.Primal[i] / entry
+		}
+	}
 }
 
 // solve sets the answer, on one side of a kink if side is not nil, and warns of what keeps
@@ -104,7 +120,11 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 		return fault.Input("the derivative overflows; scale the direction, the seed or the problem's data towards 1")
 	}
 	l.Info = Info{Residual: l.outcome.Residual, Inconsistent: l.outcome.Inconsistent}
-	if r.inconsistent(l) {
+	inconsistent, err := r.inconsistent(l, arena, env)
+	if err != nil {
+		return err
+	}
+	if inconsistent {
 		l.Warnings |= diagnose.NoDerivative
 	}
 	if !r.weak.Empty() {
@@ -140,8 +160,32 @@ func (r *Reduced) gross(f model.Forcing) (size float64) {
 // inconsistent reports whether a part of the right-hand side has no answer. If its terms
 // cancelled, what is left is error, however inconsistent. And what the filter drops may
 // only be ill-conditioned, which the error estimate reports.
-func (r *Reduced) inconsistent(l *linear) bool {
-	out := &l.outcome
+//
+// Whether the rows can follow a change does not depend on the change in the objective, nor the other way round. So a
+// part that is small beside the whole is measured again, against its own half.
+func (r *Reduced) inconsistent(l *linear, arena *memory.Arena, env kkt.Env) (bool, error) {
+	out := l.outcome
 	left := min(tolerance.Solved+r.System.Uncertainty, tolerance.Inaccurate)
-	return !out.Filtered && out.Inconsistent > r.noise() && out.Inconsistent*r.gross(l.Forcing) > left*l.gross
+	shows := func(out kkt.Outcome, f model.Forcing) bool {
+		return out.Inconsistent > r.noise() && out.Inconsistent*r.gross(f) > left*l.gross
+	}
+	if out.Filtered || out.Inconsistent <= tolerance.Exact || shows(out, l.Forcing) {
+		return !out.Filtered && shows(out, l.Forcing), nil
+	}
+	if model.Largest(l.Dual) == 0 || model.Largest(l.Primal) == 0 {
+		return false, nil
+	}
+	for _, half := range [2]struct {
+		model.Forcing
+		regular bool
+	}{{model.Forcing{Dual: l.Dual}, r.System.PrimalUnique}, {model.Forcing{Dual: arena.Zeros(r.N), Primal: l.Primal}, r.System.DualUnique}} {
+		if half.regular {
+			continue
+		}
+		out, err := r.System.Solve(arena.Get(r.N), arena.Get(r.M), half.Dual, half.Primal, env)
+		if err != nil || !out.Filtered && shows(out, half.Forcing) {
+			return err == nil, err
+		}
+	}
+	return false, nil
 }

@@ -10,6 +10,7 @@ import (
 	"dopt/internal/host/memory"
 	"dopt/internal/model"
 	"dopt/internal/solver"
+	"dopt/internal/tolerance"
 )
 
 // lineage is what a chain of warm starts has learnt. Each solution inherits it from its warm start.
@@ -78,8 +79,7 @@ func (f *Family) checkWarmStart(warm *Family) error {
 
 // hasWarmStart reports whether there is one that is worth Newton's method. Where nothing else may be
 // tried, any is. Otherwise a solution of the active-set method is not, since it would have to be
-// reduced first. Nor is one that the lockstep method can start from, whose whole solve costs about
-// what a failure here would.
+// reduced first.
 func (w *worker) hasWarmStart() bool {
 	if w.item.Warm == nil {
 		return false
@@ -88,7 +88,7 @@ func (w *worker) hasWarmStart() bool {
 	if !isGeneral {
 		return w.warmOnly
 	}
-	return g.lineage.worthTrying() && (w.warmOnly || !w.suitsLockstep())
+	return g.lineage.worthTrying()
 }
 
 // A warm start that fails may add this share to the cost of the cold solve that follows it.
@@ -104,10 +104,6 @@ const (
 	// newtonFactorisation includes the probe for singularity, and the steps that use the factors.
 	newtonFactorisation = 1.5
 )
-
-// From a point whose relative residual is below this, the rest of the central path is no longer than a
-// cold solve's, so giving up would only add to the cost.
-const nearResidual = 0.1
 
 // relativeResidual returns the larger of a point's primal and dual residual, each over the size of its terms.
 func relativeResidual(g *generalSolution, at model.Point) float64 {
@@ -135,6 +131,8 @@ func (w *worker) allowance() int {
 	return cmp.Or(int((warmShare*cold-warmOverhead)/newtonFactorisation), -1)
 }
 
+// tryWarmStart leaves all but the nearest starts to the lockstep method, where that suits, since its whole
+// solve costs about what a failure here would.
 func (w *worker) tryWarmStart() error {
 	warm, err := w.item.Warm.solution.general()
 	if err != nil {
@@ -145,8 +143,16 @@ func (w *worker) tryWarmStart() error {
 		return err
 	}
 	settings := w.settings()
-	if !w.warmOnly && !(relativeResidual(g, warm.point()) < nearResidual) {
-		settings.Factorisations = w.allowance()
+	if !w.warmOnly {
+		residual, lockstep := relativeResidual(g, warm.point()), w.suitsLockstep()
+		switch {
+		case lockstep && !(residual < tolerance.Inaccurate):
+			return fault.ErrNotConverged
+		case lockstep:
+			settings.Factorisations = 1
+		case !(residual < tolerance.Near):
+			settings.Factorisations = w.allowance()
+		}
 	}
 	return solver.Resolve(&g.Solution, solver.WarmStart{Solution: &warm.Solution, Factors: warm.Factors()}, settings, g.env)
 }

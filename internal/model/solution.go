@@ -50,6 +50,8 @@ type History struct {
 	Solved, Stopped bool
 	// Polished says that polish was asked for, and Resolved that a re-solve found the point.
 	Polished, Resolved bool
+	// Reconciled says that b has moved by its rounding, to where the rows agree.
+	Reconciled bool
 	// Guessed says that y was recovered from an x that does not determine it.
 	Guessed bool
 	// Given is the caller's point, if there is one. Unless that is polished, RowError is the largest

@@ -2,6 +2,7 @@ package solver
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -72,6 +73,9 @@ func (c *search) correct(s *model.Solution) error {
 		}
 	}
 	c.roundedRows = c.roundedRows || s.System.RoundedRows
+	if c.slope.size == 0 && s.P != nil && !s.System.PrimalUnique && s.System.DualUnique && s.Verdict.Unexplained > 0 && s.Verdict.Step <= tolerance.Negligible {
+		c.slope = faceOf(s)
+	}
 	if accepted(s) && c.distrusts(s) {
 		s.Verdict.Error = 1
 	}
@@ -86,10 +90,33 @@ func (c *search) correct(s *model.Solution) error {
 // If rows are dependent only within their rounding, the point may rest on their difference, which is no constraint.
 // And once some point has run away, this one may only have gone so far that rounding hides what it lacks. That is
 // so if it has outgrown some of the data, or if its cones could not be made round and have lost their curvature.
+// It is also so if it lies far out on a face that has a slope, which is the same all over that face.
 func (c *search) distrusts(s *model.Solution) bool {
 	system := s.System
+	if c.slope.size > 0 && !system.PrimalUnique {
+		if here := faceOf(s); here.size > tolerance.Misfit*c.slope.size && slices.Equal(here.active, c.slope.active) {
+			return true
+		}
+	}
 	flattened := system.InverseNorm > tolerance.WellConditioned || system.Rescaled() || system.Dropped > 0
 	return c.roundedRows && !c.reconciled || c.runaway && (verdict.Outgrows(s) || flattened && transform.Misshapen(s))
+}
+
+// face holds the rows that are active at a point, and the size of its x in the caller's units.
+type face struct {
+	active []int
+	size   float64
+}
+
+func faceOf(s *model.Solution) face {
+	at := s.Leave(s.At.Point)
+	f := face{size: model.Largest(at.X)}
+	for i, y := range at.Y {
+		if y != 0 {
+			f.active = append(f.active, i)
+		}
+	}
+	return f
 }
 
 // runsAway reports whether two corrections in a row lead outwards in one direction, and the second is no shorter.

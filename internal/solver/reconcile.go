@@ -80,6 +80,9 @@ func rowUncertainties(best *model.Solution, arena *memory.Arena) (uncertainty, c
 		compliance[i] = 0
 		// An elastic inequality would have an interior, and so move the central point.
 		linear := p.Equality[i] || p.Inequality[i] && !p.Rigid[i] && p.Smoothing == 0
+		if column, _ := p.SoleEntry(i); column >= 0 && p.Inequality[i] {
+			continue // a simple bound holds exactly
+		}
 		if linear && (p.B[i] != 0 || terms*p.RowUnit[i] > tolerance.Negligible*u.Primal) {
 			a, b := p.Precision.Row(i)
 			uncertainty[i] = a*terms + b*math.Abs(p.B[i])

@@ -82,8 +82,13 @@ func (c *search) resolve(s *model.Solution, warm WarmStart) (solved bool, err er
 		return false, fault.ErrNotConverged
 	}
 	moveTo(s, start)
+	far, level := start.Worst, tolerance.Solved+tolerance.Roundings*p.Precision.Constraints()
 	err = c.converge(s, factors, factorisations)
-	return s.At.Worst <= tolerance.Solved+tolerance.Roundings*p.Precision.Constraints(), err
+	if left := s.At.Worst; err == nil && c.Factorisations != 0 && left > level && left < tolerance.Near && far > tolerance.Near {
+		// The bound was for a far start, and these steps have made it a near one.
+		err = c.converge(s, nil, tolerance.Corrections)
+	}
+	return s.At.Worst <= level, err
 }
 
 // restateLike returns the caller's problem restated as another solution's was, or else as it is, and that

@@ -41,6 +41,8 @@ type search struct {
 	// runaway says that some point has been seen to run away, and roundedRows that the active rows of some point
 	// were dependent only within their rounding.
 	runaway, roundedRows bool
+	// slope is the first face on which the objective was seen to fall along a direction without curvature.
+	slope face
 }
 
 // searches spares the items of a batch an allocation each.
@@ -75,6 +77,7 @@ func (c *search) say(format string, args ...any) {
 // record writes what the search has done in a solution's history.
 func (c *search) record(s *model.Solution) {
 	s.Iterations, s.NewtonSteps, s.Stopped = c.iterations, c.steps, c.stopped && !exact(s)
+	s.Reconciled = c.reconciled
 }
 
 // reset leaves a solution without a point, and its problem as the caller stated it.

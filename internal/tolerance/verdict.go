@@ -18,6 +18,9 @@ const (
 	// NewtonMargin is how many corrections may lead to a kink for the point to be on it. Newton's method
 	// only halves the distance where both s and y vanish.
 	NewtonMargin = 3
+	// Near is the relative distance within which an iteration is worth starting: from a warm start, where giving
+	// up would only add to the cost, or from a ray that has lost its lighter rows.
+	Near = 0.1
 	// Sweeps bounds how far sizes are passed on through equations whose terms all vanish.
 	Sweeps = 32
 	// Outlier is the ratio from which one size hides another from a method that works on both at once.

@@ -60,11 +60,17 @@ func Certify(p *model.Problem, ray model.Point, env kkt.Env) *model.Certificate 
 	var arena memory.Arena
 	defer arena.Release()
 	stated := p.Stated()
+	// A solver's ray mixes all the proofs that there are. One from its main rows alone says more of the conflict.
+	if ray.Y != nil {
+		if y := withoutNoise(ray.Y, lengths(p, &arena), tolerance.Near); provesInfeasible(p, y, env) {
+			return infeasibility(p, y)
+		}
+	}
 	// Most rays are sparse. The correction would cancel the noise in the rest, but slowly in a curved cone.
 	for _, noise := range [2]float64{math.Sqrt(tolerance.Negligible), 0} {
 		if ray.Y != nil {
 			if y := withoutNoise(ray.Y, rowSizes(p, &arena), noise); provesInfeasible(p, y, env) {
-				return &model.Certificate{Y: withUnitGain(p.LeaveChange(model.Point{Y: y}, model.Forcing{}).Y, stated.B)}
+				return infeasibility(p, y)
 			}
 		}
 		if ray.X == nil {
@@ -79,6 +85,16 @@ func Certify(p *model.Problem, ray model.Point, env kkt.Env) *model.Certificate 
 		}
 	}
 	return nil
+}
+
+// infeasibility returns the certificate that a proof for p gives for the caller's problem.
+func infeasibility(p *model.Problem, y []float64) *model.Certificate {
+	return &model.Certificate{Y: withUnitGain(p.LeaveChange(model.Point{Y: y}, model.Forcing{}).Y, p.Stated().B)}
+}
+
+// lengths returns those of the rows of A.
+func lengths(p *model.Problem, arena *memory.Arena) []float64 {
+	return reciprocals(arena.Clone(p.RowUnit))
 }
 
 // rowSizes returns how much each row weighs: its length at a typical x, or its b if that is larger.

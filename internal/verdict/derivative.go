@@ -61,7 +61,10 @@ func Derivative(s *model.Solution, f *kkt.Refinement, forcing model.Forcing, onc
 	if once || !j.mixed() {
 		err = sample.QuickStep(env)
 	} else {
-		err = j.converge(&sample, env)
+		// The sample may be far smaller than the answer, by whose sizes it is stopped.
+		if err = j.converge(&sample, env); err == nil {
+			err = sample.QuickStep(env)
+		}
 	}
 	return model.Point{X: sample.DX, Y: sample.DY}, err
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
+
 	"dopt/internal/geometry"
 	"dopt/internal/host/memory"
 	"dopt/internal/kkt"
@@ -61,6 +63,10 @@ func Kinks(weak *geometry.Weak, s *model.Solution, env kkt.Env) error {
 				blur[i] = value
 			}
 		}
+	}
+	if s.Reconciled {
+		// The rows have used up their uncertainty once, perhaps all in one direction.
+		floats.Scale(tolerance.NewtonMargin, blur)
 	}
 	s.PackChange(dv, s.At, s.Verdict.Correction)
 	for i, step := range dv {

@@ -9,12 +9,6 @@ from hunt.trial import draw, trial
 
 KINDS = generators.find()
 SEEDS = {"solve": range(10), "layer": range(4)}
-still_wrong = pytest.mark.xfail(strict=False, reason="dOPT gets some of these wrong")
-STILL_WRONG = """
-    coarse_low_rank coarse_repeated_rows forbidden_pairs infeasible_with_coarse_objective infeasible_without_ray
-    masked_bound masked_cone masked_simplex near_repeated_rows near_ties not_attained stiff_quadratic thin_wedge
-    unbounded_without_ray
-""".split()
 
 
 @functools.cache
@@ -35,7 +29,7 @@ def failures(kind, seeds, interface, allowed):
 
 
 @pytest.mark.parametrize("interface", SEEDS)
-@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[still_wrong] * (kind in STILL_WRONG)) for kind in KINDS])
+@pytest.mark.parametrize("kind", KINDS)
 def test_nothing_is_wrong_in_silence(kind, interface):
     assert not failures(
         kind, SEEDS[interface], interface, set(judge.OUTCOMES) - {judge.SILENT, judge.FALSE_CERTIFICATE}
@@ -48,14 +42,13 @@ def test_well_posed_problems_are_right_in_any_units(kind, interface):
     assert not failures(kind, SEEDS[interface], interface, {judge.RIGHT})
 
 
-@still_wrong
+@pytest.mark.xfail(strict=False, reason="the share is a little above this, as docs/limits.md says")
 def test_false_alarms_stay_under_one_in_a_hundred():
     trials = [judged(kind, seed, "solve") for kind in KINDS for seed in SEEDS["solve"]]
     outcomes = [each.verdict.outcome for each in trials if judge.is_differentiable(each.truth)]
     assert outcomes.count(judge.FALSE_ALARM) < len(outcomes) / 100
 
 
-@still_wrong
 @pytest.mark.parametrize("interface", SEEDS)
 @pytest.mark.parametrize(
     ("kind", "seeds"),

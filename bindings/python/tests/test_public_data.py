@@ -37,7 +37,6 @@ def test_nondegenerate_problem_agrees_with_differences_and_does_not_warn(name):
     assert checks.gap_to_differences(problem, red, checks.differences(problem, 1e-6, polish=True)) < 1e-6
 
 
-@pytest.mark.xfail(strict=False, reason="polish ends rough on some of these")
 @pytest.mark.filterwarnings("error::dopt.DerivativeWarning")
 @pytest.mark.parametrize("name", POLISHED.split())
 def test_polish_from_the_point_of_csdp_is_not_rough(name):

@@ -1,5 +1,6 @@
 """Ordinary inputs that invite a wrong answer, through every interface that can state them. A warning fails a test."""
 
+import contextlib
 import warnings
 
 import cvxpy as cp
@@ -16,7 +17,11 @@ import dopt
 from dopt.torch import ConicLayer, CvxpyLayer, NonlinearLayer
 
 pytestmark = pytest.mark.filterwarnings("ignore::dopt.ZeroGradientWarning")
-still_wrong = pytest.mark.xfail(strict=False, reason="dOPT gets some of these wrong")
+
+
+def warns_needlessly(reason):
+    """Mark a limit that docs/limits.md states. Any other failure, such as a wrong value, still counts."""
+    return pytest.mark.xfail(raises=dopt.DerivativeWarning, strict=False, reason=reason)
 
 
 def ways(among=WAYS, but=()):
@@ -59,7 +64,6 @@ MASKED_SCORES = [
 ]
 
 
-@still_wrong
 @ways()
 def test_masked_scores_do_not_disturb_the_others(way):
     for p in MASKED_SCORES:
@@ -84,17 +88,18 @@ def assignments(count, big):
             yield cost, plan
 
 
-@still_wrong
 @ways()
 def test_forbidden_pairs_leave_the_best_plan(way):
+    # Two ways also differentiate in A and b, where the vertex of an assignment has a kink.
+    only_costs = way not in (WAYS["diffcp"], WAYS["cvxpy"])
     for big in 1e6, 1e12, 1e18:
         for cost, plan in assignments(2, big):
             x, gradient = way(ASSIGNMENT, np.repeat([1.0, 0], [12, 36]), cost.ravel(), {"z": 12, "l": 36})
             close(x, plan.ravel())
-            close(gradient(seed_for(x)), 0)
+            with contextlib.nullcontext() if only_costs else pytest.warns(dopt.DerivativeWarning, match="kink"):
+                close(gradient(seed_for(x)), 0)
 
 
-@still_wrong
 @pytest.mark.parametrize("big", [1e9, 1e12, 1e15])
 def test_a_batch_with_forbidden_pairs_has_the_best_plans(fw, big):
     X, C = cp.Variable((6, 6), nonneg=True), cp.Parameter((6, 6))
@@ -106,7 +111,6 @@ def test_a_batch_with_forbidden_pairs_has_the_best_plans(fw, big):
 # ---- The rounding of the data's type ----
 
 
-@still_wrong
 @ways()
 def test_an_equality_stated_twice_in_float32_counts_once(way):
     p = np.array([2.0, 0, 0])
@@ -125,7 +129,6 @@ def test_rows_that_differ_in_float64_count_twice_beside_a_float32_objective(way)
     close(x, [1.5, -0.5, 0], 1e-5)
 
 
-@still_wrong
 @ways()
 def test_a_matrix_that_is_singular_but_for_float32_leaves_x_loose(way):
     rng = np.random.default_rng(0)
@@ -138,7 +141,6 @@ def test_a_matrix_that_is_singular_but_for_float32_leaves_x_loose(way):
             assert np.abs(gradient(seed_for(x))).max() < 1e4
 
 
-@still_wrong
 @ways()
 def test_a_coarse_objective_excuses_no_constraint(way):
     for dtype, gap in (np.float32, 1e-2), (np.float32, 1e-7), (np.float16, 1e-4):
@@ -147,7 +149,6 @@ def test_a_coarse_objective_excuses_no_constraint(way):
         assert caught.value.status == "infeasible"
 
 
-@still_wrong
 @pytest.mark.parametrize(
     ("dtype", "gap"), [("bfloat16", 0.05), ("bfloat16", 1e-3), ("float16", 1e-3), ("float32", 1e-7)]
 )
@@ -161,7 +162,6 @@ def test_a_coarse_parameter_excuses_no_constant(fw, dtype, gap):
 # ---- Nearly parallel rows ----
 
 
-@still_wrong
 @ways()
 def test_a_nearly_parallel_inequality_still_holds_the_solution(way):
     for gap in 1e-3, 1e-6, 1e-7, 1e-8, 1e-9:
@@ -172,7 +172,6 @@ def test_a_nearly_parallel_inequality_still_holds_the_solution(way):
         close(gradient(np.array([1.0, 0])), 0, 1e-6)
 
 
-@still_wrong
 @ways()
 def test_a_nearly_parallel_inequality_that_is_slack_holds_nothing(way):
     for gap in 1e-3, 1e-6, 1e-8, 1e-10:
@@ -202,7 +201,6 @@ def assert_never_solved(solve):
     assert getattr(caught.value, "status", None) != "infeasible"
 
 
-@still_wrong
 @pytest.mark.parametrize("objective", RUNAWAYS)
 def test_a_model_whose_point_runs_away_is_not_solved(fw, objective):
     x, p = cp.Variable(2), cp.Parameter()
@@ -212,7 +210,6 @@ def test_a_model_whose_point_runs_away_is_not_solved(fw, objective):
     assert_never_solved(lambda: dopt.cvxpy.solve(problem))
 
 
-@still_wrong
 @ways(but=("cvxpy", "qpth"))
 @pytest.mark.parametrize(
     ("cones", "A", "b", "c"),
@@ -230,7 +227,6 @@ def test_a_conic_problem_whose_point_runs_away_is_not_solved(way, cones, A, b, c
 # ---- Stiff and indefinite objectives ----
 
 
-@still_wrong
 @ways()
 def test_a_stiff_penalty_is_not_taken_for_a_ray(way):
     for weight in 1e3, 1e7, 1e9, 1e10:
@@ -242,7 +238,6 @@ def test_a_stiff_penalty_is_not_taken_for_a_ray(way):
             close(gradient(np.array([1.0, 0])), -inverse[0], 1e-5)
 
 
-@still_wrong
 @ways(but="cvxpy")
 def test_an_objective_need_only_be_convex_on_the_equalities(way):
     x, gradient = way(np.array([[1.0, -1]]), np.zeros(1), np.array([-1.0, 0]), {"z": 1}, np.diag([2.0, -1]))
@@ -275,7 +270,6 @@ def assert_kink_at_the_apex(way, cones, points):
             gradient(seed_for(x))
 
 
-@still_wrong
 @ways()
 def test_a_kink_at_the_apex_of_the_orthant_warns(way):
     assert_kink_at_the_apex(
@@ -283,9 +277,10 @@ def test_a_kink_at_the_apex_of_the_orthant_warns(way):
     )
 
 
-@still_wrong
 @ways(but="qpth")
-def test_a_kink_at_the_apex_of_the_second_order_cone_warns(way):
+def test_a_kink_at_the_apex_of_the_second_order_cone_warns(way, request):
+    if way is WAYS["diffcp"]:
+        request.applymarker(warns_needlessly("a point at the apex is called rough"))
     points = [[-5.0, 3, 4], [0.0, 0, 0], [-1.0, 0, 1], [-13 * 2.0**-30, 5 * 2.0**-30, -12 * 2.0**-30], [-5e6, 3e6, 4e6]]
     assert_kink_at_the_apex(way, {"q": [3]}, points)
 
@@ -300,7 +295,6 @@ def test_an_apex_without_a_kink_does_not_warn(way):
 # ---- Good points ----
 
 
-@still_wrong
 @pytest.mark.parametrize("given", [(1, 0), (1, 1e-13), (1, -1e-9), (1 + 1e-12, 1e-17), (1 - 1e-8, 1e-6)], ids=str)
 @pytest.mark.parametrize("kind", ["h", "G"])
 def test_a_good_point_of_a_nonlinear_program_is_accepted_without_its_multiplier(kind, given):
@@ -312,7 +306,6 @@ def test_a_good_point_of_a_nonlinear_program_is_accepted_without_its_multiplier(
     close(torch.autograd.grad(z.sum(), pull)[0], [0, 1])
 
 
-@still_wrong
 @pytest.mark.parametrize("order", [4, 10, 12])
 def test_the_graphical_lasso_is_solved_and_differentiated_without_a_warning(fw, order):
     S, C, rng = cp.Variable((order, order), PSD=True), cp.Parameter((order, order)), np.random.default_rng(order)
@@ -329,8 +322,8 @@ def test_the_graphical_lasso_is_solved_and_differentiated_without_a_warning(fw, 
     close(gradient[~support], 0, 1e-6)
 
 
-@still_wrong
 @pytest.mark.parametrize("smoothing", [1e-1, 1e-3])
+@warns_needlessly("some of the most peaked items are called rough or inaccurate")
 def test_smoothed_transport_takes_peaked_marginals_in_float32(fw, smoothing):
     X, C, a, b = cp.Variable((5, 5), nonneg=True), cp.Parameter((5, 5)), cp.Parameter(5), cp.Parameter(5)
     problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(C, X))), [cp.sum(X, axis=1) == a, cp.sum(X, axis=0) == b])
@@ -352,7 +345,6 @@ def test_smoothed_transport_takes_peaked_marginals_in_float32(fw, smoothing):
 # ---- Simple bounds ----
 
 
-@still_wrong
 @ways(LAYERS)
 def test_rows_that_bound_one_entry_hold_exactly(way):
     (A, b, cones), rng = simplex(8), np.random.default_rng(0)
@@ -361,7 +353,6 @@ def test_rows_that_bound_one_entry_hold_exactly(way):
         assert 0 <= x.min() < 1e-12
 
 
-@still_wrong
 @pytest.mark.parametrize("objective", [cp.sum_squares, cp.norm])
 @pytest.mark.parametrize("stated", ["nonneg", "bounds", "constraints"])
 def test_the_bounds_of_a_variable_hold_exactly(fw, stated, objective):
