@@ -59,12 +59,17 @@ func (r *Reduced) crosses(change model.Point) bool {
 		}
 	}
 	// Only the moves that the system solved for set the scale.
-	size := 0.0
+	var primal, dual float64
 	for j, dx := range change.X {
-		size = max(size, math.Abs(dx)/r.Col[j])
+		primal = max(primal, math.Abs(dx)/r.Col[j])
 	}
 	for i, dy := range change.Y {
-		size = max(size, r.Cost*math.Abs(dy)/r.Row[i])
+		dual = max(dual, r.Cost*math.Abs(dy)/r.Row[i])
+	}
+	size := max(primal, dual)
+	if r.Polished && r.System.Regular() && model.Flat(r.At.Split) {
+		// Where x or y vanishes its unit is arbitrary, so the move of one must not hide that of the other.
+		size = max(min(primal, dual), tolerance.Suspect*size)
 	}
 	return r.weak.Crossing(dv) > r.noise()*size
 }

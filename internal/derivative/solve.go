@@ -138,7 +138,12 @@ func (r *Reduced) solve(l *linear, side *kkt.Side, arena *memory.Arena, env kkt.
 
 // noise returns the relative size below which an effect may be the point's error.
 func (r *Reduced) noise() float64 {
-	pointError := max(r.System.Uncertainty, r.Quality.KKT(), r.System.Rounding())
+	pointError := max(r.System.Uncertainty, r.Quality.KKT())
+	if r.Polished && r.Verdict.Judged() && model.Flat(r.At.Split) {
+		// The verdict knows better than the residual, which a stiff term can keep large.
+		pointError = min(pointError, max(r.Verdict.Error, tolerance.Roundings*r.Precision.Coarsest()))
+	}
+	pointError = max(pointError, r.System.Rounding())
 	return min(max(tolerance.NegligibleEffect, tolerance.ErrorMargin*pointError), tolerance.Suspect)
 }
 
@@ -165,12 +170,15 @@ func (r *Reduced) gross(f model.Forcing) (size float64) {
 // part that is small beside the whole is measured again, against its own half.
 func (r *Reduced) inconsistent(l *linear, arena *memory.Arena, env kkt.Env) (bool, error) {
 	out := l.outcome
-	left := min(tolerance.Solved+r.System.Uncertainty, tolerance.Inaccurate)
-	shows := func(out kkt.Outcome, f model.Forcing) bool {
+	shows := func(out kkt.Outcome, f model.Forcing, level float64) bool {
+		left := min(level+r.System.Uncertainty, tolerance.Inaccurate)
 		return out.Inconsistent > r.noise() && out.Inconsistent*r.gross(f) > left*l.gross
 	}
-	if out.Filtered || out.Inconsistent <= tolerance.Exact || shows(out, l.Forcing) {
-		return !out.Filtered && shows(out, l.Forcing), nil
+	if out.Filtered || out.Inconsistent <= tolerance.Exact && !r.partsDiffer {
+		return false, nil
+	}
+	if shows(out, l.Forcing, tolerance.Solved) {
+		return true, nil
 	}
 	if model.Largest(l.Dual) == 0 || model.Largest(l.Primal) == 0 {
 		return false, nil
@@ -183,7 +191,7 @@ func (r *Reduced) inconsistent(l *linear, arena *memory.Arena, env kkt.Env) (boo
 			continue
 		}
 		out, err := r.System.Solve(arena.Get(r.N), arena.Get(r.M), half.Dual, half.Primal, env)
-		if err != nil || !out.Filtered && shows(out, half.Forcing) {
+		if err != nil || !out.Filtered && shows(out, half.Forcing, tolerance.Exact) {
 			return err == nil, err
 		}
 	}

@@ -1,6 +1,7 @@
 """A seeded, quick part of benchmarks/hunt."""
 
 import functools
+from pathlib import Path
 
 import pytest
 from hunt import generators, judge
@@ -8,6 +9,7 @@ from hunt.oracle import Oracle
 from hunt.trial import draw, trial
 
 KINDS = generators.find()
+MODELS = generators.find([str(Path(judge.__file__).with_name("fresh.py"))])
 SEEDS = {"solve": range(10), "layer": range(4)}
 
 
@@ -20,7 +22,7 @@ def oracle(kind):
 def judged(kind, seed, interface):
     if interface == "layer":
         pytest.importorskip("torch")
-    return trial(*draw(KINDS[kind], seed), interface, oracle(kind), seed)
+    return trial(*draw((KINDS | MODELS)[kind], seed), interface, oracle(kind), seed)
 
 
 def failures(kind, seeds, interface, allowed):
@@ -42,7 +44,7 @@ def test_well_posed_problems_are_right_in_any_units(kind, interface):
     assert not failures(kind, SEEDS[interface], interface, {judge.RIGHT})
 
 
-@pytest.mark.xfail(strict=False, reason="the share is a little above this, as docs/limits.md says")
+@pytest.mark.xfail(strict=False, reason="3 of these 223 are false alarms, as docs/limits.md explains")
 def test_false_alarms_stay_under_one_in_a_hundred():
     trials = [judged(kind, seed, "solve") for kind in KINDS for seed in SEEDS["solve"]]
     outcomes = [each.verdict.outcome for each in trials if judge.is_differentiable(each.truth)]
@@ -64,3 +66,18 @@ def test_false_alarms_stay_under_one_in_a_hundred():
 )
 def test_rare_cases_that_longer_hunts_found_are_right(kind, seeds, interface):
     assert not failures(kind, seeds, interface, {judge.RIGHT})
+
+
+@pytest.mark.parametrize(
+    ("kind", "seeds"),
+    [
+        ("barely_regularised_ranking", [6, 1271, 1389]),
+        ("collinear_lasso", [1346, 1352]),
+        ("costly_slacks", [1066, 1113]),
+        ("masked_attention", [24]),
+        ("saturated_gates", [102, 103]),
+        ("slight_arbitrage", [90]),
+    ],
+)
+def test_a_large_part_does_not_hide_a_fault_in_a_small_one(kind, seeds):
+    assert not failures(kind, seeds, "solve", set(judge.OUTCOMES) - {judge.SILENT, judge.FALSE_CERTIFICATE})
