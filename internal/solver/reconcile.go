@@ -21,17 +21,27 @@ func (c *search) mayReconcile(p *model.Problem) bool {
 // reconcile is the attempt that solves the problem with such elastic rows. It moves b by what they yield,
 // which is no more than its uncertainty, and goes on from that solution.
 func (c *search) reconcile(best *model.Solution) error {
-	p := best.Stated()
-	if !c.mayReconcile(p) {
+	if !c.mayReconcile(best.Stated()) {
 		return nil
 	}
 	c.reconciled = true
+	// Simple bounds are to hold exactly, so they yield only if the other rows cannot.
+	solved, err := c.yield(best, false)
+	if !solved && err == nil {
+		_, err = c.yield(best, true)
+	}
+	return err
+}
+
+// yield is reconcile with or without the simple bounds. It reports whether the elastic problem has a solution.
+func (c *search) yield(best *model.Solution, bounds bool) (bool, error) {
+	p := best.Stated()
 	var arena memory.Arena
 	defer arena.Release()
-	uncertainty, compliance := rowUncertainties(best, &arena)
+	uncertainty, compliance := rowUncertainties(best, bounds, &arena)
 	elastic, rows, err := c.withElasticRows(p, compliance)
 	if elastic == nil {
-		return err
+		return false, err
 	}
 	c.say("solving again, with rows that yield by their rounding")
 	relaxed := &model.Solution{Frame: model.Frame{Problem: elastic}}
@@ -41,8 +51,8 @@ func (c *search) reconcile(best *model.Solution) error {
 	} else {
 		err = c.try(relaxed, c.solveClipped, c.solveAsStated, c.solveBalanced)
 	}
-	if err != nil || relaxed.At == nil {
-		return ignoreCertificate(err)
+	if err != nil || relaxed.At == nil || !bounds && !accepted(relaxed) {
+		return false, ignoreCertificate(err)
 	}
 	from := relaxed.Leave(relaxed.Point)
 	for k, i := range rows {
@@ -50,7 +60,7 @@ func (c *search) reconcile(best *model.Solution) error {
 		p.B[i] -= min(max(compliance[i]*from.X[p.N+k], -most), most)
 	}
 	from.X = from.X[:p.N]
-	return c.goOnFrom(best, from)
+	return true, c.goOnFrom(best, from)
 }
 
 // goOnFrom finishes and judges a point of the caller's problem, whose data have moved, and keeps the better.
@@ -69,7 +79,7 @@ func (c *search) goOnFrom(best *model.Solution, from model.Point) error {
 
 // rowUncertainties returns the absolute uncertainty of each linear row at the best point so far. It also
 // returns the factors of the elastic variables, with which a typical multiplier makes a row yield by as much.
-func rowUncertainties(best *model.Solution, arena *memory.Arena) (uncertainty, compliance []float64) {
+func rowUncertainties(best *model.Solution, bounds bool, arena *memory.Arena) (uncertainty, compliance []float64) {
 	p := best.Stated()
 	uncertainty, compliance = arena.Zeros(p.M), arena.Zeros(p.M)
 	if best.At != nil {
@@ -80,8 +90,8 @@ func rowUncertainties(best *model.Solution, arena *memory.Arena) (uncertainty, c
 		compliance[i] = 0
 		// An elastic inequality would have an interior, and so move the central point.
 		linear := p.Equality[i] || p.Inequality[i] && !p.Rigid[i] && p.Smoothing == 0
-		if column, _ := p.SoleEntry(i); column >= 0 && p.Inequality[i] {
-			continue // a simple bound holds exactly
+		if column, _ := p.SoleEntry(i); column >= 0 && p.Inequality[i] && !bounds {
+			continue
 		}
 		if linear && (p.B[i] != 0 || terms*p.RowUnit[i] > tolerance.Negligible*u.Primal) {
 			a, b := p.Precision.Row(i)
