@@ -157,6 +157,8 @@ def scalar(value: Any) -> Tensor:
     return value.cpu() if isinstance(value, Tensor) else torch.ones((), dtype=torch.float64, device="cpu") * value
 
 
+_LARGEST_TANGENT = 1e100  # the core refuses a much larger one
+
 # The schemas are written out because PyTorch 2.4 cannot infer them from postponed annotations.
 _SOLVE = "(str name, Tensor smoothing, Tensor[] inputs) -> Tensor[]"
 _JVP = "(str name, Tensor smoothing, Tensor states, Tensor[] inputs, int[] given, Tensor[] tangents) -> Tensor[]"
@@ -203,6 +205,9 @@ def jvp(
     call, lead = _named(name), tuple(states.shape[:-1])
     program, count, directions = call.program, len(call.program.outputs), list(map(to_numpy, tangents))
     run = Run.recalled(call, smoothing.item(), list(map(to_numpy, inputs)), to_numpy(states))
+    if not all(np.abs(direction, dtype=float).max(initial=0) < _LARGEST_TANGENT for direction in directions):
+        # torch.func.linearize traces with uninitialised tangents, so these must not raise.
+        return [_empty((*lead, *shape), call.dtype).fill_(np.nan) for shape in program.results]
     operation = Operation(program, "jvp", tuple(given), tuple(range(count)), (lead,) * count)
     changes = run.evaluate(operation, directions) if count else []
     value = np.zeros(lead, call.dtype)

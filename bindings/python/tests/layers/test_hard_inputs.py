@@ -386,6 +386,16 @@ TRACES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Attempted to insert a get_attr")
+def test_linearize_may_trace_with_any_uninitialised_tangent(monkeypatch):
+    monkeypatch.setattr(
+        torch.Tensor, "new_empty", lambda tensor, size, **options: tensor.new_full(size, torch.nan, **options)
+    )
+    run, expected = TRACES["linearize"]
+    at, new = torch.tensor([[0.5, 0.2, -1], [0.6, -0.2, 0.2]], dtype=torch.float64)
+    close(run(projection_onto_simplex("ConicLayer"), at, new), expected)
+
+
 @pytest.mark.parametrize("trace", TRACES)
 @pytest.mark.parametrize("kind", ["CvxpyLayer", "ConicLayer"])
 def test_a_traced_layer_is_not_frozen_at_the_traced_point(kind, trace):
