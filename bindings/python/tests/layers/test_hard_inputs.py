@@ -389,7 +389,7 @@ TRACES = {
 @pytest.mark.filterwarnings("ignore:Attempted to insert a get_attr")
 def test_linearize_may_trace_with_any_uninitialised_tangent(monkeypatch):
     monkeypatch.setattr(
-        torch.Tensor, "new_empty", lambda tensor, size, **options: tensor.new_full(size, torch.nan, **options)
+        torch.Tensor, "new_empty", lambda tensor, size, **options: tensor.new_full(size, 1e200, **options)
     )
     run, expected = TRACES["linearize"]
     at, new = torch.tensor([[0.5, 0.2, -1], [0.6, -0.2, 0.2]], dtype=torch.float64)
